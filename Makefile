@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+LAYERS := algorithms core evaluation formats phantoms renderer
+
+.PHONY: demo test test-bounds test-wheel lint types format bench clean
+
+demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
+	$(BIN)/tomosurf demo -o demo
+
+test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
+	$(BIN)/pytest
+
+test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer
+
+test-wheel: $(VENV)/.everything  ## install the wheel in an empty environment and run the main job
+	bash .ci/check-wheel $(BIN)/python
+
+lint: $(VENV)/.everything types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+types: $(VENV)/.everything
+	bash .ci/check-types $(BIN) $(LAYERS)
+
+format: $(VENV)/.everything
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+bench: $(VENV)/.everything  ## needs TOMOSURF_DATA, and nothing else running
+	$(BIN)/pytest benchmarks
+
+clean:
+	rm -rf $(VENV) build dist demo *.egg-info
+
+$(VENV)/.product: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.everything: $(VENV)/.product
+	$(BIN)/pip install --quiet --editable ".[cluster,peers,dev]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Segmentation, interpolation, surface extraction and fusion."""

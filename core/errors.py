@@ -1,0 +1,56 @@
+"""What Tomosurf raises and warns. A message names the cause, then the remedy."""
+
+import inspect
+import logging
+import warnings
+from collections.abc import Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+#: Choices made on the caller's behalf (a level, a method, a series) are logged here at INFO.
+log = logging.getLogger("tomosurf")
+
+
+class TomosurfError(Exception):
+    """The base of every refusal."""
+
+
+class InputError(TomosurfError, ValueError):
+    """An array, option or combination of them cannot be used."""
+
+
+class ReadError(TomosurfError):
+    """A file or folder cannot be read, or cannot be read in only one way."""
+
+
+class WriteError(TomosurfError):
+    """An output cannot be written, or its format cannot hold what was to be saved."""
+
+
+class LimitError(TomosurfError):
+    """The work would exceed one of `tomosurf.limits`."""
+
+
+class TomosurfWarning(UserWarning):
+    """The work went ahead, but something about the input deserves a look."""
+
+
+def warn(message: str) -> None:
+    """Issue a `TomosurfWarning`."""
+    warnings.warn(message, TomosurfWarning, stacklevel=_first_outside_frame())
+
+
+def _first_outside_frame() -> int:
+    """The stack level that blames the caller's line, however deep in the package we are."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("tomosurf"):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def choose(table: Mapping[str, T], name: object, kind: str) -> T:
+    """Look `name` up in a table of methods or presets, and list the choices if it is not there."""
+    if isinstance(name, str) and name in table:
+        return table[name]
+    raise InputError(f"There is no {kind} called {name!r}. Choose from: {', '.join(table)}.")

@@ -1,0 +1,159 @@
+"""Triangle meshes and oriented points, in patient space."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomosurf.core.arrays import Array, unit
+from tomosurf.core.errors import InputError
+
+if TYPE_CHECKING:
+    from tomosurf.core.validity import Validity
+
+
+class Mesh:
+    """Triangles with shared vertices. Treat it as read-only: its measures are computed once.
+
+    vertices: (n, 3) float32, x, y, z in mm (LPS).
+    faces: (m, 3) int32, counter-clockwise seen from outside.
+    normals: (n, 3) float32, outward and of unit length. If none are given they are the
+        area-weighted mean of the faces around each vertex.
+    """
+
+    def __init__(
+        self, vertices: ArrayLike, faces: ArrayLike, normals: ArrayLike | None = None
+    ) -> None:
+        self.vertices = _vectors(vertices, "vertices")
+        self.faces = _faces(faces, len(self.vertices))
+        if normals is not None:
+            self.normals = _vectors(normals, "normals", len(self.vertices))
+
+    @classmethod
+    def _of_kernel_output(cls, vertices: Array, faces: Array, normals: Array) -> "Mesh":
+        """Skip the checks, which would take a fifth as long as marching cubes itself."""
+        mesh = cls.__new__(cls)
+        mesh.vertices, mesh.faces, mesh.normals = vertices, faces, normals
+        return mesh
+
+    def __repr__(self) -> str:
+        return f"<Mesh of {len(self.faces):,} triangles and {len(self.vertices):,} vertices>"
+
+    def _repr_png_(self) -> bytes:
+        # The one call from core upwards: a notebook asks the mesh itself for its picture.
+        picture: bytes = import_module("tomosurf").render(self, size=512)._repr_png_()
+        return picture
+
+    @cached_property
+    def normals(self) -> Array:
+        from tomosurf.core.mesh_measures import vertex_normals
+
+        return vertex_normals(self.vertices, self.faces)
+
+    @cached_property
+    def _area_and_volume(self) -> tuple[float, float]:
+        from tomosurf.core.mesh_measures import area_and_volume
+
+        return area_and_volume(self.vertices, self.faces)
+
+    @property
+    def area(self) -> float:
+        """The surface area in mm²."""
+        return self._area_and_volume[0]
+
+    @property
+    def volume(self) -> float:
+        """The enclosed volume in mm³ (1,000 to the millilitre), less any cavities."""
+        return self._area_and_volume[1]
+
+    @cached_property
+    def validity(self) -> "Validity":
+        """Whether this is a solid, judged with equal points merged, as reading an STL does."""
+        from tomosurf.core.validity import check_validity
+
+        return check_validity(self.vertices, self.faces, self.volume)
+
+    def moved(self, new_from_old: Array) -> "Mesh":
+        """The mesh after a 4 x 4 transform. A mirror image still faces outwards."""
+        turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]
+        faces = self.faces if np.linalg.det(turn) > 0 else self.faces[:, ::-1]
+        normals = unit(self.normals @ np.linalg.inv(turn))
+        return Mesh(self.vertices @ turn.T + shift, faces, normals)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Points:
+    """Points on a surface, with no triangles between them.
+
+    positions: (n, 3) float32, x, y, z in mm (LPS).
+    normals: (n, 3) float32, outward and of unit length.
+    """
+
+    positions: Array
+    normals: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "positions", _vectors(self.positions, "positions"))
+        object.__setattr__(self, "normals", _vectors(self.normals, "normals", len(self.positions)))
+
+    def __repr__(self) -> str:
+        return f"<Points: {len(self.positions):,}>"
+
+
+def empty_mesh() -> Mesh:
+    """A mesh of no triangles."""
+    return Mesh([], [], [])
+
+
+def join(meshes: Sequence[Mesh]) -> Mesh:
+    """Several meshes as one. No vertices are merged."""
+    if len(meshes) <= 1:
+        return meshes[0] if meshes else empty_mesh()
+    starts = np.cumsum([0] + [len(mesh.vertices) for mesh in meshes[:-1]], dtype=np.int32)
+    return Mesh(
+        np.concatenate([mesh.vertices for mesh in meshes]),
+        np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=True)]),
+        np.concatenate([mesh.normals for mesh in meshes]),
+    )
+
+
+def _rows_of_three(values: ArrayLike, what: str) -> Array:
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise InputError(f"The {what} do not form an array of shape (n, 3).") from error
+    if array.size == 0:
+        return np.empty((0, 3), dtype=np.int32)
+    if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "iuf":
+        raise InputError(
+            f"The {what} must be numbers of shape (n, 3), not {array.dtype} of shape {array.shape}."
+        )
+    return array
+
+
+def _vectors(values: ArrayLike, what: str, count: int | None = None) -> Array:
+    with np.errstate(over="ignore"):
+        array = np.ascontiguousarray(_rows_of_three(values, what), dtype=np.float32)
+    if count not in (None, len(array)):
+        raise InputError(f"There are {len(array)} {what} for {count} points.")
+    if array.size and not np.isfinite((array.min(), array.max())).all():
+        first = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
+        raise InputError(f"The {what} must be finite, but row {first} holds NaN or infinity.")
+    return array
+
+
+def _faces(values: ArrayLike, vertex_count: int) -> Array:
+    faces = _rows_of_three(values, "faces")
+    if faces.dtype.kind == "f":
+        raise InputError(f"The faces must be whole vertex numbers, not {faces.dtype}.")
+    if faces.size and not 0 <= faces.min() <= faces.max() < vertex_count:
+        first = np.flatnonzero(((faces < 0) | (faces >= vertex_count)).any(axis=1))[0]
+        raise InputError(
+            f"Face {first} has the vertex indices {faces[first].tolist()}, but there are "
+            f"{vertex_count} vertices, numbered from 0."
+        )
+    return np.ascontiguousarray(faces, dtype=np.int32)

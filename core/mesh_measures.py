@@ -1,0 +1,48 @@
+"""Area, volume and normals of (n, 3) float32 vertices and (m, 3) int32 faces."""
+
+import numpy as np
+
+from tomosurf.core.arrays import Array, frozen
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.vectors import Vec, add, cross, dot, get, length, normalized, put, sub
+
+
+def area_and_volume(vertices: Array, faces: Array) -> tuple[float, float]:
+    """In mm² and mm³. The volume is negative if the faces point inwards."""
+    return _area_and_volume(frozen(vertices), frozen(faces)) if len(faces) else (0.0, 0.0)
+
+
+def vertex_normals(vertices: Array, faces: Array) -> Array:
+    """(n, 3) float32: the area-weighted mean of the face normals around each vertex."""
+    normals = np.zeros(vertices.shape, dtype=np.float32)
+    _fill_vertex_normals(frozen(vertices), frozen(faces), normals)
+    return normals
+
+
+@inline
+def twice_area_vector(vertices: Array, faces: Array, face: int) -> Vec:
+    """The face's outward normal, as long as twice its area."""
+    a = get(vertices, faces[face, 0])
+    return cross(sub(get(vertices, faces[face, 1]), a), sub(get(vertices, faces[face, 2]), a))
+
+
+@jit
+def _area_and_volume(vertices: Array, faces: Array) -> tuple[float, float]:
+    apex = get(vertices, 0)  # Near the mesh, so that far from the origin no digits cancel.
+    area = volume = 0.0
+    for face in range(len(faces)):
+        normal = twice_area_vector(vertices, faces, face)
+        area += length(normal)
+        volume += dot(normal, sub(get(vertices, faces[face, 0]), apex))
+    return area / 2, volume / 6
+
+
+@jit
+def _fill_vertex_normals(vertices: Array, faces: Array, normals: Array) -> None:
+    for face in range(len(faces)):
+        normal = twice_area_vector(vertices, faces, face)
+        for corner in range(3):
+            vertex = faces[face, corner]
+            put(normals, vertex, add(get(normals, vertex), normal))
+    for vertex in range(len(normals)):
+        put(normals, vertex, normalized(get(normals, vertex)))

@@ -1,0 +1,77 @@
+"""Three-vectors as tuples, for kernels. They live in registers and cost no allocation."""
+
+import math
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.jit import inline
+
+Vec = tuple[float, float, float]
+
+
+def as_vec(values: Array) -> Vec:
+    """A length-three array as the tuple that kernels take."""
+    return float(values[0]), float(values[1]), float(values[2])
+
+
+@inline
+def get(rows: Array, index: int) -> Vec:
+    """Row `index` of an (n, 3) array, in double precision."""
+    return rows[index, 0] * 1.0, rows[index, 1] * 1.0, rows[index, 2] * 1.0
+
+
+@inline
+def put(rows: Array, index: int, v: Vec) -> None:
+    rows[index, 0], rows[index, 1], rows[index, 2] = v
+
+
+@inline
+def add(a: Vec, b: Vec) -> Vec:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+@inline
+def sub(a: Vec, b: Vec) -> Vec:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
+def scale(v: Vec, factor: float) -> Vec:
+    return v[0] * factor, v[1] * factor, v[2] * factor
+
+
+@inline
+def along(start: Vec, step: Vec, distance: float) -> Vec:
+    """`start + distance * step`."""
+    return (
+        start[0] + distance * step[0],
+        start[1] + distance * step[1],
+        start[2] + distance * step[2],
+    )
+
+
+@inline
+def mix(a: Vec, b: Vec, share: float) -> Vec:
+    """`a` where `share` is 0, `b` where it is 1."""
+    return along(a, sub(b, a), share)
+
+
+@inline
+def dot(a: Vec, b: Vec) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vec, b: Vec) -> Vec:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def length(v: Vec) -> float:
+    return math.sqrt(dot(v, v))
+
+
+@inline
+def normalized(v: Vec) -> Vec:
+    """`v` at length one. The zero vector stays zero."""
+    squared = dot(v, v)
+    return scale(v, 1.0 / math.sqrt(squared)) if squared > 0.0 else v

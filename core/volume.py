@@ -1,0 +1,232 @@
+"""Voxels together with their place in the patient."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise, product
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomosurf.core.arrays import Array, finite_array
+from tomosurf.core.content import Kind, kind_of
+from tomosurf.core.errors import InputError
+from tomosurf.core.geometry import Geometry
+
+Box = tuple[slice, slice, slice]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Volume:
+    """A stack of parallel slices: grey values, a mask or a label map.
+
+    data: [slice, row, column], bool or any real dtype. CT is in Hounsfield units.
+    geometry: where each voxel lies.
+    modality: "CT", "MR" and so on, or "" if the file does not say.
+    padding: the lowest and highest value that mark "nothing was measured here".
+    label_names: for a label map, the name of each label that has one. Names make it a label map.
+    sources: the files that it was read from, which `save` refuses to overwrite.
+    """
+
+    data: Array
+    geometry: Geometry
+    _: KW_ONLY
+    modality: str = ""
+    padding: tuple[float, float] | None = None
+    label_names: Mapping[int, str] = field(default_factory=dict)
+    sources: tuple[Path, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", _voxels(self.data))
+        if len(self.geometry.origins) != len(self.data):
+            raise InputError(
+                f"There are {len(self.data)} slices but {len(self.geometry.origins)} origins."
+            )
+
+    @classmethod
+    def from_array(
+        cls,
+        data: ArrayLike,
+        spacing: ArrayLike = (1.0, 1.0, 1.0),
+        origin: ArrayLike = (0.0, 0.0, 0.0),
+        slice_positions: ArrayLike | None = None,
+    ) -> "Volume":
+        """Wrap `data[slice, row, column]`, without a copy. A 2D array is one slice.
+
+        Columns run along +x, rows along +y and slices along +z.
+
+        spacing: (slice, row, column) in mm.
+        origin: (x, y, z) of the centre of the first voxel.
+        slice_positions: for uneven gaps, each slice's distance from `origin` in mm.
+        """
+        voxels = _voxels(data)
+        return cls(voxels, Geometry.from_spacing(len(voxels), spacing, origin, slice_positions))
+
+    def __repr__(self) -> str:
+        size = " x ".join(map(str, self.shape))
+        spacing = " x ".join(f"{step:.3g}" for step in self.spacing)
+        return f"<Volume of {size} {self.data.dtype}, spaced {spacing} mm>"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """(slices, rows, columns)."""
+        slices, rows, columns = self.data.shape
+        return slices, rows, columns
+
+    @property
+    def spacing(self) -> tuple[float, float, float]:
+        """(slice, row, column) in mm. For uneven slices, the first is the median gap."""
+        return self.geometry.spacing
+
+    @property
+    def slice_positions(self) -> Array:
+        """Each slice's distance in mm from the first, measured across the slices."""
+        return self.geometry.slice_positions
+
+    @cached_property
+    def kind(self) -> Kind:
+        """One of "grey", "mask" and "labels", judged from the voxels."""
+        if self.label_names:
+            return "labels"
+        return kind_of(self.data, measured=self.modality in ("CT", "MR", "PT"))
+
+    @property
+    def corners(self) -> Array:
+        """(n, 3) world points whose convex hull holds every voxel whole."""
+        slices, rows, columns = self.shape
+        levels = (-0.5, *range(slices), slices - 0.5)
+        indices = list(product(levels, (-0.5, rows - 0.5), (-0.5, columns - 0.5)))
+        return self.index_to_world(indices)
+
+    def index_to_world(self, indices: ArrayLike) -> Array:
+        """(n, 3) [slice, row, column], whole or not, to (n, 3) x, y, z in mm (LPS)."""
+        return self.geometry.index_to_world(indices)
+
+    def world_to_index(self, points: ArrayLike) -> Array:
+        """(n, 3) x, y, z to (n, 3) fractional [slice, row, column]."""
+        return self.geometry.world_to_index(points)
+
+    def with_data(self, data: Array) -> "Volume":
+        """Other voxels, of another meaning, in the same place."""
+        return Volume(data, self.geometry, sources=self.sources)
+
+    def __getitem__(self, box: slice | tuple[slice, ...]) -> "Volume":
+        """Crop, subsample or flip, keeping every voxel in its place: `scan[60:181:4, :400]`."""
+        parts = box if isinstance(box, tuple) else (box,)
+        if len(parts) > 3 or not all(isinstance(part, slice) for part in parts):
+            raise InputError("Index a Volume with up to three slices, or index its `data`.")
+        parts += (slice(None),) * (3 - len(parts))
+        slices, rows, columns = (
+            range(size)[part] for size, part in zip(self.shape, parts, strict=True)
+        )
+        data = _voxels(self.data[parts])
+        old = self.geometry.resliced(np.array(slices, dtype=np.float64))
+        geometry = Geometry(
+            old.origins + rows.start * old.row_step + columns.start * old.column_step,
+            rows.step * old.row_step,
+            columns.step * old.column_step,
+            slices.step * old.steps[0],
+        )
+        return replace(self, data=data, geometry=geometry)
+
+    def transposed(self, axes: Sequence[int]) -> "Volume":
+        """The same voxels in the same places, with the array's axes in another order."""
+        if tuple(axes) == (0, 1, 2):
+            return self
+        data = self.data.transpose(axes)
+        geometry = Geometry.from_affine(self.geometry.affine[:, (*axes, 3)], len(data))
+        return replace(self, data=data, geometry=geometry)
+
+    def stacks(self) -> list["Volume"]:
+        """The runs of slices between voids (see `Geometry.voids`). Nearly always just this one."""
+        cuts = [0, *(self.geometry.voids + 1), len(self.data)]
+        if len(cuts) == 2:
+            return [self]
+        usual = self.geometry.steps[np.argsort(self.geometry.gaps)[(len(self.data) - 2) // 2]]
+        runs = [self[start:stop] for start, stop in pairwise(cuts)]
+        return [replace(run, geometry=replace(run.geometry, lone_step=usual)) for run in runs]
+
+    def measured(self) -> "Volume":
+        """The volume with padding, NaN and infinities replaced by the lowest measured value."""
+        data = self.data
+        if self.padding is not None:
+            missing = (data >= self.padding[0]) & (data <= self.padding[1]) | ~np.isfinite(data)
+        elif data.dtype.kind == "f" and not np.isfinite((data.min(), data.max())).all():
+            missing = ~np.isfinite(data)
+        else:
+            return self
+        if missing.all():
+            raise InputError("The scan holds no measured value: every voxel is padding or NaN.")
+        lowest = data.min(where=~missing, initial=data.flat[np.argmin(missing)])
+        return replace(self, data=np.where(missing, lowest, data), padding=None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TimeSeries:
+    """The same slices at several times. It has a length, and indexing gives a `Volume`.
+
+    frames: volumes of one shape in one place.
+    times: (frames,) increasing, in seconds where the file says.
+    """
+
+    frames: tuple[Volume, ...]
+    times: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "frames", tuple(self.frames))
+        times = finite_array(self.times, (len(self.frames),), "times (one per frame)")
+        object.__setattr__(self, "times", times)
+        if not self.frames or (np.diff(times) <= 0).any():
+            raise InputError("A time series needs at least one frame, and increasing times.")
+        first = self.frames[0]
+        corners = first.corners
+        for number, frame in enumerate(self.frames):
+            if frame.shape != first.shape or not np.allclose(frame.corners, corners, atol=0.05):
+                raise InputError(f"Frame {number} does not cover the same voxels as frame 0.")
+
+    def __repr__(self) -> str:
+        return f"<TimeSeries of {len(self)} frames, each a {repr(self.frames[0])[1:]}"
+
+    def __len__(self) -> int:
+        return len(self.frames)
+
+    def __iter__(self) -> Iterator[Volume]:
+        return iter(self.frames)
+
+    def __getitem__(self, frame: int) -> Volume:
+        return self.frames[frame]
+
+
+def _voxels(data: ArrayLike) -> Array:
+    """`data` as a three-dimensional array of real numbers in this machine's byte order."""
+    if np.ma.is_masked(data):
+        raise InputError("Masked arrays are ambiguous. Fill the masked voxels: `data.filled(0)`.")
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"The slices do not form one array: {error}") from error
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"Voxels must be real numbers or bool, not {array.dtype}.")
+    if array.ndim not in (2, 3):
+        raise InputError(f"Voxels must be indexed [slice, row, column], not shaped {array.shape}.")
+    if array.size == 0:
+        raise InputError(f"There are no voxels: the shape is {array.shape}.")
+    if not array.dtype.isnative:
+        array = array.astype(array.dtype.newbyteorder("="))
+    return array[None] if array.ndim == 2 else array
+
+
+def bounding_box(inside: Array, margin: int | Sequence[int] = 0) -> Box | None:
+    """The smallest box around the true voxels, widened by `margin`. None if there are none."""
+    plane = inside.any(axis=0)
+    if not plane.any():
+        return None
+    occupied = inside.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)
+    slices, rows, columns = (
+        slice(max(int(hits[0] - extra), 0), min(int(hits[-1] + 1 + extra), size))
+        for hits, extra, size in zip(
+            map(np.flatnonzero, occupied), np.broadcast_to(margin, 3), inside.shape, strict=True
+        )
+    )
+    return slices, rows, columns

@@ -1,0 +1,1 @@
+"""Metrics, experiments, comparison grids, reports and baselines."""

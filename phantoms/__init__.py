@@ -1,0 +1,1 @@
+"""Exact shapes and a simulated scanner."""

@@ -1,0 +1,1 @@
+"""Camera, rasterizer, ray caster and shading."""

@@ -1,0 +1,28 @@
+import pytest
+from hypothesis import settings
+
+from support.scans import chest_folder, data_folder
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "scans: reads the real scans under TOMOSURF_DATA")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "data" in item.fixturenames:
+            item.add_marker("scans")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real scans. A test that asks for it is skipped where there is none."""
+    return data_folder()
+
+
+@pytest.fixture(scope="session")
+def chest_dicom(data):
+    return chest_folder()
