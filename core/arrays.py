@@ -61,7 +61,7 @@ def frozen(array: Array) -> Array:
 
 
 def kernel_samples(data: Array) -> Array:
-    """Voxel values in one of the few dtypes that kernels are compiled for, copied only if needed."""
+    """Voxel values in one of the few dtypes that kernels are compiled for. Rarely a copy."""
     if data.dtype == np.bool_:
         data = data.view(np.uint8)
     elif data.dtype.name not in _KERNEL_DTYPES:

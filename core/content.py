@@ -12,29 +12,28 @@ Kind = Literal["grey", "mask", "labels"]
 _SURELY_A_LABEL = 15
 
 
-def kind_of(data: Array, *, measured: bool) -> Kind:
-    """What (slices, rows, columns) `data` holds.
-
-    A mask has zero and at most one other, positive value. A label map has whole numbers from zero
-    up, and most of them fill regions rather than lie scattered as grey values do. Data that a
-    scanner `measured` is never taken for labels.
-    """
+def is_two_valued(data: Array) -> bool:
+    """Whether (slices, rows, columns) `data` is zero and at most one other, positive value."""
     if data.dtype == np.bool_:
-        return "mask"
-    # A look at one slice settles it for nearly every grey scan.
-    middle = data[len(data) // 2]
-    if middle.min() < 0 or (measured and not _two_valued(middle)):
-        return "grey"
-    if _two_valued(data):
-        return "mask"
-    if measured or not all(_counting_numbers(image) for image in data):
-        return "grey"
-    return "labels" if data.max() <= _SURELY_A_LABEL or _fills_regions(data) else "grey"
+        return True
+    top = 0
+    for image in _middle_first(data):
+        top = top or image.max()
+        if not (0 <= top < np.inf and ((image == 0) | (image == top)).all()):
+            return False
+    return True
 
 
-def _two_valued(data: Array) -> bool:
-    top = data.max()
-    return bool(0 <= top < np.inf) and all(((part == 0) | (part == top)).all() for part in data)
+def looks_like_labels(data: Array) -> bool:
+    """Whole numbers from zero up, most of which fill regions instead of lying scattered."""
+    if not all(_counting_numbers(image) for image in _middle_first(data)):
+        return False
+    return bool(data.max() <= _SURELY_A_LABEL) or _fills_regions(data)
+
+
+def _middle_first(data: Array) -> list[Array]:
+    """The slices. For nearly every grey scan, a look at the middle one settles the question."""
+    return [data[len(data) // 2], *data]
 
 
 def _counting_numbers(image: Array) -> bool:

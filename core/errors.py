@@ -3,7 +3,8 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -22,6 +23,14 @@ class InputError(TomosurfError, ValueError):
 
 class ReadError(TomosurfError):
     """A file or folder cannot be read, or cannot be read in only one way."""
+
+
+class SeveralSeriesError(ReadError):
+    """A folder holds more than one stack. `series` has a row of the message's table for each."""
+
+    def __init__(self, message: str, series: Sequence[Mapping[str, str | int]] = ()) -> None:
+        super().__init__(message)
+        self.series = series
 
 
 class WriteError(TomosurfError):
@@ -54,3 +63,16 @@ def choose(table: Mapping[str, T], name: object, kind: str) -> T:
     if isinstance(name, str) and name in table:
         return table[name]
     raise InputError(f"There is no {kind} called {name!r}. Choose from: {', '.join(table)}.")
+
+
+def configure(
+    table: Mapping[str, Callable[..., T]], name: object, kind: str, options: Mapping[str, object]
+) -> Callable[..., T]:
+    """`choose` a method and bind `options` to its keyword-only parameters."""
+    method = choose(table, name, kind)
+    parameters = inspect.signature(method).parameters.values()
+    known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    if unknown := [option for option in options if option not in known]:
+        offer = f"Its options are: {', '.join(known)}." if known else "It takes none."
+        raise InputError(f"The {kind} {name!r} has no option {unknown[0]!r}. {offer}")
+    return partial(method, **options)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from tomosurf.core.arrays import Array, finite_array, frozen, positive_number, unit
 from tomosurf.core.errors import InputError
 
-# Scanners round positions. A stack is regular if no slice is further than this from its even place.
 _JITTER_MM = 0.01
 _JITTER_SHARE_OF_GAP = 0.02
 
@@ -120,6 +119,13 @@ class Geometry:
         )
 
     @property
+    def voxel_volumes(self) -> Array:
+        """(slices,) mm³ per voxel. Each reaches halfway to the slices on either side."""
+        faces = self.origins_at(np.arange(len(self.origins) + 1) - 0.5)
+        volumes: Array = np.abs(np.diff(faces, axis=0) @ np.cross(self.column_step, self.row_step))
+        return volumes
+
+    @property
     def tilt_degrees(self) -> float:
         """The angle between the normal and the line along which the slices advance."""
         advance = self.steps.sum(axis=0)
@@ -130,8 +136,12 @@ class Geometry:
     def is_regular(self) -> bool:
         """Whether one step leads from each slice to the next, so that `affine` describes it."""
         even = np.linspace(self.origins[0], self.origins[-1], len(self.origins))
-        allowed = min(_JITTER_MM, _JITTER_SHARE_OF_GAP * self.gaps.mean())
-        return bool(np.linalg.norm(self.origins - even, axis=1).max() <= allowed)
+        return bool(np.linalg.norm(self.origins - even, axis=1).max() <= self.jitter_mm)
+
+    @property
+    def jitter_mm(self) -> float:
+        """Slice positions closer than this count as equal, since scanners round them."""
+        return float(min(_JITTER_MM, _JITTER_SHARE_OF_GAP * self.gaps.min()))
 
     @property
     def affine(self) -> Array:
@@ -150,9 +160,19 @@ class Geometry:
 
     @property
     def voids(self) -> Array:
-        """The numbers of the gaps so wide that the slices on their two sides are separate stacks."""
+        """The numbers of the gaps so wide that their two sides are separate stacks."""
         usual = np.quantile(self.gaps, 0.5, method="lower")
         return np.flatnonzero(self.gaps > max(_VOID_MM, _VOID_TIMES_USUAL_GAP * usual))
+
+    @property
+    def missing_slices(self) -> Array:
+        """The numbers of the gaps much wider than those on both sides. A change of pace is not."""
+        gaps = self.gaps
+        suspects = np.flatnonzero(gaps > 1.5 * gaps.min())
+        sides = [(gaps[max(n - 3, 0) : n], gaps[n + 1 : n + 4]) for n in suspects]
+        usual = [max(np.median(side) for side in pair if side.size) for pair in sides]
+        wide: Array = suspects[gaps[suspects] > 1.5 * np.array(usual)]
+        return wide
 
     def origins_at(self, slices: Array) -> Array:
         """(n, 3) origins at fractional slice numbers. The end steps continue beyond the ends."""

@@ -63,7 +63,7 @@ def check_validity(vertices: Array, faces: Array, volume: float) -> Validity:
     degenerate = sum(
         parallel_ranges(lambda a, b: _count_degenerate(vertices, faces[a:b]), len(faces))
     )
-    merged = first_equal_points(vertices)
+    merged = _first_equal_points(vertices)
     starts = np.zeros(len(vertices) + 2, dtype=np.int64)
     wedges = np.empty((faces.size, 2), dtype=np.int32)
     parents = np.arange(len(vertices), dtype=np.int32)
@@ -86,7 +86,14 @@ def check_validity(vertices: Array, faces: Array, volume: float) -> Validity:
     )
 
 
-def first_equal_points(points: Array) -> Array:
+def merge_equal_points(points: Array, faces: Array) -> tuple[Array, Array]:
+    """The distinct ones of (n, 3) float32 points, and `faces` renumbered for them."""
+    first = _first_equal_points(points)
+    distinct = first == np.arange(len(points))
+    return points[distinct], (np.cumsum(distinct, dtype=np.int32) - 1)[first][faces]
+
+
+def _first_equal_points(points: Array) -> Array:
     """For each of (n, 3) float32 points, the number of the first one at exactly the same place."""
     bits = (points + np.float32(0)).view(np.int32)  # Adding zero turns -0.0 into 0.0.
     slots = np.full(1 << (2 * len(points)).bit_length(), -1, dtype=np.int32)
@@ -103,11 +110,12 @@ def _hash_points(bits: Array, slots: Array, first: Array) -> None:
         # Round coordinates end in many zero bits, so the slot comes from the product's upper half.
         mixed = x * 0x2545F4914F6CDD1D + y * 0x5851F42D4C957F2D + z * 0x14057B7EF767814F
         slot = ((mixed ^ (mixed >> 29)) * 0x2545F4914F6CDD1D >> 32) & last_slot
-        while (other := slots[slot]) >= 0 and (
-            bits[other, 0] != x or bits[other, 1] != y or bits[other, 2] != z
-        ):
+        while slots[slot] >= 0:
+            other = slots[slot]
+            if bits[other, 0] == x and bits[other, 1] == y and bits[other, 2] == z:
+                break
             slot = (slot + 1) & last_slot
-        if other < 0:
+        if slots[slot] < 0:
             slots[slot] = point
         first[point] = slots[slot]
 

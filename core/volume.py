@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.content import Kind, kind_of
+from tomosurf.core.content import Kind, is_two_valued, looks_like_labels
 from tomosurf.core.errors import InputError
 from tomosurf.core.geometry import Geometry
 
@@ -26,6 +26,7 @@ class Volume:
     modality: "CT", "MR" and so on, or "" if the file does not say.
     padding: the lowest and highest value that mark "nothing was measured here".
     label_names: for a label map, the name of each label that has one. Names make it a label map.
+    overlaps: where named segments overlap, each extra label and the labels that it stands for.
     sources: the files that it was read from, which `save` refuses to overwrite.
     """
 
@@ -35,6 +36,7 @@ class Volume:
     modality: str = ""
     padding: tuple[float, float] | None = None
     label_names: Mapping[int, str] = field(default_factory=dict)
+    overlaps: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
@@ -89,7 +91,15 @@ class Volume:
         """One of "grey", "mask" and "labels", judged from the voxels."""
         if self.label_names:
             return "labels"
-        return kind_of(self.data, measured=self.modality in ("CT", "MR", "PT"))
+        if self.is_mask:
+            return "mask"
+        measured = self.modality in ("CT", "MR", "PT")
+        return "labels" if not measured and looks_like_labels(self.data) else "grey"
+
+    @cached_property
+    def is_mask(self) -> bool:
+        """Whether the voxels are zero and at most one other, positive value."""
+        return is_two_valued(self.data)
 
     @property
     def corners(self) -> Array:
@@ -147,15 +157,20 @@ class Volume:
         runs = [self[start:stop] for start, stop in pairwise(cuts)]
         return [replace(run, geometry=replace(run.geometry, lone_step=usual)) for run in runs]
 
+    def unmeasured(self, values: Array) -> Array:
+        """Which of some of this volume's values are padding, NaN or infinite."""
+        missing = ~np.isfinite(values)
+        if self.padding is not None:
+            missing |= (values >= self.padding[0]) & (values <= self.padding[1])
+        return missing
+
     def measured(self) -> "Volume":
         """The volume with padding, NaN and infinities replaced by the lowest measured value."""
         data = self.data
-        if self.padding is not None:
-            missing = (data >= self.padding[0]) & (data <= self.padding[1]) | ~np.isfinite(data)
-        elif data.dtype.kind == "f" and not np.isfinite((data.min(), data.max())).all():
-            missing = ~np.isfinite(data)
-        else:
+        finite = data.dtype.kind != "f" or np.isfinite((data.min(), data.max())).all()
+        if finite and self.padding is None:
             return self
+        missing = self.unmeasured(data)
         if missing.all():
             raise InputError("The scan holds no measured value: every voxel is padding or NaN.")
         lowest = data.min(where=~missing, initial=data.flat[np.argmin(missing)])

@@ -1,0 +1,107 @@
+"""Signed distances within one slice: in mm, positive inside, zero on the section's outline."""
+
+import math
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.jit import jit
+
+#: The distance, in mm, given throughout a slice that has no outline.
+FAR = 1.0e4
+
+# A pixel exactly at the level is inside, so the outline must pass a little way outside it.
+_LEAST_SHARE = 1.0e-3
+
+
+def euclidean_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
+    """The exact distance to the nearest point where the outline passes between two pixels.
+
+    excess: (rows, columns) float32, not negative inside. The outline passes where it is zero by
+        linear interpolation, so halfway if it is +-0.5. The border of the image is no outline.
+    pixel_mm: (row, column) spacing.
+    """
+    squared = np.full(excess.shape, FAR**2, dtype=np.float32)
+    if excess.min() < 0 <= excess.max():
+        row_mm, column_mm = pixel_mm
+        _lower_to_crossings(excess, row_mm, column_mm, squared)
+        turned = np.ascontiguousarray(squared.T)
+        _lower_to_crossings(np.ascontiguousarray(excess.T), column_mm, row_mm, turned)
+        squared[:] = turned.T
+    distance: Array = np.copysign(np.sqrt(squared, out=squared), excess + np.float32(0))
+    return distance
+
+
+def city_block_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
+    """Raya and Udupa's own measure: steps along rows and columns, zero on the outermost pixels."""
+    from scipy.ndimage import distance_transform_cdt
+
+    inside = excess >= 0
+    if inside.all() or not inside.any():
+        return np.where(inside, np.float32(FAR), np.float32(-FAR))
+    steps = distance_transform_cdt(inside, "taxicab") - distance_transform_cdt(~inside, "taxicab")
+    distance: Array = ((steps - inside) * math.sqrt(math.prod(pixel_mm))).astype(np.float32)
+    return distance
+
+
+DISTANCES = {"euclidean": euclidean_distance, "city-block": city_block_distance}
+
+
+def _lower_to_crossings(excess: Array, row_mm: float, column_mm: float, squared: Array) -> None:
+    """Lower `squared` to the squared distance from crossings between vertical neighbours."""
+    heights = np.empty_like(excess)
+    _column_distances(excess, row_mm, heights)
+    _row_envelopes(heights, column_mm, np.empty((excess.shape[1] + 1, 3)), squared)
+
+
+@jit
+def _column_distances(excess: Array, row_mm: float, heights: Array) -> None:
+    """The distance from each pixel to the nearest crossing in its own column."""
+    rows, columns = excess.shape
+    step, least, one = np.float32(row_mm), np.float32(_LEAST_SHARE), np.float32(1)
+    heights[0, :] = np.inf
+    for j in range(1, rows):
+        for i in range(columns):
+            here, there = excess[j, i], excess[j - 1, i]
+            share = min(max(here / (here - there), least), one - least)
+            crosses = (here >= 0) != (there >= 0)
+            heights[j, i] = share * step if crosses else heights[j - 1, i] + step
+    for j in range(rows - 2, -1, -1):
+        for i in range(columns):
+            crosses = (excess[j, i] >= 0) != (excess[j + 1, i] >= 0)
+            here, there = excess[j, i], excess[j + 1, i]
+            share = min(max(here / (here - there), least), one - least)
+            heights[j, i] = min(
+                heights[j, i], share * step if crosses else heights[j + 1, i] + step
+            )
+
+
+@jit
+def _row_envelopes(heights: Array, column_mm: float, hull: Array, squared: Array) -> None:
+    """The lower envelope of one parabola per column (Felzenszwalb and Huttenlocher 2012).
+
+    With x² taken out, each parabola is a line, and the envelope is the lower convex hull of the
+    points (x, x² + height²). Testing a turn of that hull needs no division.
+    """
+    rows, columns = heights.shape
+    for j in range(rows):
+        size = 0
+        for i in range(columns):
+            if heights[j, i] == np.inf:
+                continue
+            x, height = i * column_mm, heights[j, i] * 1.0
+            lifted = x * x + height * height
+            while size > 1 and (hull[size - 1, 1] - hull[size - 2, 1]) * (
+                x - hull[size - 1, 0]
+            ) >= (lifted - hull[size - 1, 1]) * (hull[size - 1, 0] - hull[size - 2, 0]):
+                size -= 1
+            hull[size, 0], hull[size, 1], hull[size, 2] = x, lifted, height * height
+            size += 1
+        nearest = 0
+        for i in range(columns if size else 0):
+            x = i * column_mm
+            while nearest + 1 < size and hull[nearest + 1, 1] - hull[nearest, 1] < 2 * x * (
+                hull[nearest + 1, 0] - hull[nearest, 0]
+            ):
+                nearest += 1
+            squared[j, i] = min(squared[j, i], (x - hull[nearest, 0]) ** 2 + hull[nearest, 2])

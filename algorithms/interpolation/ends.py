@@ -1,0 +1,120 @@
+"""The end rule, on which Raya and Udupa are silent: a part that stops closes in a rounded cap.
+
+A part ends if the next slice has nothing under it or nearby. Interpolating towards that slice's
+distances, which belong to other parts or do not exist, would cut it off flat. Instead the square
+of its half-width r is made quadratic in t, the share of the gap, as near any smooth body's pole:
+
+    r(t)² = r(0)² (1 - t / reach) (1 + roundness t / reach)
+
+The narrowing seen since the slice before sets the slope at t = 0. With none, the cap is half an
+ellipsoid over three quarters of the gap, which has the volume of a flat cut in mid-gap. A part
+much thinner than the gap is likelier a speck than a rod, and reaches only to mid-gap.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.jit import jit
+
+_NEARBY_IN_GAPS = 1.0
+_LONGEST_REACH = 0.75
+_THIN_REACH = 0.5
+_SHORTEST_REACH = 0.1
+
+# How many pixels around a part take its cap's values: those that vertices and normals are read from.
+_MARGIN = 2
+
+
+class Caps(NamedTuple):
+    """The ending parts of one slice.
+
+    pixels, parts: (n,) flat indices of pixels in or beside a part, and that part's number.
+    distances: (n,) the slice's own signed distance there.
+    depths, reaches, roundness: for each part number; r(0) in mm, and the two in the formula.
+    """
+
+    pixels: Array
+    parts: Array
+    distances: Array
+    depths: Array
+    reaches: Array
+    roundness: Array
+
+
+def find_caps(sections: Sequence[Array], previous_gap: float, gap: float) -> Caps | None:
+    """The caps that lead from the middle one of three signed distances towards the last.
+
+    previous_gap: mm from the first to the middle one, or 0 if there is no slice before it.
+    """
+    from scipy import ndimage
+
+    previous, section, following = sections
+    inside = section >= 0
+    alone = following < -_NEARBY_IN_GAPS * gap
+    if not (inside & alone).any():
+        return None
+    parts, count = ndimage.label(inside, np.ones((3, 3)))
+    depths, previous_depths = np.zeros((2, count + 1))
+    ending = np.ones(count + 1, dtype=np.bool_)
+    _survey(parts, previous, section, alone, depths, previous_depths, ending)
+    ending[0] = False
+    if not ending.any():
+        return None
+    owners = np.zeros_like(parts)
+    _claim(parts, ending, owners)
+    pixels = np.flatnonzero(owners != 0)
+    depths = np.maximum(depths, 1e-6)
+    narrowing = np.maximum((previous_depths / depths) ** 2 - 1, 0) * gap / (previous_gap or np.inf)
+    longest = np.clip(depths / gap, _THIN_REACH, _LONGEST_REACH)
+    reaches = np.clip(1 / np.maximum(narrowing, 1), _SHORTEST_REACH, longest)
+    roundness = np.maximum(1 - narrowing * reaches, 0)
+    return Caps(pixels, owners.ravel()[pixels], section.ravel()[pixels], depths, reaches, roundness)
+
+
+def cap_field(caps: Caps, share: float) -> Array:
+    """A signed field at `caps.pixels`, `share` of the way across the gap. It is smooth at the tip."""
+    progress = share / caps.reaches
+    shrinkage = (1 - (1 - progress) * (1 + caps.roundness * progress))[caps.parts]
+    depth = caps.depths[caps.parts]
+    field: Array = (
+        caps.distances - np.maximum(caps.distances, 0) ** 2 / (2 * depth) - depth * shrinkage / 2
+    )
+    return field
+
+
+@jit
+def _survey(
+    parts: Array,
+    previous: Array,
+    section: Array,
+    alone: Array,
+    depths: Array,
+    previous_depths: Array,
+    ending: Array,
+) -> None:
+    for j in range(parts.shape[0]):
+        for i in range(parts.shape[1]):
+            part = parts[j, i]
+            if part:
+                depths[part] = max(depths[part], section[j, i])
+                previous_depths[part] = max(previous_depths[part], previous[j, i])
+                ending[part] &= alone[j, i]
+
+
+@jit
+def _claim(parts: Array, ending: Array, owners: Array) -> None:
+    """Mark each ending part's pixels, and the free pixels around it, with its number."""
+    rows, columns = parts.shape
+    for j in range(rows):
+        for i in range(columns):
+            part = parts[j, i]
+            if not ending[part]:
+                continue
+            owners[j, i] = part
+            for near_j in range(max(j - _MARGIN, 0), min(j + _MARGIN + 1, rows)):
+                for near_i in range(max(i - _MARGIN, 0), min(i + _MARGIN + 1, columns)):
+                    if parts[near_j, near_i] == 0 and owners[near_j, near_i] == 0:
+                        owners[near_j, near_i] = part

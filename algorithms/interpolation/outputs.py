@@ -1,0 +1,103 @@
+"""What interpolation can give: a mask, a signed field, grey values or labels.
+
+Each function takes a stack whose slices lie along the first axis, and checked positions.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.distance import FAR
+from tomosurf.algorithms.interpolation.positions import slice_numbers, surface_positions
+from tomosurf.algorithms.interpolation.sweep import Method, pixel_margin, resliced, sweep
+from tomosurf.core.arrays import Array
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume
+
+
+def mask_at(structure: Structure, method: Method, positions: Array, bridge_voids: bool) -> Volume:
+    scan = structure.volume
+    mask = np.zeros((len(positions), *scan.shape[1:]), dtype=np.bool_)
+    if (box := structure.bounding_box(pixel_margin(scan))) is not None:
+        window = mask[:, box[1], box[2]]
+
+        def receive(n: int, field: Array) -> None:
+            np.greater_equal(field, 0, out=window[n])
+
+        sweep(structure[:, box[1], box[2]], method, positions, receive, bridge_voids=bridge_voids)
+    return resliced(scan, positions, mask)
+
+
+def field_at(
+    structure: Structure,
+    method: Method,
+    positions: Array,
+    bridge_voids: bool,
+    unknown: float = -FAR,
+) -> Volume:
+    """The float32 field, with `unknown` where there is no slice to interpolate from."""
+    scan = structure.volume
+    field = np.empty((len(positions), *scan.shape[1:]), dtype=np.float32)
+    missed = np.ones(len(positions), dtype=np.bool_)
+
+    def receive(n: int, image: Array) -> None:
+        field[n], missed[n] = image, False
+
+    sweep(structure, method, positions, receive, bridge_voids=bridge_voids)
+    field[missed] = unknown
+    return resliced(scan, positions, field)
+
+
+def refined(stack: Structure, method: Method) -> Structure:
+    """One stack without voids as a field on its object's box, fine enough to take a surface from."""
+    margin = pixel_margin(stack.volume)
+    if (box := stack.bounding_box((3, margin, margin))) is None:
+        return stack
+    stack = stack[box]
+    field = field_at(stack, method, surface_positions(stack.volume), bridge_voids=True)
+    return Structure(field, 0.0, stack.description)
+
+
+def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool) -> Volume:
+    """Interpolate each label by itself, and give each voxel to the one whose field is greatest.
+
+    A voxel with labels on both sides of it gets one even if no field is positive, so touching
+    structures stay touching. Ties go by where a label first occurs, never by its number.
+    """
+    from scipy.ndimage import find_objects
+
+    labelled = scan.data != 0
+    values, first, index = np.unique(scan.data[labelled], return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    ranks = np.zeros(scan.shape, dtype=np.int32)
+    ranks[labelled] = (np.argsort(order) + 1)[index]
+
+    labels = np.zeros((len(positions), *scan.shape[1:]), dtype=scan.data.dtype)
+    best = np.full(labels.shape, -np.inf, dtype=np.float32)
+    numbers = np.clip(slice_numbers(scan, positions), 0, len(ranks) - 1)
+    below, above = np.floor(numbers).astype(int), np.ceil(numbers).astype(int)
+    margin = pixel_margin(scan)
+
+    def add(rank: int, box: tuple[slice, ...]) -> None:
+        window = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box[1:])
+        near = ranks[(slice(None), *window)]
+        own = scan[(slice(None), *window)].with_data(near == rank)
+        reached = np.flatnonzero((above >= box[0].start) & (below < box[0].stop))
+
+        def receive(nth: int, field: Array) -> None:
+            n = reached[nth]
+            under, over = near[below[n]], near[above[n]]
+            enclosed = (under > 0) & (over > 0) & ((under == rank) | (over == rank))
+            wins = ((field >= 0) | enclosed) & (field > best[n][window])
+            np.copyto(best[n][window], field, where=wins)
+            np.copyto(labels[n][window], values[order[rank - 1]], where=wins)
+
+        sweep(
+            Structure.of_mask(own), method, positions[reached], receive, bridge_voids=bridge_voids
+        )
+
+    for rank, box in track(list(enumerate(find_objects(ranks), start=1)), "Labels"):
+        add(rank, box)
+    result = resliced(scan, positions, labels)
+    return replace(result, label_names=scan.label_names, overlaps=scan.overlaps)

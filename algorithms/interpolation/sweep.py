@@ -1,0 +1,73 @@
+"""Running a method over a stack: on the object's box only, slice by slice, on all threads."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.classic import Slicer
+from tomosurf.algorithms.interpolation.positions import slice_numbers
+from tomosurf.core.arrays import Array
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.threads import parallel_map, split, thread_count
+from tomosurf.core.volume import Volume
+
+Method = Callable[[Structure], Slicer]
+
+
+def sweep(
+    structure: Structure,
+    method: Method,
+    positions: Array,
+    receive: Callable[[int, Array], None],
+    *,
+    bridge_voids: bool = False,
+) -> None:
+    """Call `receive(n, field)`, from any thread, with the field at each `positions[n]`.
+
+    An end slice stands for the half gap beyond it. Positions further out, or in a void between
+    stacks, are passed over.
+    """
+    geometry = structure.volume.geometry
+    for stack in [structure] if bridge_voids else structure.stacks():
+        start = (stack.volume.geometry.origins[0] - geometry.origins[0]) @ geometry.normal
+        numbers = slice_numbers(stack.volume, positions - start)
+        last = stack.volume.shape[0] - 1
+        covered = np.flatnonzero((numbers >= -0.5) & (numbers <= last + 0.5))
+        _sweep_stack(stack, method, np.clip(numbers, 0, last), covered, receive)
+
+
+def _sweep_stack(
+    stack: Structure,
+    method: Method,
+    numbers: Array,
+    covered: Array,
+    receive: Callable[[int, Array], None],
+) -> None:
+    # A slicer keeps the sections that it has measured, so each has a run of neighbouring gaps.
+    runs = [covered[start:stop] for start, stop in split(len(covered), thread_count())]
+    slicers = [method(stack) for _ in runs]
+
+    def advance(turn: tuple[Slicer, Array]) -> None:
+        for n in turn[1]:
+            k = int(numbers[n])
+            receive(int(n), turn[0](k, float(numbers[n] - k)))
+
+    # Taking the runs in a few rounds lets progress show and Ctrl-C act.
+    rounds = 1 + len(covered) * stack.volume.data[0].size // 20_000_000
+    for n in track(range(rounds), "Interpolating"):
+        parts = [np.array_split(run, rounds)[n] for run in runs]
+        parallel_map(advance, zip(slicers, parts, strict=True))
+
+
+def pixel_margin(scan: Volume) -> int:
+    """How many pixels around an object's box its interpolation can reach or be read from."""
+    gaps = np.delete(scan.geometry.gaps, scan.geometry.voids)
+    return 4 + math.ceil(gaps.max() / min(scan.spacing[1:]))
+
+
+def resliced(scan: Volume, positions: Array, data: Array) -> Volume:
+    """A volume of `data`, whose slices lie at `positions` along the stack of `scan`."""
+    geometry = scan.geometry.resliced(scan.geometry.slices_at(positions))
+    return Volume(data, geometry, sources=scan.sources)

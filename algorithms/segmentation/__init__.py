@@ -1,0 +1,88 @@
+"""From a scan, mask or label map to the structure that is wanted of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from tomosurf.algorithms.segmentation.labels import select_labels
+from tomosurf.algorithms.segmentation.presets import PRESETS, apply_preset
+from tomosurf.algorithms.segmentation.regions import keep_largest, without_holes
+from tomosurf.algorithms.segmentation.thresholds import automatic_level, threshold
+from tomosurf.core.arrays import whole_number
+from tomosurf.core.errors import InputError, log
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import TimeSeries, Volume
+
+__all__ = ["PRESETS", "Label", "Level", "as_structure", "segment"]
+
+Level = float | str | None
+Label = int | str | Sequence[int | str] | None
+
+
+def segment(
+    scan: Volume,
+    level: Level = None,
+    *,
+    upper: float | None = None,
+    label: Label = None,
+    fill_holes: bool | Literal["slices"] = False,
+    largest: int | None = None,
+) -> Structure:
+    """Choose the voxels that make up a structure. `surface`, `interpolate` and `render` take it.
+
+    level: inside means `value >= level`. For CT it may be a preset: "bone", "skin" or "lung".
+        Without one, a mask or label map gives its non-zero voxels, and a grey scan gets an
+        automatic level, which is logged to the "tomosurf" logger.
+    upper: inside also means `value <= upper`. It may be given without a level.
+    label: one label of a label map by number or name, or several, which are united.
+    fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
+    largest: keep only this many of the largest connected pieces.
+    """
+    if isinstance(scan, TimeSeries):
+        raise InputError(
+            f"This is a time series of {len(scan)} frames. Choose one, as in `scan[0]`."
+        )
+    if not isinstance(scan, Volume):
+        raise InputError(
+            f"Expected a Volume, not {type(scan).__name__}. "
+            "Use `load` for a path, and `Volume.from_array` for an array."
+        )
+    if fill_holes not in (False, True, "slices"):
+        raise InputError(f"fill_holes must be True, False or 'slices', not {fill_holes!r}.")
+    structure = _select(scan, level, upper, label)
+    if fill_holes:
+        structure = without_holes(structure, by_slice=fill_holes == "slices")
+        structure = replace(structure, description=f"{structure.description}, holes filled")
+    if largest is not None:
+        structure = keep_largest(structure, whole_number(largest, "largest"))
+        structure = replace(structure, description=f"{structure.description}, largest {largest}")
+    return structure
+
+
+def as_structure(scan: Volume | Structure, level: Level = None, label: Label = None) -> Structure:
+    """`segment` a scan, or pass through what has been segmented already."""
+    if not isinstance(scan, Structure):
+        return segment(scan, level, label=label)
+    if level is not None or label is not None:
+        raise InputError("This structure is already segmented: give it no level and no label.")
+    return scan
+
+
+def _select(scan: Volume, level: Level, upper: float | None, label: Label) -> Structure:
+    thresholded = level is not None or upper is not None
+    if label is not None:
+        if thresholded:
+            raise InputError("Give either a label or a level, not both.")
+        return select_labels(scan.measured(), label)
+    if isinstance(level, str):
+        if upper is not None:
+            raise InputError("A preset cannot be combined with an upper threshold.")
+        return apply_preset(scan.measured(), level)
+    if thresholded:
+        return threshold(scan.measured(), level, upper)
+    measured = scan.measured()
+    if measured.kind != "grey":
+        return Structure.of_mask(measured, "the mask" if measured.kind == "mask" else "all labels")
+    level = automatic_level(scan)
+    log.info("No level was given: chose %g, which best parts dark from bright (Otsu).", level)
+    return Structure(measured, level, f"values >= {level:g} (automatic)")

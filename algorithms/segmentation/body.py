@@ -1,0 +1,103 @@
+"""Telling the patient in a CT scan from the table, head holder and blankets.
+
+Equipment is made of thin shells, and a body is thick. All this is worked out on a grid of cells
+about 2.5 mm across, which is fine enough and costs a few per cent of the scan.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from tomosurf.algorithms.segmentation.regions import filled
+from tomosurf.core.arrays import Array, unit
+from tomosurf.core.volume import Volume
+
+_CELL_MM = 2.5
+_TISSUE_HU = -400
+_SOFT_TISSUE_HU = (-200, 200)
+_DENSE_HU = 300
+_SHELL_HALF_THICKNESS_MM = 5.0
+_EAR_REACH_MM = 35.0
+_LEAST_SHARE_FOR_A_LIMB = 0.02
+
+
+class Body:
+    """Masks on the coarse grid. `spread` reads them at the scan's own voxels."""
+
+    def __init__(self, scan: Volume) -> None:
+        self._shape = scan.shape
+        self._strides = tuple(max(1, round(_CELL_MM / step)) for step in scan.spacing)
+        self._cells = scan[tuple(slice(None, None, stride) for stride in self._strides)]
+        self._tissue = self._cells.data >= _TISSUE_HU
+        geometry = scan.geometry
+        axes = unit(np.stack((geometry.normal, geometry.row_step, geometry.column_step)))
+        self._long_axis = int(np.argmax(np.abs(axes[:, 2])))
+
+    @cached_property
+    def trunk(self) -> Array:
+        """The thick parts and the air that they enclose. Everything, if there is no such body."""
+        core = self._filter(ndimage.minimum_filter, self._tissue, _SHELL_HALF_THICKNESS_MM)
+        values = self._cells.data[core]
+        soft = (values > _SOFT_TISSUE_HU[0]) & (values < _SOFT_TISSUE_HU[1])
+        if values.size == 0 or soft.mean() < 0.2:  # A dry bone, or a test object.
+            return np.ones_like(core)
+        pieces, _ = ndimage.label(core)
+        sizes = np.bincount(pieces[core])
+        core = (sizes >= _LEAST_SHARE_FOR_A_LIMB * sizes.max())[pieces]
+        thick = self._filter(ndimage.maximum_filter, core, _SHELL_HALF_THICKNESS_MM)
+        return filled(thick, across=self._long_axis)
+
+    @property
+    def interior(self) -> Array:
+        """The trunk less its outermost cells, which may hold some of the air around it."""
+        return self._filter(ndimage.minimum_filter, self.trunk, _CELL_MM)
+
+    def strays(self, voxels: Array) -> Array:
+        """Which of these voxels (flat indices) form pieces that lie mostly outside the trunk."""
+        cells = self._cells_of(voxels)
+        occupied = np.zeros(self._tissue.shape, dtype=np.bool_)
+        occupied.ravel()[cells] = True
+        piece = ndimage.label(occupied)[0].ravel()[cells]
+        within = np.bincount(piece, weights=self.trunk.ravel()[cells])
+        outside: Array = (within < 0.25 * np.bincount(piece))[piece]
+        return outside
+
+    def equipment(self, scan: Volume) -> Array:
+        """Cells outside the trunk with dense matter, or with more than an ear or a nose."""
+        dense = np.flatnonzero(scan.data >= _DENSE_HU)
+        shells = np.zeros_like(self._tissue)
+        shells.ravel()[self._cells_of(dense[self.strays(dense)])] = True
+        shells = self._filter(ndimage.maximum_filter, shells, 2 * _CELL_MM)
+
+        skin = self._filter(ndimage.maximum_filter, self.trunk, _CELL_MM)
+        pieces, count = ndimage.label(self._tissue & ~skin & ~shells, np.ones((3, 3, 3)))
+        too_far = np.zeros(count + 1, dtype=np.bool_)
+        too_far[pieces[~self._filter(ndimage.maximum_filter, self.trunk, _EAR_REACH_MM)]] = True
+        too_far[0] = False
+        sheets = self._filter(ndimage.maximum_filter, too_far[pieces], 2 * _CELL_MM)
+        equipment: Array = (shells | sheets) & ~skin
+        return equipment
+
+    def spread(self, cells: Array) -> Array:
+        """A coarse mask at the scan's own resolution."""
+        for axis in 2, 1, 0:
+            cells = cells.take(self._nearest_cells(axis), axis)
+        return cells
+
+    def _nearest_cells(self, axis: int) -> Array:
+        stride = self._strides[axis]
+        nearest = (np.arange(self._shape[axis]) + stride // 2) // stride
+        return np.minimum(nearest, self._tissue.shape[axis] - 1)
+
+    def _cells_of(self, voxels: Array) -> Array:
+        slices, pixels = np.divmod(voxels, self._shape[1] * self._shape[2])
+        _, rows, columns = self._tissue.shape
+        in_plane = (self._nearest_cells(1)[:, None] * columns + self._nearest_cells(2)).ravel()
+        cells: Array = (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
+        return cells
+
+    def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
+        size = [2 * round(reach_mm / step) + 1 for step in self._cells.spacing]
+        return extreme(cells, size=size, mode="nearest")

@@ -1,0 +1,57 @@
+"""Picking labels out of a label map."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from tomosurf.core.arrays import whole_number
+from tomosurf.core.errors import InputError
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import some_of
+from tomosurf.core.volume import Volume
+
+_MOST_LISTED = 40
+
+
+def labels_in(scan: Volume) -> list[int]:
+    """The non-zero labels that occur, in increasing order."""
+    return [int(value) for value in np.unique(scan.data[scan.data != 0])]
+
+
+def label_name(scan: Volume, label: int) -> str:
+    return scan.label_names.get(label, f"label {label}")
+
+
+def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Structure:
+    """The union of one or more labels, each given by number or by name."""
+    wanted = [label] if isinstance(label, str) or not isinstance(label, Iterable) else list(label)
+    inside = np.zeros(scan.shape, dtype=np.bool_)
+    names = []
+    for each in wanted:
+        numbers = _numbers(scan, each)
+        numbers += [both for both, parts in scan.overlaps.items() if set(parts) & set(numbers)]
+        voxels = np.isin(scan.data, numbers) if len(numbers) != 1 else scan.data == numbers[0]
+        if not voxels.any():
+            raise InputError(f"No voxel has the label {each!r}. {_what_there_is(scan)}")
+        inside |= voxels
+        names.append(label_name(scan, numbers[0]))
+    return Structure.of_mask(scan.with_data(inside), ", ".join(names))
+
+
+def _numbers(scan: Volume, label: int | str) -> list[int]:
+    if not isinstance(label, str):
+        return [whole_number(label, "A label", least=0)]
+    names = scan.label_names.items()
+    return [number for number, name in names if name == label] or [
+        number for number, name in names if name.casefold() == label.casefold()
+    ]
+
+
+def _what_there_is(scan: Volume) -> str:
+    if scan.kind == "grey":
+        return "This looks like a grey scan, not a label map: give a level instead."
+    listed = [
+        f"{label} ({scan.label_names[label]})" if label in scan.label_names else str(label)
+        for label in labels_in(scan)
+    ]
+    return f"The labels are: {some_of(listed, _MOST_LISTED) or 'none'}."

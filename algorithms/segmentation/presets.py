@@ -1,0 +1,81 @@
+"""Structures of a CT scan by name, each without the air and the equipment around it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tomosurf.algorithms.segmentation.regions import (
+    connected_pieces,
+    filled,
+    with_flipped,
+    with_inside,
+)
+from tomosurf.algorithms.segmentation.thresholds import threshold
+from tomosurf.core.errors import InputError, choose
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume
+
+_BONE_HU = 300
+_SKIN_HU = -300
+_LUNG_HU = -500
+
+
+def bone(scan: Volume) -> Structure:
+    """Whatever is dense inside the body, so also contrast agent and implants."""
+    from tomosurf.algorithms.segmentation.body import Body
+
+    dense = Structure(scan, _BONE_HU)
+    voxels = np.flatnonzero(dense.mask.data)
+    if voxels.size:
+        dense = with_flipped(dense, voxels[Body(scan).strays(voxels)])
+    return replace(dense, description=f"bone (>= {_BONE_HU} HU, within the body)")
+
+
+def skin(scan: Volume) -> Structure:
+    """The body as one solid: lungs and airways are filled."""
+    from tomosurf.algorithms.segmentation.body import Body
+
+    tissue, body = Structure(scan, _SKIN_HU), Body(scan)
+    inside = tissue.mask.data & ~body.spread(body.equipment(scan))
+    if not body.trunk.all():
+        inside |= body.spread(body.interior)
+    pieces, sizes = connected_pieces(scan.with_data(inside))
+    tissue = with_inside(tissue, filled((sizes > 0.02 * sizes.max())[pieces]))
+    return replace(tissue, description=f"skin (>= {_SKIN_HU} HU, the body filled)")
+
+
+def lung(scan: Volume) -> Structure:
+    """The large, uppermost spaces of air inside the body, with the airways that join them."""
+    from tomosurf.algorithms.segmentation.body import Body
+
+    air, body = threshold(scan, None, _LUNG_HU), Body(scan)
+    if body.trunk.all():
+        enclosed = air.mask.data & filled(~air.mask.data, across=0)
+    else:
+        enclosed = air.mask.data & body.spread(body.interior)
+    pieces, sizes = connected_pieces(scan.with_data(enclosed))
+    large = np.flatnonzero(sizes > 0.1 * sizes.max())
+    # Gas in the stomach or bowel can be as large as a lung's base, but it lies lower.
+    tops = np.array([scan.index_to_world(np.argwhere(pieces == n)[::7])[:, 2].max() for n in large])
+    kept = np.zeros(len(sizes), dtype=np.bool_)
+    kept[large[tops >= tops.max(initial=-np.inf) - 30]] = True
+    air = with_inside(air, kept[pieces])
+    return replace(air, description=f"lung (<= {_LUNG_HU} HU, within the body)")
+
+
+PRESETS: dict[str, Callable[[Volume], Structure]] = {"bone": bone, "skin": skin, "lung": lung}
+
+
+def apply_preset(scan: Volume, name: str) -> Structure:
+    """Run one of `PRESETS`, after checking that the values can be Hounsfield units."""
+    preset = choose(PRESETS, name, "level")
+    # One slice with air in it is evidence enough, and spares a pass over the whole scan.
+    has_negatives = scan.data[len(scan.data) // 2].min() < 0 or scan.data.min() < 0
+    if scan.modality != "CT" and (scan.modality or not has_negatives):
+        raise InputError(
+            f"The preset {name!r} is for CT in Hounsfield units, but this is "
+            f"{scan.modality or 'a volume with no negative value'}, from {scan.data.min():g} to "
+            f"{scan.data.max():g}. Give the level as a number."
+        )
+    return preset(scan)

@@ -1,0 +1,88 @@
+"""A structure as one bit per voxel, and the word-wide searches that every extractor starts with.
+
+The bits are padded with a layer of outside voxels all round, so every surface closes: voxel
+[k, j, i] is bit `i + 1` of row `bits[k + 1, j + 1]`. Indices here count in that padded grid. A
+cell, or an edge between two voxels, has the index of its lowest corner.
+"""
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import shift_down
+from tomosurf.core.jit import inline
+from tomosurf.core.structure import Structure, at_least
+from tomosurf.core.threads import parallel_ranges
+
+Words = tuple[int, int, int, int, int, int, int, int]
+
+#: Axes in the order in which cell edges are numbered.
+COLUMNS, ROWS, SLICES = 0, 1, 2
+
+
+def pack_bits(structure: Structure) -> Array:
+    """(slices + 3, rows + 3, words + 1) int64. The spare slice, row and word let loops read on."""
+    data = structure.volume.data
+    slices, rows, columns = data.shape
+    words = (columns + 2 + 63) // 64 + 1
+    bits = np.zeros((slices + 3, rows + 3, words), dtype=np.int64)
+
+    def pack(start: int, stop: int) -> None:
+        padded = np.zeros((rows, words * 64), dtype=np.bool_)
+        inside = padded[:, 1 : columns + 1]
+        for k in range(start, stop):
+            if structure.is_mask:
+                inside[:] = data[k]
+            else:
+                at_least(data[k], structure.level, out=inside)
+            packed = np.packbits(padded.ravel(), bitorder="little").view("<i8")
+            bits[k + 1, 1 : rows + 1] = packed.reshape(rows, words)
+
+    parallel_ranges(pack, slices, grain=1 + 500_000 // (rows * columns))
+    return bits
+
+
+@inline
+def _word_and_next(bits: Array, k: int, j: int, word: int) -> tuple[int, int]:
+    """64 voxels of a row, and their neighbours one column on."""
+    here = bits[k, j, word]
+    return here, shift_down(here) | (bits[k, j, word + 1] << 63)
+
+
+@inline
+def crossed_edges(bits: Array, k: int, j: int, word: int, axis: int) -> int:
+    """A bit for each of 64 voxels that differs from the next one along `axis`."""
+    here, following = _word_and_next(bits, k, j, word)
+    if axis != COLUMNS:
+        following = bits[k + (axis == SLICES), j + (axis == ROWS), word]
+    return here ^ following
+
+
+@inline
+def corner_words(bits: Array, k: int, j: int, word: int) -> Words:
+    """For 64 cells in a row, one word per corner."""
+    c0, c1 = _word_and_next(bits, k, j, word)
+    c2, c3 = _word_and_next(bits, k, j + 1, word)
+    c4, c5 = _word_and_next(bits, k + 1, j, word)
+    c6, c7 = _word_and_next(bits, k + 1, j + 1, word)
+    return c0, c1, c2, c3, c4, c5, c6, c7
+
+
+@inline
+def surface_cells(corners: Words) -> int:
+    """A bit for each cell with corners on both sides."""
+    c0, c1, c2, c3, c4, c5, c6, c7 = corners
+    return (c0 | c1 | c2 | c3 | c4 | c5 | c6 | c7) & ~(c0 & c1 & c2 & c3 & c4 & c5 & c6 & c7)
+
+
+@inline
+def case_of(corners: Words, bit: int) -> int:
+    """The case number of one of the 64 cells."""
+    case = 0
+    for corner in range(8):
+        case |= (corners[corner] >> bit & 1) << corner
+    return case
+
+
+@inline
+def is_inside(bits: Array, k: int, j: int, i: int) -> bool:
+    return bool(bits[k, j, i >> 6] >> (i & 63) & 1)

@@ -1,0 +1,70 @@
+"""A segmented structure: what every interpolation, surface and display method starts from."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.volume import Box, Volume, bounding_box
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The voxels of `volume` whose value is at least `level`.
+
+    Grey values and signed fields are kept as they are, since they tell where between two voxels
+    the boundary lies. A mask is a bool volume at level 0.5.
+
+    volume: finite everywhere, with no padding.
+    description: how it was chosen, in words.
+    """
+
+    volume: Volume
+    level: float
+    description: str = ""
+
+    @classmethod
+    def of_mask(cls, mask: Volume, description: str = "") -> "Structure":
+        """The non-zero voxels of `mask`."""
+        return cls(mask.with_data(mask.data.astype(np.bool_, copy=False)), 0.5, description)
+
+    @property
+    def is_mask(self) -> bool:
+        """Whether all that is known of each voxel is inside or outside."""
+        return self.volume.data.dtype == np.bool_
+
+    @property
+    def mask(self) -> Volume:
+        """A bool volume, true inside."""
+        if self.is_mask:
+            return self.volume
+        return self.volume.with_data(at_least(self.volume.data, self.level))
+
+    def __getitem__(self, box: slice | tuple[slice, ...]) -> "Structure":
+        return replace(self, volume=self.volume[box])
+
+    def stacks(self) -> list["Structure"]:
+        """The parts between voids. See `Volume.stacks`."""
+        return [replace(self, volume=stack) for stack in self.volume.stacks()]
+
+    def bounding_box(self, margin: int | tuple[int, int, int]) -> Box | None:
+        """The box around the inside, widened by `margin` voxels. None if nothing is inside."""
+        return bounding_box(self.mask.data, margin)
+
+
+def at_least(values: Array, level: float, out: Array | None = None) -> Array:
+    """`values >= level`, exactly, without widening `values` to another dtype."""
+    inside: Array = np.greater_equal(values, least_inside(values.dtype, level), out=out)
+    return inside
+
+
+def least_inside(dtype: np.dtype[np.generic], level: float) -> float:
+    """The lowest value of `dtype` that is at least `level`."""
+    if dtype.kind != "f":
+        return math.ceil(level)
+    largest = float(np.finfo(dtype.name).max)
+    if abs(level) > largest:
+        return math.copysign(math.inf, level)
+    nearest = np.array(level, dtype=dtype)
+    return float(nearest if float(nearest) >= level else np.nextafter(nearest, np.inf))

@@ -1,0 +1,165 @@
+"""From DICOM files to a volume or a time series.
+
+Geometry comes from each image's position and orientation alone. The tags for gantry tilt, slice
+thickness, slice spacing and instance number are wrong too often to be trusted.
+"""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tomosurf.core.arrays import Array, unit
+from tomosurf.core.errors import ReadError, warn
+from tomosurf.core.geometry import Geometry
+from tomosurf.core.limits import check_limit
+from tomosurf.core.progress import track
+from tomosurf.core.text import natural_order, some_of
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.formats.arrays import Scan, Spacing, no_spacing, reading
+from tomosurf.formats.dicom.images import Damaged, Image, images_in
+from tomosurf.formats.dicom.pixels import stored_values, true_values
+from tomosurf.formats.dicom.stacks import Stack, choose_stack, find_stacks
+from tomosurf.formats.dicom.tags import tolerant
+
+# The first clocks of an `Image` run in seconds. The others only count.
+_CLOCKS_IN_SECONDS = 2
+
+
+def read_dicom(
+    origin: Path, paths: Sequence[Path], series: int | str | None, spacing: Spacing | None
+) -> Scan:
+    """Read one stack from the DICOM files `paths`, which were found at `origin`."""
+    with tolerant():
+        stack = _find_stack(origin, paths, series)
+        rows, columns = stack.images[0].shape
+        check_limit("voxels", len(stack.images) * rows * columns, str(origin))
+        places, copies = _without_copies(stack)
+        frames, times = _in_time_order(origin, places)
+        with reading(origin, "DICOM"):
+            geometry = _geometry(origin, stack, frames[0], spacing)
+        values, padding = true_values([image for frame in frames for image in frame])
+
+    if left_out := stack.strays + [(image, "a copy") for image in copies]:
+        names = dict.fromkeys(f"{image.path.name} ({why})" for image, why in left_out)
+        warn(f"Left out of the stack: {some_of(names, 10)}.")
+    _warn_of_gaps(geometry, frames[0])
+    volumes = tuple(
+        Volume(
+            data, geometry, modality=stack.series.modality, padding=padding, sources=tuple(paths)
+        )
+        for data in values.reshape(len(frames), -1, rows, columns)
+    )
+    return volumes[0] if len(volumes) == 1 else TimeSeries(volumes, times)
+
+
+def _find_stack(origin: Path, paths: Sequence[Path], series: int | str | None) -> Stack:
+    contents = [images_in(path) for path in track(paths, "Reading headers")]
+    damaged = [each for each in contents if isinstance(each, Damaged)]
+    stacks = find_stacks(image for each in contents if isinstance(each, list) for image in each)
+    if not stacks:
+        raise damaged[0].error if damaged else ReadError(f"{origin} is DICOM but holds no images.")
+    stack = choose_stack(origin, stacks, series)
+    for each in damaged:
+        if each.series_uid in ("", stack.series.uid):
+            raise each.error
+        warn(f"Another series has a damaged file. {each.error}")
+    return stack
+
+
+def _without_copies(stack: Stack) -> tuple[list[list[Image]], list[Image]]:
+    """The distinct images at each place, and those that repeat another's time and pixels."""
+    places = stack.places
+    if not stack.is_placed:
+        places = _numbered_places(stack.images)
+    copies = []
+    for place in places:
+        originals: dict[object, list[Image]] = {}
+        for image in sorted(place, key=lambda image: len(image.path.name)):
+            twins = originals.setdefault((image.clocks, image.rescale), [])
+            if any(np.array_equal(*stored_values([twin, image])) for twin in twins):
+                copies.append(image)
+            else:
+                twins.append(image)
+    return [[image for image in place if image not in copies] for place in places], copies
+
+
+def _numbered_places(images: list[Image]) -> list[list[Image]]:
+    """With no positions, the order is that of the instance numbers, or else of the file names."""
+    places: dict[tuple[int, int], list[Image]] = {}
+    for image in images:
+        places.setdefault((image.instance, image.frame), []).append(image)
+    if len({image.instance for image in images}) > 1:
+        return [places[key] for key in sorted(places)]
+    return [[each] for each in sorted(images, key=lambda i: (natural_order(i.path), i.frame))]
+
+
+def _in_time_order(origin: Path, places: list[list[Image]]) -> tuple[list[list[Image]], Array]:
+    """The images of each time frame, and the frames' times."""
+    fullest, emptiest = max(places, key=len), min(places, key=len)
+    if len(fullest) == 1:
+        return [[place[0] for place in places]], np.zeros(1)
+    together = some_of(image.path.name for image in fullest)
+    if len(emptiest) != len(fullest):
+        raise ReadError(
+            f"In {origin}, {len(fullest)} different images lie at one position ({together}) but "
+            f"{len(emptiest)} at another ({emptiest[0].path.name}). Remove the extra files, or "
+            "supply the missing ones."
+        )
+    for clock in range(len(fullest[0].clocks)):
+        readings = np.array([[image.clocks[clock] for image in place] for place in places], float)
+        ordered = np.sort(readings, axis=1)
+        if (np.diff(ordered, axis=1) > 0).all():
+            orders = np.argsort(readings, axis=1)
+            frames = [[place[n] for place, n in zip(places, row, strict=True)] for row in orders.T]
+            times = (ordered - (ordered[:, :1] if clock else 0)).mean(axis=0)
+            return frames, times if clock < _CLOCKS_IN_SECONDS else np.arange(len(frames))
+    raise ReadError(
+        f"In {origin}, different images lie at the same position ({together}), and no time, echo "
+        "or acquisition number tells them apart. Put each stack in a folder of its own."
+    )
+
+
+def _geometry(origin: Path, stack: Stack, images: list[Image], spacing: Spacing | None) -> Geometry:
+    first = images[0]
+    if spacing is None:
+        if not stack.is_placed:
+            raise no_spacing(origin, f"has no slice positions or orientation ({first.path.name})")
+        if min(first.pixel_spacing, default=0) <= 0:
+            raise no_spacing(origin, f"has no pixel spacing ({first.path.name})")
+    along_row, down_column = unit(np.reshape(first.orientation or (1, 0, 0, 0, 1, 0), (2, 3)))
+    across = unit(np.cross(along_row, down_column))
+    gap, row_mm, column_mm = spacing or (
+        first.thickness or first.pixel_spacing[0],
+        *first.pixel_spacing,
+    )
+    origins = np.array([image.position for image in images])
+    if not stack.is_placed:
+        warn(f"{origin} has no slice positions, so the stack may be upside down or mirrored.")
+        origins = np.arange(len(images))[:, None] * gap * across
+    elif spacing is not None and len(images) > 1:
+        usual = np.median(np.diff(origins, axis=0) @ across)
+        origins = origins[0] + (origins - origins[0]) * gap / usual
+    return Geometry(origins, row_mm * down_column, column_mm * along_row, gap * across)
+
+
+def _warn_of_gaps(geometry: Geometry, images: list[Image]) -> None:
+    voids, heights = geometry.voids, geometry.origins @ geometry.normal
+
+    def place(gap: int) -> str:
+        return (
+            f"{geometry.gaps[gap]:.4g} mm between slices {gap} and {gap + 1} "
+            f"({images[gap].path.name} at {heights[gap]:.5g} mm and {images[gap + 1].path.name} "
+            f"at {heights[gap + 1]:.5g} mm)"
+        )
+
+    if (missing := np.setdiff1d(geometry.missing_slices, voids)).size:
+        warn(
+            f"Slices may be missing: there is a gap of {some_of(map(place, missing), 3)}, where "
+            f"{geometry.spacing[0]:.4g} mm is usual. Every slice keeps its true position."
+        )
+    if voids.size:
+        warn(
+            f"There is a gap of {some_of(map(place, voids), 3)}. It is left empty unless you ask "
+            "for it to be bridged (`--bridge-gaps`, `bridge_gaps=True`)."
+        )

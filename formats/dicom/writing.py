@@ -1,0 +1,109 @@
+"""Writing a volume as a DICOM series, the one format that holds tilt and uneven gaps together."""
+
+import hashlib
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+from pydicom import Dataset, uid
+from pydicom.dataset import FileMetaDataset
+from pydicom.valuerep import format_number_as_ds
+
+from tomosurf.core.arrays import Array, unit
+from tomosurf.core.errors import WriteError
+from tomosurf.core.progress import track
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.formats.arrays import Scan
+from tomosurf.formats.atomic import check_destination, staged
+
+_OUR_FILES = re.compile(r"tomosurf-\d+\.dcm")
+_CLASSES = {"CT": uid.CTImageStorage, "MR": uid.MRImageStorage}
+
+
+def write_dicom(scan: Scan, folder: Path) -> None:
+    """One 16-bit file per slice, naming no patient. Only a series written here is replaced.
+
+    Values that are not whole, or span more than 16 bits, are rounded to 1/65,000 of their range.
+    """
+    frames = scan.frames if isinstance(scan, TimeSeries) else (scan,)
+    check_destination(folder, {path.parent for path in frames[0].sources}, folder=True)
+    if folder.exists() and not all(_OUR_FILES.fullmatch(path.name) for path in folder.iterdir()):
+        raise WriteError(f"{folder} is not empty. Give a new folder for the DICOM series.")
+    dataset = _series(frames, folder)
+    slope, intercept = float(dataset.RescaleSlope), float(dataset.RescaleIntercept)
+    with staged(folder) as (partial, target), staged(folder) as (previous, _):
+        partial.mkdir()
+        images = list(np.ndindex(len(frames), frames[0].shape[0]))
+        for number, (n, k) in enumerate(track(images, "Writing"), start=1):
+            dataset.InstanceNumber = number
+            dataset.SOPInstanceUID = uid.generate_uid(
+                entropy_srcs=[dataset.SeriesInstanceUID, str(number)]
+            )
+            dataset.ImagePositionPatient = _decimals(frames[n].geometry.origins[k])
+            if isinstance(scan, TimeSeries):
+                dataset.TriggerTime = format_number_as_ds(1000 * float(scan.times[n]))
+            stored = np.round((frames[n].data[k].astype(np.float64) - intercept) / slope)
+            dataset.PixelData = stored.astype("<i2").tobytes()
+            dataset.save_as(partial / f"tomosurf-{number:05}.dcm", enforce_file_format=True)
+        if target.exists():
+            shutil.copymode(target, partial)
+            target.rename(previous)
+        try:
+            partial.rename(target)
+        except BaseException:
+            if previous.exists() and not target.exists():
+                previous.rename(target)
+            raise
+
+
+def _series(frames: tuple[Volume, ...], folder: Path) -> Dataset:
+    """The attributes that all slices share. The UIDs follow from the content."""
+    volume, geometry = frames[0], frames[0].geometry
+    along_row, down_column = unit(geometry.column_step), unit(geometry.row_step)
+    if abs(along_row @ down_column) > 1e-4:
+        raise WriteError(f"{folder}: DICOM cannot hold sheared pixels. Save as NIfTI or NRRD.")
+    slope, intercept = _rescale(frames, folder)
+    digest = hashlib.sha256(geometry.origins.tobytes())
+    for frame in frames:
+        digest.update(frame.data.tobytes())
+
+    dataset = Dataset()
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    dataset.SOPClassUID = _CLASSES.get(volume.modality, uid.SecondaryCaptureImageStorage)
+    for keyword in "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID":
+        setattr(dataset, keyword, uid.generate_uid(entropy_srcs=[keyword, digest.hexdigest()]))
+    dataset.PatientName = dataset.PatientID = ""
+    dataset.Modality = volume.modality or "OT"
+    dataset.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
+    dataset.SeriesNumber, dataset.SeriesDescription = 1, "Written by Tomosurf"
+    dataset.ImageOrientationPatient = _decimals(np.concatenate((along_row, down_column)))
+    dataset.SliceThickness, *pixel_spacing = _decimals(np.array(volume.spacing))
+    dataset.PixelSpacing = pixel_spacing
+    dataset.Rows, dataset.Columns = volume.shape[1:]
+    dataset.SamplesPerPixel, dataset.PhotometricInterpretation = 1, "MONOCHROME2"
+    dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 16, 15
+    dataset.PixelRepresentation = 1
+    dataset.RescaleSlope, dataset.RescaleIntercept = _decimals(np.array((slope, intercept)))
+    if volume.padding is not None:
+        keywords = "PixelPaddingValue", "PixelPaddingRangeLimit"
+        for keyword, value in zip(keywords, volume.padding, strict=True):
+            stored = np.clip(round((value - intercept) / slope), -(2**15), 2**15 - 1)
+            dataset.add_new(keyword, "SS", int(stored))
+    return dataset
+
+
+def _rescale(frames: tuple[Volume, ...], folder: Path) -> tuple[float, float]:
+    ends = np.array([(frame.data.min(), frame.data.max()) for frame in frames], dtype=np.float64)
+    if not np.isfinite(ends).all():
+        raise WriteError(f"{folder}: DICOM cannot hold NaN or infinity. Save as NIfTI or NRRD.")
+    low, high = float(ends.min()), float(ends.max())
+    whole = all(frame.data.dtype.kind != "f" or not (frame.data % 1).any() for frame in frames)
+    if whole and high - low < 2**16:
+        return 1.0, 0.0 if low >= -(2**15) and high < 2**15 else low + 2**15
+    return (high - low) / 65_000 or 1.0, (low + high) / 2
+
+
+def _decimals(values: Array) -> list[str]:
+    return [format_number_as_ds(round(float(value), 12) + 0.0) for value in values]

@@ -1,0 +1,98 @@
+"""Mesh files. STL, PLY and OBJ are in millimetres and note their space as 3D Slicer does."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tomosurf.core.colours import palette
+from tomosurf.core.errors import WriteError, choose
+from tomosurf.core.limits import check_limit
+from tomosurf.core.mesh import Mesh, join
+from tomosurf.core.validity import merge_equal_points
+from tomosurf.formats.arrays import FLIP_XY, reading
+from tomosurf.formats.atomic import atomic_file
+from tomosurf.formats.stl import read_binary_stl, write_stl
+
+_SPACES = {"LPS": None, "RAS": FLIP_XY}
+
+# glTF fixes its own space: metres, +y up, +z to the front and so +x to the patient's left.
+_GLTF_FROM_LPS = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1000]]) / 1000
+
+
+def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".glb":
+        write_scene({path.stem: mesh}, path, space)
+        return
+    if (turn := choose(_SPACES, space, "space")) is not None:
+        mesh = mesh.moved(turn)
+    note = f"Tomosurf mesh in mm. SPACE={space}"
+    if suffix == ".stl":
+        write_stl(mesh, path, note)
+        return
+    from trimesh.exchange import obj, ply
+
+    if suffix == ".ply":
+        content = ply.export_ply(_as_trimesh(mesh), vertex_normal=True, include_attributes=False)
+        content = re.sub(rb"comment .*", f"comment {note}".encode(), content, count=1)
+    else:
+        text = obj.export_obj(_as_trimesh(mesh), True, False, False, header=note)
+        content = (text if len(mesh.faces) else f"# {note}\n").encode()
+    with atomic_file(path) as file:
+        file.write(content)
+
+
+def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
+    """A GLB with one named, coloured part per mesh."""
+    import trimesh
+
+    if space != "LPS":
+        raise WriteError(f"GLB has a fixed space (metres, y up), so {path} cannot be in {space}.")
+    if not any(len(mesh.faces) for mesh in meshes.values()):
+        raise WriteError(f"{path} cannot be written: GLB has no way to hold an empty mesh.")
+    scene = trimesh.Scene()
+    for (name, mesh), colour in zip(meshes.items(), palette(len(meshes)), strict=True):
+        if len(mesh.faces):
+            part = _as_trimesh(mesh.moved(_GLTF_FROM_LPS))
+            linear = [channel**2.2 for channel in colour]
+            material = trimesh.visual.material.PBRMaterial(
+                name, baseColorFactor=[*linear, 1.0], metallicFactor=0.0, roughnessFactor=0.6
+            )
+            part.visual = trimesh.visual.TextureVisuals(material=material)
+            scene.add_geometry(part, node_name=name, geom_name=name)
+    with atomic_file(path) as file:
+        file.write(trimesh.exchange.gltf.export_glb(scene, include_normals=True))
+
+
+def _as_trimesh(mesh: Mesh) -> Any:
+    import trimesh
+
+    return trimesh.Trimesh(mesh.vertices, mesh.faces, vertex_normals=mesh.normals, process=False)
+
+
+def read_mesh(path: Path) -> Mesh:
+    """A mesh file in LPS. One that does not say its space is taken to be in LPS, as Slicer does."""
+    suffix = path.suffix.lower()
+    with reading(path, "a mesh"):
+        mesh = read_binary_stl(path) if suffix == ".stl" else None
+        if mesh is None:
+            mesh = _read_with_trimesh(path, suffix)
+        if suffix == ".glb":
+            return mesh.moved(np.linalg.inv(_GLTF_FROM_LPS))
+        with path.open("rb") as file:
+            return mesh.moved(FLIP_XY) if b"SPACE=RAS" in file.read(1024).upper() else mesh
+
+
+def _read_with_trimesh(path: Path, suffix: str) -> Mesh:
+    import trimesh
+
+    scene = trimesh.load_scene(path, suffix[1:], process=False, skip_materials=True)
+    parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+    if not any(len(part.faces) for part in parts):
+        raise ValueError("it holds no triangles")
+    check_limit("triangles", sum(len(part.faces) for part in parts), str(path))
+    meshes = [Mesh(part.vertices, part.faces) for part in parts]
+    return join([Mesh(*merge_equal_points(mesh.vertices, mesh.faces)) for mesh in meshes])

@@ -1,0 +1,92 @@
+"""MetaImage (`.mha`, `.mhd`), which is in LPS. No library reads it but ITK itself."""
+
+import math
+import os
+import zlib
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.errors import ReadError, choose
+from tomosurf.formats.arrays import Scan, Spacing, check_claim, reading, scan_of
+
+_SIZES = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}
+_TYPES = {
+    **{f"MET_{name}": f"i{size}" for name, size in _SIZES.items()},
+    **{f"MET_U{name}": f"u{size}" for name, size in _SIZES.items()},
+    "MET_FLOAT": "f4",
+    "MET_DOUBLE": "f8",
+}
+
+
+class _Header(dict[str, str]):
+    def numbers(self, count: int, *synonyms: str) -> Array | None:
+        for key in synonyms:
+            if key in self:
+                values = np.array(self[key].split(), dtype=float)
+                if len(values) != count:
+                    raise ValueError(f"{key} has {len(values)} numbers where {count} are needed")
+                return values
+        return None
+
+    def flag(self, *synonyms: str) -> bool:
+        return any(self.get(key, "").lower() in ("true", "t", "1") for key in synonyms)
+
+
+def read_metaimage(path: Path, spacing: Spacing | None) -> Scan:
+    with reading(path, "MetaImage"), path.open("rb") as file:
+        header = _read_header(file)
+        shape = [int(size) for size in header["DimSize"].split()]
+        if int(header.get("ElementNumberOfChannels", 1)) != 1 or not 2 <= len(shape) <= 4:
+            raise ReadError(
+                f"{path} does not hold one value per voxel in 2 to 4 dimensions. "
+                "Save the component that you want by itself."
+            )
+        name = header["ElementDataFile"]
+        if name.upper().startswith("LIST") or "%" in name or header.get("BinaryData") == "False":
+            raise ReadError(f"{path} has its voxels as text or in many files. Save it as one .mha.")
+        local = name.upper() == "LOCAL"
+        voxel_file = path if local else path.parent / name
+        data = _voxels(voxel_file, file.tell() if local else 0, header, shape)
+        sizes = header.numbers(len(shape), "ElementSpacing", "ElementSize")
+        matrix = None if sizes is None else _world_from_index(header, sizes)
+        times = np.arange(shape[3]) * sizes[3] if len(shape) == 4 and sizes is not None else None
+        return scan_of(path, data, matrix, spacing, times, sources=(path, voxel_file))
+
+
+def _read_header(file: BinaryIO) -> _Header:
+    """The `key = value` lines, of which ElementDataFile is the last."""
+    header = _Header()
+    while "ElementDataFile" not in header and (line := file.readline(10_000)):
+        key, _, value = os.fsdecode(line.removeprefix(b"\xef\xbb\xbf")).partition("=")
+        header[key.strip()] = value.strip()
+    return header
+
+
+def _voxels(path: Path, start: int, header: _Header, shape: list[int]) -> Array:
+    order = ">" if header.flag("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<"
+    dtype = np.dtype(order + choose(_TYPES, header["ElementType"], "element type"))
+    compressed = header.flag("CompressedData")
+    check_claim(path, shape, dtype.itemsize, compressed=compressed)
+    size, skip = math.prod(shape) * dtype.itemsize, int(header.get("HeaderSize", 0))
+    with path.open("rb") as file:
+        file.seek(path.stat().st_size - size if skip == -1 else skip or start)
+        content = file.read()
+    if compressed:
+        content = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(content, size + 1)
+    if len(content) < size or content[size:].strip():
+        raise ValueError(f"DimSize and ElementType call for {size:,} bytes, not {len(content):,}")
+    return np.frombuffer(content, dtype, math.prod(shape)).reshape(shape[::-1]).copy()
+
+
+def _world_from_index(header: _Header, sizes: Array) -> Array:
+    count, spatial = len(sizes), min(len(sizes), 3)
+    directions = header.numbers(count**2, "TransformMatrix", "Orientation", "Rotation")
+    origin = header.numbers(count, "Offset", "Origin", "Position")
+    directions = np.eye(count) if directions is None else directions.reshape(count, count)
+    matrix = np.eye(4)
+    matrix[:spatial, :spatial] = (directions.T * sizes)[:spatial, :spatial]
+    matrix[:spatial, 3] = 0 if origin is None else origin[:spatial]
+    return matrix[:, (2, 1, 0, 3)]
