@@ -10,7 +10,7 @@ from tomosurf.core.errors import InputError
 
 Rgb = tuple[float, float, float]
 
-IVORY: Rgb = (0.93, 0.88, 0.77)
+IVORY: Rgb = (1.0, 0.95, 0.85)
 
 
 def palette(count: int) -> list[Rgb]:

@@ -17,6 +17,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from tomosurf.core.errors import log
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,6 +54,23 @@ def _compile(function: Callable[..., Any], **options: bool) -> Any:
     return numba.njit(
         nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True, **options
     )(function)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once why a first run takes longer."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("tomosurf."):
+            self.said = True
+            log.info("Compiling kernels. That takes some seconds, on their first use only.")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 @cache

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
+from tomosurf.core.arrays import Array, frozen
 from tomosurf.core.errors import InputError
-from tomosurf.core.jit import inline
-from tomosurf.core.vectors import Vec, add, along, as_vec, get, mix, scale
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import Vec, add, along, as_vec, get, mix, put, scale
 from tomosurf.core.volume import Volume
 
 # A vertex keeps this far from the voxel centres: a share of the step, and enough float32 digits.
@@ -146,3 +147,17 @@ def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: floa
         if weight > 0.0:
             gradient = along(gradient, voxel_gradient(values, lattice, ck, cj, ci), weight)
     return gradient
+
+
+def world_points(lattice: Lattice, indices: Array) -> Array:
+    """`world_point` of (n, 3) indices, as float32."""
+    indices, points = frozen(indices), np.empty(indices.shape, dtype=np.float32)
+    parallel_ranges(lambda a, b: _fill_points(lattice, indices[a:b], points[a:b]), len(points))
+    return points
+
+
+@jit
+def _fill_points(lattice: Lattice, indices: Array, points: Array) -> None:
+    for n in range(len(points)):
+        k, j, i = get(indices, n)
+        put(points, n, world_point(lattice, k, j, i))

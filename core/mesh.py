@@ -40,6 +40,13 @@ class Mesh:
         mesh.vertices, mesh.faces, mesh.normals = vertices, faces, normals
         return mesh
 
+    def checked(self) -> "Mesh":
+        """The same arrays, checked anew, in case they have been changed in place."""
+        bare = Mesh(self.vertices, self.faces)
+        if "normals" in vars(self):
+            bare.normals = _vectors(self.normals, "normals", len(bare.vertices))
+        return bare
+
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.faces):,} triangles and {len(self.vertices):,} vertices>"
 

@@ -41,8 +41,15 @@ class Structure:
             return self.volume
         return self.volume.with_data(at_least(self.volume.data, self.level))
 
+    @property
+    def is_empty(self) -> bool:
+        return not any(at_least(image, self.level).any() for image in self.volume.data)
+
     def __getitem__(self, box: slice | tuple[slice, ...]) -> "Structure":
         return replace(self, volume=self.volume[box])
+
+    def transposed(self, axes: tuple[int, int, int]) -> "Structure":
+        return replace(self, volume=self.volume.transposed(axes))
 
     def stacks(self) -> list["Structure"]:
         """The parts between voids. See `Volume.stacks`."""

@@ -213,6 +213,20 @@ class TimeSeries:
         return self.frames[frame]
 
 
+def require_volume(scan: object) -> Volume:
+    """`scan`, or an error that says how to get a volume from it."""
+    if isinstance(scan, Volume):
+        return scan
+    if isinstance(scan, TimeSeries):
+        raise InputError(
+            f"This is a time series of {len(scan)} frames. Choose one: `--frame 0` or `scan[0]`."
+        )
+    raise InputError(
+        f"Expected a Volume, not {type(scan).__name__}. "
+        "Use `load` for a path, and `Volume.from_array` for an array."
+    )
+
+
 def _voxels(data: ArrayLike) -> Array:
     """`data` as a three-dimensional array of real numbers in this machine's byte order."""
     if np.ma.is_masked(data):

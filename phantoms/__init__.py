@@ -1,1 +1,61 @@
-"""Exact shapes and a simulated scanner."""
+"""Shapes known by formula, and a simulated scanner to slice them.
+
+torus = phantoms.torus().posed(turn=(30, 0, 0))
+scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
+"""
+
+from collections.abc import Callable
+
+from tomosurf.core.errors import choose
+from tomosurf.phantoms.skull import head
+from tomosurf.phantoms.phantom import Phantom
+from tomosurf.phantoms.scanner import Scanner
+from tomosurf.phantoms.shapes import (
+    cone,
+    marschner_lobb,
+    rounded_box,
+    shell,
+    sphere,
+    torus,
+    tube,
+    ventricle,
+    vessel,
+)
+
+__all__ = [
+    "PHANTOMS",
+    "Phantom",
+    "Scanner",
+    "cone",
+    "head",
+    "marschner_lobb",
+    "named",
+    "rounded_box",
+    "shell",
+    "sphere",
+    "torus",
+    "tube",
+    "ventricle",
+    "vessel",
+]
+
+_OFF_GRID = (0.13, -0.21, 0.87)
+
+#: The phantoms of the harness and of `phantom:NAME`, posed so that no axis of the grid is favoured.
+PHANTOMS: dict[str, Callable[[], Phantom]] = {
+    "sphere": lambda: sphere().posed(shift=_OFF_GRID),
+    "cone": lambda: cone().posed((14, -9, 0), _OFF_GRID),
+    "torus": lambda: torus().posed((32, 14, 0), _OFF_GRID),
+    "rounded-box": lambda: rounded_box().posed((21, -13, 17), _OFF_GRID),
+    "shell": lambda: shell().posed(shift=_OFF_GRID),
+    "tube": lambda: tube().posed((0, 0, 23), _OFF_GRID),
+    "vessel": lambda: vessel().posed(shift=_OFF_GRID),
+    "ventricle": lambda: ventricle().posed((24, 17, 0), _OFF_GRID),
+    "head": lambda: head().posed(shift=_OFF_GRID),
+    "marschner-lobb": lambda: marschner_lobb().posed(shift=_OFF_GRID),
+}
+
+
+def named(name: str) -> Phantom:
+    """One of `PHANTOMS`."""
+    return choose(PHANTOMS, name, "phantom")()

@@ -1,1 +1,26 @@
 """Camera, rasterizer, ray caster and shading."""
+
+from typing import TYPE_CHECKING
+
+from tomosurf.core.tables import MethodTable
+
+if TYPE_CHECKING:
+    from tomosurf.renderer.scene import Scene
+
+#: Ways to draw a surface. Each takes a `Structure` and a (4,) uint8 colour.
+DISPLAYS: "MethodTable[Scene]" = MethodTable(
+    __name__,
+    {
+        "raycast-depth": "displays:raycast_depth",
+        "raycast-gradient": "displays:raycast_gradient",
+        "cuberille-context": "displays:cuberille_context",
+        "cuberille-gradient": "displays:cuberille_gradient",
+        "marching-cubes": "displays:marching_cubes_display",
+        "dividing-cubes": "displays:dividing_cubes_display",
+    },
+)
+
+#: Ways to see through a scan. Each takes a `Volume`, and its options by keyword.
+PROJECTIONS: "MethodTable[Scene]" = MethodTable(
+    __name__, {"mip": "projections:maximum_intensity", "volume": "projections:volume_rendering"}
+)

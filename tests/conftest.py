@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+import tomosurf as ts
 from support.scans import chest_folder, data_folder
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,3 +27,18 @@ def data():
 @pytest.fixture(scope="session")
 def chest_dicom(data):
     return chest_folder()
+
+
+@pytest.fixture(scope="session")
+def chest(chest_dicom):
+    return ts.load(chest_dicom)
+
+
+@pytest.fixture(scope="session")
+def abdomen_labels(data):
+    return ts.load(data / "ct-abdomen" / "labels.nii.gz")
+
+
+@pytest.fixture(scope="session")
+def lungs(chest):
+    return ts.segment(chest, "lung")

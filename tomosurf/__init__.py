@@ -4,28 +4,78 @@
     mesh = tomosurf.surface(scan, level="bone")
     tomosurf.save(mesh, "bone.stl")
 
-Names are imported on first use, so that importing the package is instant.
+The names in `__all__` are supported. Each is imported on first use, so `import tomosurf` is instant.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tomosurf import phantoms as phantoms
+    from tomosurf._api import load as load
+    from tomosurf._api import load_mesh as load_mesh
+    from tomosurf._api import save as save
+    from tomosurf.algorithms.interpolation.interpolating import interpolate as interpolate
+    from tomosurf.algorithms.interpolation.interpolating import (
+        interpolate_field as interpolate_field,
+    )
+    from tomosurf.algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
+    from tomosurf.algorithms.segmentation import segment as segment
+    from tomosurf.algorithms.surface.meshing import surface as surface
+    from tomosurf.core.errors import InputError as InputError
+    from tomosurf.core.errors import LimitError as LimitError
+    from tomosurf.core.errors import ReadError as ReadError
     from tomosurf.core.errors import TomosurfError as TomosurfError
+    from tomosurf.core.errors import TomosurfWarning as TomosurfWarning
+    from tomosurf.core.errors import WriteError as WriteError
+    from tomosurf.core.geometry import Geometry as Geometry
+    from tomosurf.core.limits import limits as limits
+    from tomosurf.core.mesh import Mesh as Mesh
+    from tomosurf.core.mesh import Points as Points
+    from tomosurf.core.structure import Structure as Structure
+    from tomosurf.core.volume import TimeSeries as TimeSeries
+    from tomosurf.core.volume import Volume as Volume
+    from tomosurf.evaluation.grids import compare as compare
+    from tomosurf.renderer.camera import Camera as Camera
+    from tomosurf.renderer.frame import Frame as Frame
+    from tomosurf.renderer.rendering import render as render
+    from tomosurf.renderer.rendering import turntable as turntable
+    from tomosurf.renderer.slices import render_slice as render_slice
 
 _NAMES_BY_MODULE = {
-    "core.errors": ("InputError LimitError ReadError TomosurfError TomosurfWarning WriteError"),
+    "_api": "load load_mesh save",
+    "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
+    "algorithms.segmentation": "segment",
+    "algorithms.surface.meshing": "surface",
+    "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
     "core.geometry": "Geometry",
     "core.limits": "limits",
     "core.mesh": "Mesh Points",
+    "core.structure": "Structure",
     "core.volume": "TimeSeries Volume",
+    "evaluation.grids": "compare",
+    "renderer.camera": "Camera",
+    "renderer.frame": "Frame",
+    "renderer.rendering": "render turntable",
+    "renderer.slices": "render_slice",
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+_PACKAGES = ("phantoms",)
 
-__all__ = sorted(_HOMES)
+__all__ = sorted([*_HOMES, *_PACKAGES])
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # Hidden, so that type checkers still catch a misspelt name.
+
+    def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return import_module(f"tomosurf.{name}")
+        if name in _HOMES:
+            return getattr(import_module(f"tomosurf.{_HOMES[name]}"), name)
+        if name == "__version__":
+            return import_module("importlib.metadata").version("tomosurf")
         raise AttributeError(f"module 'tomosurf' has no attribute {name!r}")
-    return getattr(import_module(f"tomosurf.{_HOMES[name]}"), name)

@@ -1,15 +1,20 @@
 """New slices between given ones."""
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from tomosurf.algorithms.interpolation import classic
-from tomosurf.algorithms.interpolation.classic import Slicer
+from tomosurf.core.tables import MethodTable
 
-#: A method takes a `Structure`, and any options by keyword, and returns a `Slicer`.
-INTERPOLATIONS: dict[str, Callable[..., Slicer]] = {
-    "nearest": classic.nearest,
-    "gray-linear": classic.gray_linear,
-    "gray-cubic": classic.gray_cubic,
-    "shape-linear": classic.shape_linear,
-    "shape-cubic": classic.shape_cubic,
-}
+if TYPE_CHECKING:
+    from tomosurf.algorithms.interpolation.classic import Slicer
+
+#: A method takes a `Structure`, and any options by keyword.
+INTERPOLATIONS: "MethodTable[Slicer]" = MethodTable(
+    __name__,
+    {
+        "nearest": "classic:nearest",
+        "gray-linear": "classic:gray_linear",
+        "gray-cubic": "classic:gray_cubic",
+        "shape-linear": "classic:shape_linear",
+        "shape-cubic": "classic:shape_cubic",
+    },
+)

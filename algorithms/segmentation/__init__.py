@@ -11,7 +11,7 @@ from tomosurf.algorithms.segmentation.thresholds import automatic_level, thresho
 from tomosurf.core.arrays import whole_number
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure
-from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.core.volume import Volume, require_volume
 
 __all__ = ["PRESETS", "Label", "Level", "as_structure", "segment"]
 
@@ -38,15 +38,7 @@ def segment(
     fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
     largest: keep only this many of the largest connected pieces.
     """
-    if isinstance(scan, TimeSeries):
-        raise InputError(
-            f"This is a time series of {len(scan)} frames. Choose one, as in `scan[0]`."
-        )
-    if not isinstance(scan, Volume):
-        raise InputError(
-            f"Expected a Volume, not {type(scan).__name__}. "
-            "Use `load` for a path, and `Volume.from_array` for an array."
-        )
+    require_volume(scan)
     if fill_holes not in (False, True, "slices"):
         raise InputError(f"fill_holes must be True, False or 'slices', not {fill_holes!r}.")
     structure = _select(scan, level, upper, label)

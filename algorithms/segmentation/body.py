@@ -18,7 +18,7 @@ _CELL_MM = 2.5
 _TISSUE_HU = -400
 _SOFT_TISSUE_HU = (-200, 200)
 _DENSE_HU = 300
-_SHELL_HALF_THICKNESS_MM = 5.0
+_FLESH_HU = -150
 _EAR_REACH_MM = 35.0
 _LEAST_SHARE_FOR_A_LIMB = 0.02
 
@@ -38,15 +38,16 @@ class Body:
     @cached_property
     def trunk(self) -> Array:
         """The thick parts and the air that they enclose. Everything, if there is no such body."""
-        core = self._filter(ndimage.minimum_filter, self._tissue, _SHELL_HALF_THICKNESS_MM)
-        values = self._cells.data[core]
+        core = self._filter(ndimage.minimum_filter, self._tissue, _CELL_MM)
+        deep = self._filter(ndimage.minimum_filter, core, _CELL_MM)
+        values = self._cells.data[deep]
         soft = (values > _SOFT_TISSUE_HU[0]) & (values < _SOFT_TISSUE_HU[1])
         if values.size == 0 or soft.mean() < 0.2:  # A dry bone, or a test object.
             return np.ones_like(core)
-        pieces, _ = ndimage.label(core)
-        sizes = np.bincount(pieces[core])
+        pieces, count = ndimage.label(core)
+        sizes = np.bincount(pieces[deep], minlength=count + 1)
         core = (sizes >= _LEAST_SHARE_FOR_A_LIMB * sizes.max())[pieces]
-        thick = self._filter(ndimage.maximum_filter, core, _SHELL_HALF_THICKNESS_MM)
+        thick = self._filter(ndimage.maximum_filter, core, _CELL_MM)
         return filled(thick, across=self._long_axis)
 
     @property
@@ -65,7 +66,7 @@ class Body:
         return outside
 
     def equipment(self, scan: Volume) -> Array:
-        """Cells outside the trunk with dense matter, or with more than an ear or a nose."""
+        """Cells outside the trunk that are too dense, faint or far out for an ear or a nose."""
         dense = np.flatnonzero(scan.data >= _DENSE_HU)
         shells = np.zeros_like(self._tissue)
         shells.ravel()[self._cells_of(dense[self.strays(dense)])] = True
@@ -77,7 +78,8 @@ class Body:
         too_far[pieces[~self._filter(ndimage.maximum_filter, self.trunk, _EAR_REACH_MM)]] = True
         too_far[0] = False
         sheets = self._filter(ndimage.maximum_filter, too_far[pieces], 2 * _CELL_MM)
-        equipment: Array = (shells | sheets) & ~skin
+        faint = ~self._filter(ndimage.maximum_filter, self._cells.data >= _FLESH_HU, _CELL_MM)
+        equipment: Array = (shells | sheets | faint) & ~skin
         return equipment
 
     def spread(self, cells: Array) -> Array:

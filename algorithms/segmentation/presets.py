@@ -12,13 +12,16 @@ from tomosurf.algorithms.segmentation.regions import (
     with_inside,
 )
 from tomosurf.algorithms.segmentation.thresholds import threshold
-from tomosurf.core.errors import InputError, choose
+from tomosurf.core.errors import InputError, choose, warn
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume
 
 _BONE_HU = 300
 _SKIN_HU = -300
 _LUNG_HU = -500
+_PURE_AIR_HU = -950
+_LEAST_LUNG_MM3 = 10e3
+_MOST_GAS_MM3 = 800e3
 
 
 def bone(scan: Volume) -> Structure:
@@ -46,7 +49,7 @@ def skin(scan: Volume) -> Structure:
 
 
 def lung(scan: Volume) -> Structure:
-    """The large, uppermost spaces of air inside the body, with the airways that join them."""
+    """The large spaces of spongy tissue inside the body, with the airways that join them."""
     from tomosurf.algorithms.segmentation.body import Body
 
     air, body = threshold(scan, None, _LUNG_HU), Body(scan)
@@ -55,13 +58,25 @@ def lung(scan: Volume) -> Structure:
     else:
         enclosed = air.mask.data & body.spread(body.interior)
     pieces, sizes = connected_pieces(scan.with_data(enclosed))
-    large = np.flatnonzero(sizes > 0.1 * sizes.max())
-    # Gas in the stomach or bowel can be as large as a lung's base, but it lies lower.
-    tops = np.array([scan.index_to_world(np.argwhere(pieces == n)[::7])[:, 2].max() for n in large])
-    kept = np.zeros(len(sizes), dtype=np.bool_)
-    kept[large[tops >= tops.max(initial=-np.inf) - 30]] = True
-    air = with_inside(air, kept[pieces])
+    # Gas in the bowel can outdo a lung's base in size, but much of it is pure air. Lung is not.
+    numbers = pieces[enclosed]
+    pure = np.bincount(numbers, scan.data[enclosed] < _PURE_AIR_HU, len(sizes))
+    spongy = pure < 0.2 * np.bincount(numbers, minlength=len(sizes))
+    likely = sizes * ((spongy & (sizes > _LEAST_LUNG_MM3)) | (sizes > _MOST_GAS_MM3))
+    if not likely.any():
+        warn("No space in this scan looks like lung, so its largest spaces of air were taken.")
+        likely = sizes
+    air = with_inside(air, (likely > 0.1 * likely.max())[pieces])
     return replace(air, description=f"lung (<= {_LUNG_HU} HU, within the body)")
+
+
+def without_equipment(scan: Volume) -> Volume:
+    """The CT scan with air in place of the table, head holder and blankets."""
+    from tomosurf.algorithms.segmentation.body import Body
+
+    body, data = Body(scan), scan.data.copy()
+    data[body.spread(body.equipment(scan))] = data.min()
+    return replace(scan, data=data)
 
 
 PRESETS: dict[str, Callable[[Volume], Structure]] = {"bone": bone, "skin": skin, "lung": lung}

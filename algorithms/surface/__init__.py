@@ -1,1 +1,17 @@
-"""x"""
+"""From a structure to a closed, manifold mesh."""
+
+from typing import TYPE_CHECKING
+
+from tomosurf.core.tables import MethodTable
+
+if TYPE_CHECKING:
+    from tomosurf.core.mesh import Mesh
+
+#: A method takes a `Structure` that has no voids, and any options by keyword.
+SURFACES: "MethodTable[Mesh]" = MethodTable(
+    __name__,
+    {
+        "marching-cubes": "marching_cubes:marching_cubes",
+        "cuberille": "cuberille:cuberille",
+    },
+)

@@ -9,7 +9,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.intrinsics import shift_down
-from tomosurf.core.jit import inline
+from tomosurf.core.jit import inline, jit
 from tomosurf.core.structure import Structure, at_least
 from tomosurf.core.threads import parallel_ranges
 
@@ -86,3 +86,18 @@ def case_of(corners: Words, bit: int) -> int:
 @inline
 def is_inside(bits: Array, k: int, j: int, i: int) -> bool:
     return bool(bits[k, j, i >> 6] >> (i & 63) & 1)
+
+
+def surface_cell_bits(bits: Array) -> Array:
+    """Bit rows of the same shape, set for each cell with corners on both sides."""
+    cells = np.zeros_like(bits)
+    parallel_ranges(lambda a, b: _mark_surface_cells(bits, cells, a, b), len(bits) - 2, grain=16)
+    return cells
+
+
+@jit
+def _mark_surface_cells(bits: Array, cells: Array, start: int, stop: int) -> None:
+    for k in range(start, stop):
+        for j in range(bits.shape[1] - 2):
+            for word in range(bits.shape[2] - 1):
+                cells[k, j, word] = surface_cells(corner_words(bits, k, j, word))

@@ -36,7 +36,7 @@ FACE_EDGES = tuple(
 )
 
 _SHARE_A_FACE = {frozenset(pair) for edges in FACE_EDGES for pair in combinations(edges, 2)}
-_MIDPOINTS = [[((a >> axis & 1) + (b >> axis & 1)) / 2 for axis in range(3)] for a, b in EDGES]
+EDGE_MIDPOINTS = [[((a >> axis & 1) + (b >> axis & 1)) / 2 for axis in range(3)] for a, b in EDGES]
 
 
 def face_segments(case: int, face: int, *, join_inside: bool) -> Iterator[tuple[int, int]]:
@@ -84,7 +84,7 @@ def _triangulate(loop: tuple[int, ...]) -> tuple[float, tuple[Triangle, ...]]:
         for part in loop[: apex + 1], loop[apex:]:
             if len(part) > 2:
                 in_a_face = frozenset((part[0], part[-1])) in _SHARE_A_FACE
-                diagonal = math.dist(_MIDPOINTS[part[0]], _MIDPOINTS[part[-1]])
+                diagonal = math.dist(EDGE_MIDPOINTS[part[0]], EDGE_MIDPOINTS[part[-1]])
                 part_cost, part_triangles = _triangulate(part)
                 cost += math.inf if in_a_face else diagonal + part_cost
                 triangles += part_triangles  # type: ignore[assignment]

@@ -1,1 +1,48 @@
-"""The command line."""
+"""The command line. Commands import what they need when they run, so that `--help` is instant."""
+
+from typing import Annotated
+
+import typer
+
+import tomosurf
+from tomosurf.cli import compare, demo, info, interpolate, mesh, render, slices
+from tomosurf.cli.console import reporting
+
+app = typer.Typer(
+    help="Accurate 3D surfaces and pictures from CT and MR slices. For research only.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for _command in (
+    demo.demo,
+    info.info,
+    mesh.mesh,
+    interpolate.interpolate,
+    render.render,
+    slices.slice,
+    compare.compare,
+):
+    app.command()(reporting(_command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tomosurf {getattr(tomosurf, '__version__', '')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    """Exit 0 on success, 1 for a failed comparison, 2 for refused input and 130 after Ctrl-C."""
+    app(prog_name="tomosurf")

@@ -1,0 +1,122 @@
+"""`interpolate` and its siblings, which give the field and the grey values."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tomosurf.algorithms.choices import choose_interpolation
+from tomosurf.algorithms.interpolation import INTERPOLATIONS, outputs
+from tomosurf.algorithms.interpolation.positions import output_positions, thick_first
+from tomosurf.algorithms.interpolation.sweep import Method
+from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.core.errors import choose, configure
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume, require_volume
+
+_GRAY_METHODS = {name: name for name in ("nearest", "gray-linear", "gray-cubic")}
+
+
+def interpolate(
+    scan: Volume | Structure,
+    method: str | None = None,
+    level: Level = None,
+    positions: ArrayLike | None = None,
+    *,
+    label: Label = None,
+    gap: float | None = None,
+    bridge_gaps: bool = False,
+    **options: Any,
+) -> Volume:
+    """The structure on new slices: a bool mask, or labels if given a label map and no `label`.
+
+    New slices go along the thick axis, whichever of the array's that is. One that coincides with
+    a given slice equals it.
+
+    method: "nearest", "gray-linear", "gray-cubic", "shape-linear" or "shape-cubic". By default,
+        the most accurate for this kind of scan.
+    level, label: as for `segment`.
+    positions: mm along the stack from the first slice, increasing. Beyond half a gap outside the
+        stack there is nothing.
+    gap: instead of `positions`, even slices this many mm apart. By default they are as fine as
+        the pixels.
+    bridge_gaps: also fill a void, which is a gap of over 25 mm and five times the usual one.
+    options: the method's own, such as `distance="city-block"` for the shape methods.
+    """
+    if isinstance(scan, Volume) and level is None and label is None and scan.kind == "labels":
+        order = thick_first(scan)
+        stack = scan.measured().transposed(order)
+        chosen = method_for(Structure.of_mask(stack), method, options)
+        wanted = output_positions(stack, positions, gap)
+        return outputs.labels_at(stack, chosen, wanted, bridge_gaps).transposed(order)
+    structure = as_structure(scan, level, label)
+    return _run(outputs.mask_at, structure, method, positions, gap, bridge_gaps, options)
+
+
+def interpolate_field(
+    scan: Volume | Structure,
+    method: str | None = None,
+    level: Level = None,
+    positions: ArrayLike | None = None,
+    *,
+    label: Label = None,
+    gap: float | None = None,
+    bridge_gaps: bool = False,
+    **options: Any,
+) -> Volume:
+    """The float32 field behind `interpolate`, which is `field >= 0`. The arguments are the same.
+
+    For the shape methods it is a distance within the slice in mm, and far below zero in a slice
+    that holds nothing. For the others it is the value less the level.
+    """
+    structure = as_structure(scan, level, label)
+    return _run(outputs.field_at, structure, method, positions, gap, bridge_gaps, options)
+
+
+def interpolate_gray(
+    scan: Volume,
+    method: str = "gray-cubic",
+    positions: ArrayLike | None = None,
+    *,
+    gap: float | None = None,
+    bridge_gaps: bool = False,
+) -> Volume:
+    """The scan's own values, as float32, on new slices. Where there are none, its lowest value.
+
+    method: "nearest", "gray-linear" or "gray-cubic". The rest is as for `interpolate`.
+    """
+    values = Structure(require_volume(scan).measured(), 0.0)
+    lowest = float(values.volume.data.min())
+    result = _run(
+        partial(outputs.field_at, unknown=lowest),
+        values,
+        choose(_GRAY_METHODS, method, "interpolation of grey values"),
+        positions,
+        gap,
+        bridge_gaps,
+        {},
+    )
+    return replace(result, modality=scan.modality)
+
+
+def method_for(stack: Structure, name: str | None, options: dict[str, Any]) -> Method:
+    """The named method, or the best for `stack`, with its options."""
+    chosen = choose_interpolation(stack) if name is None else name
+    return configure(INTERPOLATIONS, chosen, "interpolation", options)
+
+
+def _run(
+    output: Callable[..., Volume],
+    structure: Structure,
+    method: str | None,
+    positions: ArrayLike | None,
+    gap: float | None,
+    bridge_gaps: bool,
+    options: dict[str, Any],
+) -> Volume:
+    order = thick_first(structure.volume)
+    stack = structure.transposed(order)
+    wanted = output_positions(stack.volume, positions, gap)
+    return output(stack, method_for(stack, method, options), wanted, bridge_gaps).transposed(order)

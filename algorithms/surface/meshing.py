@@ -1,0 +1,55 @@
+"""`surface`: segment, interpolate if need be, and mesh."""
+
+from typing import Any
+
+from tomosurf.algorithms.choices import choose_surface
+from tomosurf.algorithms.interpolation import INTERPOLATIONS
+from tomosurf.algorithms.interpolation.outputs import refined
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.algorithms.surface import SURFACES
+from tomosurf.core.errors import choose, configure
+from tomosurf.core.mesh import Mesh, join
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume
+
+
+def surface(
+    scan: Volume | Structure,
+    level: Level = None,
+    method: str | None = None,
+    interpolation: str | None = "auto",
+    *,
+    label: Label = None,
+    bridge_gaps: bool = False,
+    **options: Any,
+) -> Mesh:
+    """The structure's surface as a solid: closed, manifold, and with no triangle of zero area.
+
+    Where the edge of the scan cuts the structure, it is capped half a step beyond the last voxel.
+    If nothing is inside, the mesh is empty.
+
+    level, label: as for `segment`.
+    method: "marching-cubes" or "cuberille". By default, the most accurate for this kind of scan.
+    interpolation: a method of `interpolate`, whose field is meshed; or None for the slices as
+        they are. "auto" interpolates only if no method is named and the slices call for it.
+    bridge_gaps: as for `interpolate`.
+    options: the surface method's own.
+    """
+    structure = as_structure(scan, level, label)
+    method, interpolation = settle_methods(structure, method, interpolation)
+    mesher = configure(SURFACES, method, "surface method", options)
+    stacks = [structure] if bridge_gaps else structure.stacks()
+    if interpolation is not None:
+        interpolator = choose(INTERPOLATIONS, interpolation, "interpolation")
+        stacks = [refined(s.transposed(thick_first(s.volume)), interpolator) for s in stacks]
+    return join([mesher(stack) for stack in stacks])
+
+
+def settle_methods(
+    structure: Structure, method: str | None, interpolation: str | None
+) -> tuple[str, str | None]:
+    """The surface method and the interpolation that `surface` uses for these arguments."""
+    if method is None and interpolation == "auto":
+        return choose_surface(structure)
+    return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation

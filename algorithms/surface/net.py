@@ -1,0 +1,217 @@
+"""The net of voxel faces: a quad for each crossed edge, and nodes in the cells around it.
+
+Cuberille leaves the nodes at their cells' centres. SurfaceNets moves them. A cell gets one node for
+each sheet of surface in it, which keeps the net manifold where voxels touch in an edge or a corner.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.algorithms.surface.bit_rows import (
+    case_of,
+    corner_words,
+    pack_bits,
+    surface_cell_bits,
+)
+from tomosurf.algorithms.surface.cases import EDGE_MIDPOINTS, FACE_EDGES, loops
+from tomosurf.core.arrays import Array, prefix_sum
+from tomosurf.core.intrinsics import count_ones, lowest_one
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.limits import check_limit
+from tomosurf.core.structure import Structure
+from tomosurf.core.threads import parallel_ranges
+
+#: No sheet crosses more of a cell's edges, and so no node has more links.
+MOST_LINKS = 7
+
+# Added to a case number: the cell's one ambiguous face is settled the other way.
+_FLIPPED = 256
+
+
+class Net(NamedTuple):
+    """cells: (n, 3) int32, the first voxel of each node's cell, from -1.
+    leanings: (n, 3) float32 in index space. For a node that shares its cell, the way from the
+        centre to its own sheet; else zero.
+    links: (n, MOST_LINKS) int32 linked nodes in order round the node, then -1.
+    quads: (m, 4) int32 nodes, counter-clockwise seen from outside.
+    edges: (m, 4) int32 for each quad: the inside voxel [k, j, i], and the way out of it as
+        2 * array axis, plus 1 if towards higher indices.
+    """
+
+    cells: Array
+    leanings: Array
+    links: Array
+    quads: Array
+    edges: Array
+
+
+class _Sheets(NamedTuple):
+    """By case. counts: of sheets. sheet, slot: (512, 12), which crosses an edge, and as its how-manyth.
+    leanings: (512, 4, 3). pinched: (256,) a face that one sheet crosses twice, or -1.
+    """
+
+    counts: Array
+    sheet: Array
+    slot: Array
+    leanings: Array
+    pinched: Array
+
+
+@cache
+def _sheets(join_inside: bool) -> _Sheets:
+    table = _Sheets(
+        np.zeros(512, np.uint8),
+        np.zeros((512, 12), np.uint8),
+        np.zeros((512, 12), np.uint8),
+        np.zeros((512, 4, 3), np.float32),
+        np.full(256, -1, np.int8),
+    )
+    for case in range(512):
+        sheets = loops(case % _FLIPPED, join_inside=join_inside == (case < _FLIPPED))
+        table.counts[case] = len(sheets)
+        for n, loop in enumerate(sheets):
+            table.sheet[case, loop], table.slot[case, loop] = n, range(len(loop))
+            if len(sheets) > 1:
+                table.leanings[case, n] = np.mean([EDGE_MIDPOINTS[e] for e in loop], 0)[::-1] - 0.5
+            for face, edges in enumerate(FACE_EDGES):
+                if case < _FLIPPED and set(edges) <= set(loop):
+                    table.pinched[case] = face
+    return table
+
+
+class _Index(NamedTuple):
+    """Finds a cell's rank among the surface cells from its bit, and from that its case and nodes."""
+
+    cell_bits: Array
+    word_starts: Array
+    cases: Array
+    node_starts: Array
+
+
+def build_net(stack: Structure, *, join_inside: bool) -> Net:
+    """join_inside: whether voxels that touch only along an edge are one piece."""
+    sheets, bits = _sheets(join_inside), pack_bits(stack)
+    cell_bits = surface_cell_bits(bits)
+    word_starts = prefix_sum(np.bitwise_count(cell_bits.view(np.uint64)))
+    count = int(word_starts[-1])
+    check_limit("triangles", 2 * count, "The mesh")
+    places, cases = np.empty((count, 3), np.int32), np.empty(count, np.int16)
+    node_counts, quad_counts = np.empty((2, count), np.uint8)
+    index = _Index(cell_bits, word_starts, cases, word_starts)
+    parallel_ranges(
+        lambda a, b: _classify(bits, index, sheets, places, node_counts, quad_counts, a, b),
+        len(bits),
+        grain=8,
+    )
+    index = index._replace(node_starts=prefix_sum(node_counts))
+    quad_starts = prefix_sum(quad_counts)
+    nodes, quads = index.node_starts[-1], quad_starts[-1]
+    net = Net(
+        np.empty((nodes, 3), np.int32),
+        np.empty((nodes, 3), np.float32),
+        np.full((nodes, MOST_LINKS), -1, np.int32),
+        np.empty((quads, 4), np.int32),
+        np.empty((quads, 4), np.int32),
+    )
+    mirrored = stack.volume.geometry.mirrored
+    parallel_ranges(
+        lambda a, b: _fill(index, sheets, places, quad_starts, mirrored, net, a, b),
+        count,
+        grain=4096,
+    )
+    return net
+
+
+@jit
+def _classify(
+    bits: Array,
+    index: _Index,
+    sheets: _Sheets,
+    places: Array,
+    node_counts: Array,
+    quad_counts: Array,
+    start: int,
+    stop: int,
+) -> None:
+    rank = index.word_starts[start * bits.shape[1] * bits.shape[2]]
+    for k in range(start, stop):
+        for j in range(bits.shape[1]):
+            for word in range(bits.shape[2]):
+                remaining = index.cell_bits[k, j, word]
+                while remaining:
+                    i = 64 * word + lowest_one(remaining)
+                    remaining &= remaining - 1
+                    case = _settled_case(bits, sheets, k, j, i)
+                    places[rank, 0], places[rank, 1], places[rank, 2] = k, j, i
+                    index.cases[rank], node_counts[rank] = case, sheets.counts[case]
+                    quad_counts[rank] = count_ones((case ^ -(case & 1)) & 0b10110)
+                    rank += 1
+
+
+@inline
+def _settled_case(bits: Array, sheets: _Sheets, k: int, j: int, i: int) -> int:
+    """Two nodes linked twice through one face would give four quads one edge. Both cells then
+    settle that face the other way, which splits both nodes (Wenger 2013)."""
+    case = case_of(corner_words(bits, k, j, i >> 6), i & 63)
+    face = sheets.pinched[case]
+    if face < 0:
+        return case
+    way = 2 * (face & 1) - 1
+    k, j, i = k + way * (face >> 1 == 2), j + way * (face >> 1 == 1), i + way * (face >> 1 == 0)
+    other = case_of(corner_words(bits, k, j, i >> 6), i & 63)
+    return case + _FLIPPED * (sheets.pinched[other] == face ^ 1)
+
+
+@inline
+def _node(index: _Index, sheets: _Sheets, k: int, j: int, i: int, edge: int) -> tuple[int, int]:
+    """The node of a cell whose sheet crosses `edge`, and that edge's place in its ring of links."""
+    _, rows, words = index.cell_bits.shape
+    earlier = index.cell_bits[k, j, i >> 6] & ((1 << (i & 63)) - 1)
+    rank = index.word_starts[(k * rows + j) * words + (i >> 6)] + count_ones(earlier)
+    case = index.cases[rank]
+    return index.node_starts[rank] + sheets.sheet[case, edge], sheets.slot[case, edge] + 0
+
+
+@jit
+def _fill(
+    index: _Index,
+    sheets: _Sheets,
+    places: Array,
+    quad_starts: Array,
+    mirrored: bool,
+    net: Net,
+    start: int,
+    stop: int,
+) -> None:
+    """Each cell makes its nodes, and the quads of the three edges at its first corner."""
+    for rank in range(start, stop):
+        k, j, i, case = places[rank, 0], places[rank, 1], places[rank, 2], index.cases[rank]
+        for sheet in range(sheets.counts[case]):
+            for axis in range(3):
+                net.cells[index.node_starts[rank] + sheet, axis] = places[rank, axis] - 1
+                net.leanings[index.node_starts[rank] + sheet, axis] = sheets.leanings[
+                    case, sheet, axis
+                ]
+        quad, inside = quad_starts[rank], case & 1
+        for axis in range(3):  # Columns, rows, slices.
+            if case >> (1 << axis) & 1 == inside:
+                continue
+            # The cells round the edge lie one step back along the two other axes, u and v.
+            uk, uj, ui = 0, int(axis == 0), int(axis != 0)
+            vk, vj, vi = int(axis != 2), int(axis == 2), 0
+            a = _node(index, sheets, k, j, i, 4 * axis)
+            b = _node(index, sheets, k - uk, j - uj, i - ui, 4 * axis + 1)
+            c = _node(index, sheets, k - uk - vk, j - uj - vj, i - ui - vi, 4 * axis + 3)
+            d = _node(index, sheets, k - vk, j - vj, i - vi, 4 * axis + 2)
+            if (inside == (axis == 1)) != mirrored:
+                b, d = d, b
+            net.quads[quad, 0], net.quads[quad, 1] = a[0], b[0]
+            net.quads[quad, 2], net.quads[quad, 3] = c[0], d[0]
+            net.links[a[0], a[1]], net.links[b[0], b[1]] = b[0], c[0]
+            net.links[c[0], c[1]], net.links[d[0], d[1]] = d[0], a[0]
+            for each in range(3):
+                net.edges[quad, each] = places[rank, each] - 1 + (each == 2 - axis and not inside)
+            net.edges[quad, 3] = 2 * (2 - axis) + inside
+            quad += 1

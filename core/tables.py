@@ -1,0 +1,31 @@
+"""Tables of methods whose names can be listed without importing NumPy or Numba."""
+
+from collections.abc import Callable, Iterator, Mapping
+from importlib import import_module
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class MethodTable(Mapping[str, Callable[..., T]]):
+    """Maps a method's name to its function, which is imported when it is first looked up.
+
+    rows: each name's "module:function", with the module relative to `package`.
+    """
+
+    def __init__(self, package: str, rows: Mapping[str, str]) -> None:
+        self._package, self._rows = package, rows
+
+    def __getitem__(self, name: str) -> Callable[..., T]:
+        module, function = self._rows[name].split(":")
+        method: Callable[..., T] = getattr(import_module(f"{self._package}.{module}"), function)
+        return method
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows)
+
+    def __len__(self) -> int:
+        return len(self._rows)

@@ -1,0 +1,57 @@
+"""A phantom as the renderer draws it, traced from its formula and not from samples."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from tomosurf.algorithms.surface.marching_cubes import marching_cubes
+from tomosurf.core.colours import IVORY
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.structure import Structure
+from tomosurf.core.threads import parallel_map, parallel_ranges
+from tomosurf.core.volume import Volume
+from tomosurf.phantoms import Phantom
+from tomosurf.renderer.scene import Scene, rgba
+from tomosurf.renderer.view import Hits, View, no_hits, pixel_rays
+
+_SAMPLES_ACROSS = 96
+
+
+def exact_scene(phantom: Phantom) -> Scene:
+    """Under the same lights as every display."""
+
+    def trace(view: View) -> Hits:
+        hits, (starts, steps) = no_hits(view, rgba(IVORY)), pixel_rays(view)
+
+        def trace_rows(top: int, bottom: int) -> None:
+            rows = slice(top, bottom)
+            hits.depth[rows], hits.normals[rows] = phantom.trace(starts[rows], steps[rows])
+
+        parallel_ranges(trace_rows, view.height, grain=1 + 16_000 // view.width)
+        return hits
+
+    return Scene(lambda: exact_mesh(phantom).vertices, trace)
+
+
+@lru_cache(4)
+def exact_mesh(phantom: Phantom) -> Mesh:
+    """A fine mesh whose vertices lie on the true surface, and carry its true normals."""
+    low, high = phantom.corners.min(axis=0), phantom.corners.max(axis=0)
+    step = float(np.prod(high - low) ** (1 / 3)) / _SAMPLES_ACROSS
+    shape = np.ceil((high - low) / step).astype(int)[::-1] + 4
+    grid = Volume.from_array(np.empty(shape, np.float32), (step,) * 3, low - 1.37 * step)
+    plane = grid.index_to_world(np.moveaxis(np.indices((1, *shape[1:])), 0, -1))[0]
+
+    def sample(k: int) -> None:
+        # One look at every third row and column shows where the surface cannot be.
+        points = plane + np.array((0, 0, k * step))
+        coarse = phantom.at(points[::3, ::3]).repeat(3, axis=0).repeat(3, axis=1)
+        values = coarse[: shape[1], : shape[2]]
+        near = np.abs(values) < 4 * step
+        values[near] = phantom.at(points[near])
+        grid.data[k] = values
+
+    parallel_map(sample, range(shape[0]))
+    rough = marching_cubes(Structure(grid, 0.0))
+    vertices = phantom.nearest(rough.vertices)
+    return Mesh(vertices, rough.faces, phantom.normal_on_surface(vertices))

@@ -1,0 +1,129 @@
+"""`compare`: methods across, views or slice spacings down, the reference first."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from tomosurf.algorithms.interpolation import INTERPOLATIONS
+from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.algorithms.surface import SURFACES
+from tomosurf.algorithms.surface.meshing import surface
+from tomosurf.core.arrays import whole_number
+from tomosurf.core.colours import IVORY
+from tomosurf.core.errors import choose
+from tomosurf.core.limits import check_limit
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume
+from tomosurf.evaluation.exact import exact_scene
+from tomosurf.evaluation.sampling import every_nth
+from tomosurf.evaluation.sheets import labelled_grid
+from tomosurf.phantoms import Phantom, Scanner
+from tomosurf.renderer import DISPLAYS
+from tomosurf.renderer.camera import Camera, Direction, Size
+from tomosurf.renderer.frame import Picture
+from tomosurf.renderer.mesh_scenes import mesh_scene
+from tomosurf.renderer.scene import Finish, Scene, photograph, rgba
+
+_OBLIQUE = (35.0, 15.0)
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    """scene: draws one method's result from a structure, of which every nth slice is kept.
+    views, every: the rows, unless the caller chooses others.
+    scanner: for a phantom.
+    """
+
+    methods: Sequence[str]
+    scene: Callable[[str, Structure, int], Scene]
+    views: Sequence[Direction]
+    every: Sequence[int]
+    scanner: Scanner
+
+
+def _plain(mesh: Mesh) -> Scene:
+    return mesh_scene([mesh], [rgba(IVORY)[None]], "smooth")
+
+
+def _display(method: str, whole: Structure, nth: int) -> Scene:
+    return choose(DISPLAYS, method, "display")(every_nth(whole, nth), rgba(IVORY))
+
+
+def _interpolation(method: str, whole: Structure, nth: int) -> Scene:
+    return _plain(surface(every_nth(whole, nth), None, "marching-cubes", method))
+
+
+def _surface(method: str, whole: Structure, nth: int) -> Scene:
+    mesh = surface(every_nth(whole, nth), None, method, None)
+    # Facets, since borrowed normals would hide the terraces that a 3D print would have.
+    return mesh_scene([mesh], [rgba(IVORY)[None]], "flat")
+
+
+_FINE = Scanner(0.5, 1.0, blur=0.3)
+_COMPARISONS = {
+    "displays": _Comparison(
+        list(DISPLAYS), _display, ("anterior", _OBLIQUE), (1,), Scanner(1, 1, blur=0.6)
+    ),
+    "interpolation": _Comparison(list(INTERPOLATIONS), _interpolation, (_OBLIQUE,), (2, 5), _FINE),
+    "surfaces": _Comparison(list(SURFACES), _surface, (_OBLIQUE,), (2, 4), _FINE),
+}
+
+
+def compare(
+    subject: Volume | Structure | Phantom,
+    what: str = "displays",
+    level: Level = None,
+    *,
+    label: Label = None,
+    methods: Sequence[str] | None = None,
+    views: Sequence[Direction] | None = None,
+    every: Sequence[int] | None = None,
+    size: Size = 400,
+    zoom: float = 1.0,
+) -> Picture:
+    """A labelled grid with a column for each method, all under one camera and one light.
+
+    The first column is the reference, if there is one: a phantom's exact picture, or the surface
+    from all of a scan's slices when the methods are given fewer.
+
+    what: "displays", "interpolation" or "surfaces".
+    level, label: for a scan, as for `segment`.
+    methods: the columns. By default, every method of that kind.
+    views, every: there is a row for each view and each n, in which every nth slice is kept.
+    size, zoom: of each picture.
+    """
+    kind = choose(_COMPARISONS, what, "comparison")
+    methods = list(methods or kind.methods)
+    factors = [whole_number(nth, "every") for nth in every or kind.every]
+    cameras = [Camera(view, size, zoom=zoom) for view in views or kind.views]
+    height, width = cameras[0].shape
+    check_limit("pixels", height * width * len(cameras) * len(factors) * len(methods), "The grid")
+    if isinstance(subject, Phantom):
+        whole = Structure(kind.scanner.scan(subject), kind.scanner.level)
+        reference, headings = exact_scene(subject), ["exact", *methods]
+    else:
+        whole = as_structure(subject, level, label)
+        reference = _plain(surface(whole, None, "marching-cubes", None))
+        headings = ["all slices", *methods] if max(factors) > 1 else methods
+
+    finish = Finish(antialias=True)
+    cameras = [camera.framing(reference.extent()) for camera in cameras]
+    first = [
+        [photograph(reference, camera, finish).image] if len(headings) > len(methods) else []
+        for camera in cameras
+    ]
+    rows = {(nth, n): list(first[n]) for nth in factors for n in range(len(cameras))}
+    for nth, method in track([(n, m) for n in dict.fromkeys(factors) for m in methods], "Drawing"):
+        scene = kind.scene(method, whole, nth)
+        for n, camera in enumerate(cameras):
+            rows[nth, n].append(photograph(scene, camera, finish).image)
+    captions = [_caption(whole, nth, cameras[n].view, len(cameras) > 1) for nth, n in rows]
+    return labelled_grid(list(rows.values()), headings, captions)
+
+
+def _caption(whole: Structure, nth: int, view: Direction, name_view: bool) -> str:
+    gap = max(every_nth(whole, nth).volume.spacing)
+    slices = f"{gap:.3g} mm slices" + f" (1 in {nth})" * (nth > 1)
+    name = view if isinstance(view, str) else "azimuth {:g}, elevation {:g}".format(*view)
+    return f"{name}; {slices}" if name_view else slices

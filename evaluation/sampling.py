@@ -1,0 +1,9 @@
+"""Making thick scans out of a thin one."""
+
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.core.structure import Structure
+
+
+def every_nth(whole: Structure, nth: int) -> Structure:
+    """Every nth slice along the thick axis, which becomes the first."""
+    return whole if nth == 1 else whole.transposed(thick_first(whole.volume))[::nth]

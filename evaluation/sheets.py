@@ -1,0 +1,46 @@
+"""Pictures laid out in a grid, with headings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.limits import check_limit
+from tomosurf.core.text import printable
+from tomosurf.renderer.frame import Picture
+from tomosurf.renderer.scene import BACKGROUND
+
+_INK = "#e8e8e8"
+_GUTTER = 4
+
+
+def labelled_grid(
+    cells: Sequence[Sequence[Array]], columns: Sequence[str], rows: Sequence[str] = ()
+) -> Picture:
+    """cells: rows of equally sized RGB images. Headings shrink until they fit."""
+    height, width = cells[0][0].shape[:2]
+    margin = 2 * max(12, min(width, height) // 20)
+    left = margin if rows else 0
+    size = left + len(columns) * (width + _GUTTER), margin + len(cells) * (height + _GUTTER)
+    check_limit("pixels", size[0] * size[1], "The grid")
+    sheet = Image.new("RGB", size, BACKGROUND)
+    for n, heading in enumerate(columns):
+        sheet.paste(_caption(heading, width, margin), (left + n * (width + _GUTTER), 0))
+    for n, heading in enumerate(rows):
+        upright = _caption(heading, height, margin).rotate(90, expand=True)
+        sheet.paste(upright, (0, margin + n * (height + _GUTTER)))
+    for r, row in enumerate(cells):
+        for c, image in enumerate(row):
+            corner = left + c * (width + _GUTTER), margin + r * (height + _GUTTER)
+            sheet.paste(Image.fromarray(image), corner)
+    return Picture(np.array(sheet))
+
+
+def _caption(text: str, width: int, height: int) -> Image.Image:
+    text = printable(text)
+    full_length = ImageFont.load_default(height / 2).getlength(text)
+    font = ImageFont.load_default(max(1, height / 2 * min(1, 0.95 * width / (full_length or 1))))
+    strip = Image.new("RGB", (width, height), BACKGROUND)
+    ImageDraw.Draw(strip).text((width / 2, height / 2), text, _INK, font, "mm")
+    return strip

@@ -1,0 +1,129 @@
+"""A simulated scanner: from a phantom to slices."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomosurf.core.arrays import Array, finite_array, finite_number, positive_number
+from tomosurf.core.errors import InputError, choose
+from tomosurf.core.geometry import Geometry
+from tomosurf.core.limits import check_limit
+from tomosurf.core.threads import parallel_map
+from tomosurf.core.transforms import rigid
+from tomosurf.core.volume import Volume
+from tomosurf.phantoms.phantom import Phantom
+
+# The directions along a row and down a column, as DICOM scanners usually have them.
+_ORIENTATIONS = {
+    "axial": ((1, 0, 0), (0, 1, 0)),
+    "coronal": ((1, 0, 0), (0, 0, -1)),
+    "sagittal": ((0, 1, 0), (0, 0, -1)),
+}
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """The field of view fits itself around the phantom. To get DICOM, `save` a scan to a folder.
+
+    pixel: mm; one number, or (row, column).
+    gap: mm from one slice to the next, measured across them.
+    thickness: mm over which a slice averages (partial volume). By default the gap.
+    blur: the standard deviation in mm of a Gaussian blur within the slice.
+    noise: the standard deviation of added Gaussian noise, drawn from `seed`.
+    orientation: "axial", "coronal" or "sagittal".
+    turn: turns the whole grid, for an oblique scan: an axis times degrees.
+    tilt: degrees of gantry tilt. The slices lean about their rows; the table's path does not.
+    outside, inside: the two values, in Hounsfield units.
+    """
+
+    pixel: float | tuple[float, float] = 0.5
+    gap: float = 2.0
+    _: KW_ONLY
+    thickness: float | None = None
+    blur: float = 0.0
+    noise: float = 0.0
+    seed: int = 0
+    orientation: str = "axial"
+    turn: ArrayLike = (0, 0, 0)
+    tilt: float = 0.0
+    outside: float = 0.0
+    inside: float = 1000.0
+
+    def __post_init__(self) -> None:
+        for step in (*self._pixel, self.gap):
+            positive_number(step, "A pixel's size, or the gap,")
+        for name in "thickness", "blur", "noise":
+            if finite_number(getattr(self, name) or 0, name) < 0:
+                raise InputError(f"{name} must not be negative.")
+        if abs(finite_number(self.tilt, "tilt")) > 60:
+            raise InputError(f"tilt must lie within 60 degrees, not {self.tilt:g}.")
+        choose(_ORIENTATIONS, self.orientation, "orientation")
+
+    @property
+    def level(self) -> float:
+        """The value of a voxel that is half inside."""
+        return (self.outside + self.inside) / 2
+
+    @property
+    def _pixel(self) -> Array:
+        return np.broadcast_to(finite_array(np.atleast_1d(self.pixel), (None,), "pixel"), 2)
+
+    def mask(self, phantom: Phantom) -> Volume:
+        """Whether each voxel's centre is inside, as if the slices had been outlined perfectly."""
+        geometry, plane = self._grid(phantom)
+        slices = parallel_map(lambda origin: phantom.at(origin + plane) >= 0, geometry.origins)
+        return Volume(np.stack(slices), geometry)
+
+    def scan(self, phantom: Phantom) -> Volume:
+        """float32 grey values, with partial volume, blur and noise."""
+        from scipy.ndimage import gaussian_filter
+
+        geometry, plane = self._grid(phantom)
+        slices = parallel_map(
+            lambda origin: self._filled_share(phantom, origin + plane, geometry.normal),
+            geometry.origins,
+            "Scanning",
+        )
+        share = gaussian_filter(np.stack(slices), (0, *(self.blur / self._pixel)), mode="nearest")
+        values = self.outside + (self.inside - self.outside) * share
+        if self.noise:
+            values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
+        return Volume(values.astype(np.float32), geometry, modality="CT")
+
+    def _filled_share(self, phantom: Phantom, points: Array, normal: Array) -> Array:
+        """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""
+        thickness, edge = self.gap if self.thickness is None else self.thickness, self._pixel.mean()
+        layers = max(1, math.ceil(2 * thickness / edge))
+        offsets = thickness * ((np.arange(layers) + 0.5) / layers - 0.5)[:, None, None] * normal
+        if phantom.grey is not None:
+            return np.asarray(phantom.at(points + offsets[:, None], phantom.grey).mean(axis=0))
+        middle = phantom.at(points)
+        share, near = (middle >= 0) * 1.0, np.abs(middle) < (thickness + edge) / 2
+        share[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
+        return share
+
+    def _grid(self, phantom: Phantom) -> tuple[Geometry, Array]:
+        """The geometry, and each pixel's (rows, columns, 3) offset from its slice's origin.
+
+        The grid is fixed to the world's origin, so moving a phantom changes where it is cut.
+        """
+        along_row, down_column = _ORIENTATIONS[self.orientation] @ rigid(self.turn)[:3, :3].T
+        travel = np.cross(along_row, down_column)
+        tilt = math.radians(self.tilt)
+        down_column = math.cos(tilt) * down_column - math.sin(tilt) * travel
+        row_mm, column_mm = self._pixel
+        steps = np.stack(
+            (travel * self.gap / math.cos(tilt), down_column * row_mm, along_row * column_mm)
+        )
+        indices = phantom.corners @ np.linalg.inv(steps)
+        margin = np.array(
+            (1 + (self.thickness or 0) / self.gap, *(4 + 3 * self.blur / self._pixel))
+        )
+        first = np.floor(indices.min(axis=0) - margin)
+        shape = np.ceil(indices.max(axis=0) + margin) - first + 1
+        check_limit("voxels", shape.prod(), "The simulated scan")
+        origins = (first + np.arange(shape[0])[:, None] * (1, 0, 0)) @ steps
+        plane = np.moveaxis(np.indices(shape[1:].astype(int)), 0, -1) @ steps[1:]
+        return Geometry(origins, steps[1], steps[2]), plane

@@ -1,0 +1,79 @@
+"""Scenes of meshes and of points, in plain colours or coloured by a value."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomosurf.core.arrays import Array, finite_array
+from tomosurf.core.errors import InputError, choose
+from tomosurf.core.mesh import Mesh, Points, join
+from tomosurf.renderer.rasterizer import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
+from tomosurf.renderer.scene import Scene
+from tomosurf.renderer.view import Hits, View
+
+_SHADINGS = {"smooth": PER_VERTEX, "flat": FLAT}
+_NO_VALUE = (128, 128, 128, 255)
+
+
+def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) -> Scene:
+    """colors: for each mesh, (n, 4) uint8 per vertex or (1, 4) for all of it."""
+    normals_are = choose(_SHADINGS, shading, "shading")
+    # Checked again, since arrays can be changed in place and a kernel trusts every index.
+    meshes = [mesh.checked() for mesh in meshes]
+    parts = [
+        Triangles(mesh.vertices, mesh.faces, mesh.normals, normals_are, color)
+        for mesh, color in zip(meshes, colors, strict=True)
+    ]
+    whole = parts[0]
+    if len(parts) > 1:
+        joined = join(meshes)
+        spread = [np.broadcast_to(part.colors, (len(part.vertices), 4)) for part in parts]
+        whole = Triangles(
+            joined.vertices, joined.faces, joined.normals, normals_are, np.concatenate(spread)
+        )
+
+    def trace(view: View) -> Hits:
+        if not any(view.cut_normal):
+            return rasterize(whole, view)
+        # One by one, so that a mesh inside another keeps its own cap. The later cap is on top.
+        return reduce(_nearer, (rasterize(part, view) for part in parts))
+
+    return Scene(lambda: whole.vertices, trace)
+
+
+def _nearer(earlier: Hits, later: Hits) -> Hits:
+    wins = (later.depth <= earlier.depth)[..., None]
+    return Hits(
+        np.minimum(earlier.depth, later.depth),
+        np.where(wins, later.normals, earlier.normals),
+        np.where(wins, later.colors, earlier.colors),
+    )
+
+
+def points_scene(points: Points, colors: Array, side: float) -> Scene:
+    points = Points(points.positions, points.normals)
+    return Scene(lambda: points.positions, lambda view: draw_points(points, colors, side, view))
+
+
+def mapped_colors(
+    values: ArrayLike, count: int, colormap: str, value_range: tuple[float, float] | None
+) -> Array:
+    """(count, 4) uint8 from one of matplotlib's colour maps. NaN is grey."""
+    import matplotlib
+
+    numbers = np.asarray(values)
+    if numbers.shape != (count,) or numbers.dtype.kind not in "biuf":
+        raise InputError(f"values must be one number per vertex: ({count},), not {numbers.shape}.")
+    numbers, known = numbers.astype(np.float64), np.isfinite(numbers)
+    if value_range is None:
+        low, high = (numbers[known].min(), numbers[known].max()) if known.any() else (0, 1)
+    else:
+        low, high = finite_array(value_range, (2,), "value_range")
+    if colormap not in matplotlib.colormaps:
+        raise InputError(f"matplotlib has no colour map {colormap!r}. Try 'viridis' or 'coolwarm'.")
+    shares = (np.where(known, numbers, low) - low) / (high - low or 1)
+    colors: Array = matplotlib.colormaps[colormap](np.clip(shares, 0, 1), bytes=True)
+    colors[~known] = _NO_VALUE
+    return colors

@@ -1,0 +1,31 @@
+"""Running the command, in this process or in a new one."""
+
+import os
+import subprocess
+import sys
+
+from typer.testing import CliRunner
+
+from tomosurf.cli import app
+
+
+def run(*arguments, code=0):
+    """Everything that the command printed, after checking its exit code."""
+    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def python(script, *arguments, cwd, **environment):
+    """The standard output of a script that must succeed."""
+    done = subprocess.run(
+        [sys.executable, "-c", script, *map(str, arguments)],
+        env=os.environ | environment,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=300,
+        check=False,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,153 @@
+"""`load` and `save`, which stand above every layer because they take what any of them makes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from tomosurf.core.errors import InputError, ReadError, WriteError
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import file_stem
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.formats.arrays import checked_spacing, first_frame
+from tomosurf.formats.atomic import check_destination
+from tomosurf.formats.loading import read_scan
+from tomosurf.formats.pictures import (
+    ANIMATION_FORMATS,
+    PICTURE_FORMATS,
+    write_animation,
+    write_picture,
+)
+from tomosurf.renderer.frame import Animation, Picture
+
+PathLike = str | os.PathLike[str]
+
+#: The endings that each kind of thing can be saved with. "" is a folder.
+SUFFIXES = {
+    "mesh": (".stl", ".ply", ".obj", ".glb"),
+    "volume": (".nii", ".nii.gz", ".nrrd", ""),
+    "picture": tuple(PICTURE_FORMATS),
+    "animation": tuple(ANIMATION_FORMATS),
+}
+
+
+def load(
+    path: PathLike, series: int | str | None = None, *, spacing: ArrayLike | None = None
+) -> Volume | TimeSeries:
+    """Read a scan, mask or label map. The same slices at several times give a `TimeSeries`.
+
+    path: a DICOM folder, file or zip; NIfTI, NRRD or MetaImage; a folder of PNG or TIFF slices;
+        a multi-page TIFF; or `.npy`. The format is told by content.
+    series: where a folder holds several, one's number, UID or description. The error that is
+        raised without it has the table to choose from.
+    spacing: (slice, row, column) in mm, for a file that has none. It replaces the file's own.
+    """
+    source = _path(path)
+    if is_mesh_file(source):
+        raise ReadError(f"{source} is a mesh, not a scan. In Python, `load_mesh` reads it.")
+    return read_scan(source, series, checked_spacing(spacing))
+
+
+def load_mesh(path: PathLike) -> Mesh:
+    """Read STL, PLY, OBJ or GLB into patient space (LPS, mm). Equal points are merged."""
+    from tomosurf.formats.meshes import read_mesh
+
+    if not is_mesh_file(source := _path(path)):
+        raise ReadError(f"{source} is not a mesh file ({', '.join(SUFFIXES['mesh'])}).")
+    return read_mesh(source)
+
+
+def is_mesh_file(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES["mesh"] and not path.is_dir()
+
+
+def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
+    """Write `thing` in the format that the path's ending names. A failure leaves the old file.
+
+    A `Mesh`: .stl, .ply, .obj, or .glb (metres, y up).
+    A dict of names to meshes: one .glb; or for another ending, `<stem>-<name>.<ending>` each.
+    A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM files.
+    A `Frame` or other picture: .png, .jpg, .webp.
+    An `Animation`: .gif, .webp.
+
+    space: for meshes, "LPS" or "RAS". The file notes which.
+    """
+    target = _path(path)
+    if isinstance(thing, Mesh | Mapping):
+        _save_meshes(thing, target, space.upper())
+    elif space != "LPS":
+        raise InputError("`space` applies to meshes only. Other formats fix their own.")
+    elif isinstance(thing, Volume | TimeSeries | Structure):
+        _save_scan(thing.mask if isinstance(thing, Structure) else thing, target)
+    elif isinstance(thing, Picture):
+        check_output(target, "picture")
+        write_picture(thing.image, target)
+    elif isinstance(thing, Animation):
+        check_output(target, "animation")
+        write_animation(thing.images, target, thing.seconds_per_frame)
+    else:
+        raise InputError(
+            f"Cannot save a {type(thing).__name__}. "
+            "Give a mesh, a volume, a frame or an animation first, and the path second."
+        )
+
+
+def check_output(path: Path, kind: str, inputs: Iterable[Path] = ()) -> str:
+    """The path's ending, once sure that a `kind` of `SUFFIXES` can be saved there."""
+    suffix = ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+    if suffix not in SUFFIXES[kind]:
+        endings = ", ".join(each or "nothing (a DICOM folder)" for each in SUFFIXES[kind])
+        raise WriteError(f"Cannot save this {kind} as {path}. End the name in one of: {endings}.")
+    check_destination(path, inputs, folder=suffix == "")
+    return suffix
+
+
+def part_paths(names: Iterable[object], path: Path) -> list[Path]:
+    """A distinct file beside `path` for each name, whatever characters the names hold."""
+    stems: list[str] = []
+    for name in names:
+        stem = file_stem(str(name))
+        while stem.casefold() in map(str.casefold, stems):
+            stem += "_"
+        stems.append(stem)
+    return [path.with_name(f"{path.stem}-{stem}{path.suffix}") for stem in stems]
+
+
+def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> None:
+    from tomosurf.formats.meshes import write_mesh, write_scene
+
+    suffix = check_output(path, "mesh")
+    if isinstance(meshes, Mesh):
+        write_mesh(meshes.checked(), path, space)
+    elif not meshes or not all(isinstance(mesh, Mesh) for mesh in meshes.values()):
+        raise InputError("A dict to be saved must map one or more names to meshes.")
+    elif suffix == ".glb":
+        write_scene({str(name): mesh.checked() for name, mesh in meshes.items()}, path, space)
+    else:
+        for mesh, part in zip(meshes.values(), part_paths(meshes, path), strict=True):
+            write_mesh(mesh.checked(), part, space)
+
+
+def _save_scan(scan: Volume | TimeSeries, path: Path) -> None:
+    suffix = check_output(path, "volume", first_frame(scan).sources)
+    if suffix == ".nrrd":
+        from tomosurf.formats.nrrd import write_nrrd
+
+        write_nrrd(scan, path)
+    elif suffix:
+        from tomosurf.formats.nifti import write_nifti
+
+        write_nifti(scan, path)
+    else:
+        from tomosurf.formats.dicom.writing import write_dicom
+
+        write_dicom(scan, path)
+
+
+def _path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"Expected a path, not {path!r:.60}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's own fails with no home folder)

@@ -1,0 +1,64 @@
+"""`tomosurf compare`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tomosurf as ts
+from tomosurf.cli import options
+from tomosurf.cli.options import name_or_pair, numbers, option, parse_size
+
+_WHAT = "displays", "interpolation", "surfaces"
+
+
+def compare(
+    subject: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCAN|phantom:NAME", help="A scan, or a phantom such as phantom:head."
+        ),
+    ],
+    output: Annotated[Path, options.output("The grid: .png, .jpg or .webp.")],
+    what: Annotated[str, option("What stands side by side.", "KIND", among=_WHAT)] = "displays",
+    level: options.Level = None,
+    upper: options.Upper = None,
+    label: options.Labels = None,
+    largest: options.Largest = None,
+    method: Annotated[
+        list[str] | None, option("A column. May repeat; by default all.", "M")
+    ] = None,
+    view: Annotated[
+        list[str] | None, option("A named view or AZIMUTH,ELEVATION. May repeat.", "V")
+    ] = None,
+    every: Annotated[
+        str | None, option("Keep every Nth slice: a row for each N, as in 2,5.", "N,...")
+    ] = None,
+    size: options.Size = "400",
+    zoom: options.Zoom = 1.0,
+    series: options.Series = None,
+    spacing: options.Spacing = None,
+    frame: options.FrameNumber = None,
+) -> None:
+    """Draw methods side by side, under one camera and one light."""
+    from tomosurf.cli import steps
+    from tomosurf.core.volume import require_volume
+
+    steps.check_outputs([Path(subject)], (output, "picture"))
+    selection, volume = steps.Selection(level, upper, label, largest=largest), None
+    if not subject.startswith("phantom:"):
+        volume = require_volume(steps.read(Path(subject), series, spacing, frame))
+    elif selection != steps.Selection():
+        raise ts.InputError("A phantom needs no level or label. Leave it out.")
+    grid = ts.compare(
+        ts.phantoms.named(subject.removeprefix("phantom:"))
+        if volume is None
+        else selection.structure(volume),
+        what,
+        methods=method,
+        views=view and [name_or_pair(each, "--view") for each in view],
+        every=None if every is None else [round(n) for n in numbers(every, None, "--every")],
+        size=parse_size(size),
+        zoom=zoom,
+    )
+    steps.write(grid, output, volume)

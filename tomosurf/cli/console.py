@@ -1,0 +1,113 @@
+"""What the commands print. Results go to standard output; notes and progress to standard error.
+
+Nothing is printed as markup, and control characters are replaced, so text from a file stays text.
+"""
+
+import logging
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import wraps
+from typing import Any, ParamSpec, TextIO
+
+import typer
+
+from tomosurf.core.errors import TomosurfError, TomosurfWarning, log
+from tomosurf.core.progress import listening
+from tomosurf.core.text import printable
+
+P = ParamSpec("P")
+
+_QUIET_SECONDS = 0.5
+
+
+def say(text: str, stream: TextIO | None = None) -> None:
+    stream = stream or sys.stdout
+    safe = "\n".join(map(printable, text.split("\n")))
+    encoding = stream.encoding or "utf-8"
+    print(safe.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+
+
+def report(heading: str, text: object) -> None:
+    """One line of a command's summary."""
+    say(f"{heading:<10} {printable(text)}")
+
+
+def reporting(command: Callable[P, None]) -> Callable[P, None]:
+    """Wrap a command so that notes, warnings and progress show, and refusals have no traceback."""
+
+    @wraps(command)
+    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+        try:
+            with _notes(), _Progress() as progress, listening(progress.show):
+                command(*args, **kwargs)
+        except TomosurfError as error:
+            say(f"Error: {error}", sys.stderr)
+            raise typer.Exit(2) from None
+        except MemoryError:
+            say("Error: out of memory. Crop the scan, or ask for a coarser result.", sys.stderr)
+            raise typer.Exit(2) from None
+        except KeyboardInterrupt:
+            say("Interrupted. No file was left half written.", sys.stderr)
+            raise typer.Exit(130) from None
+
+    return run
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), sys.stderr)
+
+
+@contextmanager
+def _notes() -> Iterator[None]:
+    handler, level = _NoteHandler(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", TomosurfWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", sys.stderr)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+class _Progress(ExitStack):
+    """A bar for each stage that lasts; or, when the output is no terminal, a line for it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._began: dict[str, float] = {}
+        self._shown: dict[str, Any] = {}
+        self._bars: Any = None
+
+    def show(self, stage: str, done: int, total: int) -> None:
+        began = self._began.setdefault(stage, time.monotonic())
+        if done == total:
+            del self._began[stage]
+            if self._bars and stage in self._shown:
+                self._bars.remove_task(self._shown.pop(stage))
+                if not self._shown:
+                    self._bars = None
+                    self.close()
+        elif stage in self._shown:
+            if self._bars:
+                self._bars.update(self._shown[stage], completed=done)
+        elif time.monotonic() - began > _QUIET_SECONDS:
+            self._shown[stage] = self._start(stage, done, total)
+
+    def _start(self, stage: str, done: int, total: int) -> Any:
+        if not sys.stderr.isatty():
+            say(f"{stage}...", sys.stderr)
+            return None
+        from rich.console import Console
+        from rich.progress import Progress
+
+        if self._bars is None:
+            bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+            self._bars = self.enter_context(bars)
+        return self._bars.add_task(stage, total=total, completed=done)

@@ -1,0 +1,26 @@
+"""`tomosurf demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import tomosurf as ts
+from tomosurf.cli import options
+from tomosurf.cli.console import report
+
+
+def demo(
+    output: Annotated[Path, options.output("The folder to fill.", "DIR")] = Path("demo"),
+) -> None:
+    """Try everything on a simulated head. No input is needed."""
+    from tomosurf.cli import steps
+    from tomosurf.formats.atomic import make_folder
+
+    make_folder(output)
+    scanner = ts.phantoms.Scanner(0.5, 1.0, blur=0.4, noise=10, tilt=10, inside=600)
+    scan = scanner.scan(ts.phantoms.head())
+    report("Scanned", steps.describe(scan))
+    steps.write(scan, output / "dicom")
+    mesh = ts.surface(scan, scanner.level)
+    report("Mesh", steps.describe_mesh(mesh))
+    steps.write(mesh, output / "head.stl")
+    steps.write(ts.render(mesh, (30, 10), antialias=True, occlusion=True), output / "head.png")

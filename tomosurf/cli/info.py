@@ -1,0 +1,35 @@
+"""`tomosurf info`."""
+
+import json
+import warnings
+from typing import Annotated
+
+from tomosurf.cli import options
+from tomosurf.cli.console import report, say
+from tomosurf.core.errors import SeveralSeriesError, TomosurfWarning
+
+
+def info(
+    scan: options.Scan,
+    as_json: Annotated[bool, options.option("For a program to read.", None, "--json")] = False,
+    series: options.Series = None,
+    spacing: options.Spacing = None,
+) -> None:
+    """Describe a scan: its series, its geometry, and what is irregular about it."""
+    from tomosurf._api import load
+    from tomosurf.cli.facts import facts_of, summary_lines
+
+    steps = None if spacing is None else options.numbers(spacing, 3, "--spacing")
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TomosurfWarning)
+            facts = facts_of(load(scan, series, spacing=steps))
+    except SeveralSeriesError as several:
+        say(json.dumps({"series": several.series}, indent=2) if as_json else str(several))
+        return
+    facts["notes"] += [str(each.message) for each in caught if each.category is TomosurfWarning]
+    if as_json:
+        say(json.dumps(facts, indent=2))
+    else:
+        for heading, text in summary_lines(facts):
+            report(heading, text)

@@ -1,0 +1,55 @@
+"""`tomosurf slice`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import tomosurf as ts
+from tomosurf.cli import options
+from tomosurf.cli.options import name_or_pair, option, parse_size
+
+
+def slice(
+    scan: options.Scan,
+    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp.")],
+    plane: Annotated[
+        str | None,
+        option("axial, coronal, sagittal, or a slice's number. By default all three.", "P"),
+    ] = None,
+    at: Annotated[
+        float | None, option("The plane's z, y or x. By default the middle.", "MM")
+    ] = None,
+    outline: Annotated[
+        list[Path] | None, option("A mesh to draw over it. May repeat.", "MESH")
+    ] = None,
+    window: options.Window = None,
+    size: options.Size = "768",
+    zoom: options.Zoom = 1.0,
+    series: options.Series = None,
+    spacing: options.Spacing = None,
+    frame: options.FrameNumber = None,
+) -> None:
+    """Draw planes through a scan, with outlines of meshes to check them by."""
+    from tomosurf.cli import steps
+    from tomosurf.core.volume import require_volume
+    from tomosurf.evaluation.sheets import labelled_grid
+
+    steps.check_outputs([scan, *(outline or ())], (output, "picture"))
+    if plane is None and at is not None:
+        raise ts.InputError("--at needs a --plane.")
+    meshes = [ts.load_mesh(path) for path in outline or ()]
+    volume = require_volume(steps.read(scan, series, spacing, frame))
+    planes = ["axial", "coronal", "sagittal"] if plane is None else [plane]
+    frames = [
+        ts.render_slice(
+            volume,
+            int(each) if each.isdecimal() else each,
+            at=at,
+            window=None if window is None else name_or_pair(window, "--window"),
+            outline=meshes,
+            size=parse_size(size),
+            zoom=zoom,
+        )
+        for each in planes
+    ]
+    picture = frames[0] if plane else labelled_grid([[each.image for each in frames]], planes)
+    steps.write(picture, output, volume)
