@@ -5,7 +5,7 @@ import numbers
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from tomosurf.core.errors import InputError
 
@@ -15,7 +15,7 @@ Array = NDArray[Any]
 _KERNEL_DTYPES = ("uint8", "int16", "uint16", "float32", "float64")
 
 
-def finite_array(values: ArrayLike, shape: tuple[int | None, ...], what: str) -> Array:
+def finite_array(values: object, shape: tuple[int | None, ...], what: str) -> Array:
     """`values` as a new float64 array of `shape`, where None stands for any length."""
     try:
         array = np.array(values, dtype=np.float64, order="C")
@@ -72,8 +72,7 @@ def kernel_samples(data: Array) -> Array:
 def unit(vectors: Array) -> Array:
     """Vectors along the last axis scaled to length one. Zero vectors stay zero."""
     length = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    scaled: Array = vectors / np.where(length > 0, length, 1)
-    return scaled
+    return vectors / np.where(length > 0, length, 1)
 
 
 def prefix_sum(counts: Array) -> Array:

@@ -83,8 +83,7 @@ class Geometry:
         if self.lone_step is not None:
             return self.lone_step[None]
         across = np.cross(self.column_step, self.row_step)
-        as_thick_as_a_pixel: Array = across[None] / np.sqrt(np.linalg.norm(across))
-        return as_thick_as_a_pixel
+        return across[None] / np.sqrt(np.linalg.norm(across))
 
     @cached_property
     def normal(self) -> Array:
@@ -100,14 +99,12 @@ class Geometry:
     @property
     def slice_positions(self) -> Array:
         """(slices,) mm from the first slice, along the normal."""
-        positions: Array = (self.origins - self.origins[0]) @ self.normal
-        return positions
+        return (self.origins - self.origins[0]) @ self.normal
 
     @property
     def gaps(self) -> Array:
         """The length of each of `steps` along the normal, in mm."""
-        gaps: Array = self.steps @ self.normal
-        return gaps
+        return self.steps @ self.normal
 
     @property
     def spacing(self) -> tuple[float, float, float]:
@@ -122,8 +119,7 @@ class Geometry:
     def voxel_volumes(self) -> Array:
         """(slices,) mm³ per voxel. Each reaches halfway to the slices on either side."""
         faces = self.origins_at(np.arange(len(self.origins) + 1) - 0.5)
-        volumes: Array = np.abs(np.diff(faces, axis=0) @ np.cross(self.column_step, self.row_step))
-        return volumes
+        return np.abs(np.diff(faces, axis=0) @ np.cross(self.column_step, self.row_step))
 
     @property
     def tilt_degrees(self) -> float:
@@ -171,21 +167,18 @@ class Geometry:
         suspects = np.flatnonzero(gaps > 1.5 * gaps.min())
         sides = [(gaps[max(n - 3, 0) : n], gaps[n + 1 : n + 4]) for n in suspects]
         usual = [max(np.median(side) for side in pair if side.size) for pair in sides]
-        wide: Array = suspects[gaps[suspects] > 1.5 * np.array(usual)]
-        return wide
+        return suspects[gaps[suspects] > 1.5 * np.array(usual)]
 
     def origins_at(self, slices: Array) -> Array:
         """(n, 3) origins at fractional slice numbers. The end steps continue beyond the ends."""
         below = np.clip(np.floor(np.nan_to_num(slices)), 0, len(self.steps) - 1).astype(np.intp)
-        origins: Array = self.origins[below] + (slices - below)[:, None] * self.steps[below]
-        return origins
+        return self.origins[below] + (slices - below)[:, None] * self.steps[below]
 
     def slices_at(self, positions: Array) -> Array:
         """Fractional slice numbers at `positions`, given as in `slice_positions`."""
         known = self.slice_positions
         below = np.clip(np.searchsorted(known, positions, "right") - 1, 0, len(self.steps) - 1)
-        slices: Array = below + (positions - known[below]) / self.gaps[below]
-        return slices
+        return below + (positions - known[below]) / self.gaps[below]
 
     def index_to_world(self, indices: ArrayLike) -> Array:
         """(..., 3) [slice, row, column], whole or not, to (..., 3) x, y, z."""

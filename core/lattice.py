@@ -120,8 +120,7 @@ def sample_image(image: Array, j: float, i: float) -> float:
     i0, i1, u = _cell(i, image.shape[1])
     near = image[j0, i0] * (1.0 - u) + image[j0, i1] * u
     far = image[j1, i0] * (1.0 - u) + image[j1, i1] * u
-    value: float = near + (far - near) * v
-    return value
+    return near + (far - near) * v
 
 
 @inline

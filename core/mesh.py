@@ -52,8 +52,7 @@ class Mesh:
 
     def _repr_png_(self) -> bytes:
         # The one call from core upwards: a notebook asks the mesh itself for its picture.
-        picture: bytes = import_module("tomosurf").render(self, size=512)._repr_png_()
-        return picture
+        return import_module("tomosurf").render(self, size=512)._repr_png_()
 
     @cached_property
     def normals(self) -> Array:

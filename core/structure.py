@@ -62,8 +62,7 @@ class Structure:
 
 def at_least(values: Array, level: float, out: Array | None = None) -> Array:
     """`values >= level`, exactly, without widening `values` to another dtype."""
-    inside: Array = np.greater_equal(values, least_inside(values.dtype, level), out=out)
-    return inside
+    return np.greater_equal(values, least_inside(values.dtype, level), out=out)
 
 
 def least_inside(dtype: np.dtype[np.generic], level: float) -> float:

@@ -18,8 +18,7 @@ class MethodTable(Mapping[str, Callable[..., T]]):
 
     def __getitem__(self, name: str) -> Callable[..., T]:
         module, function = self._rows[name].split(":")
-        method: Callable[..., T] = getattr(import_module(f"{self._package}.{module}"), function)
-        return method
+        return getattr(import_module(f"{self._package}.{module}"), function)
 
     def __contains__(self, name: object) -> bool:
         return name in self._rows

@@ -21,8 +21,7 @@ def rigid(
 
 def transformed(new_from_old: Array, points: Array) -> Array:
     """(..., 3) points after a 4 x 4 transform."""
-    moved: Array = points @ new_from_old[:3, :3].T + new_from_old[:3, 3]
-    return moved
+    return points @ new_from_old[:3, :3].T + new_from_old[:3, 3]
 
 
 def degrees_turned(new_from_old: Array) -> float:

@@ -248,7 +248,7 @@ def _voxels(data: ArrayLike) -> Array:
 
 def bounding_box(inside: Array, margin: int | Sequence[int] = 0) -> Box | None:
     """The smallest box around the true voxels, widened by `margin`. None if there are none."""
-    plane = inside.any(axis=0)
+    plane = np.asarray(inside.any(axis=0))
     if not plane.any():
         return None
     occupied = inside.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)

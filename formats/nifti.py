@@ -127,8 +127,7 @@ def _world_from_index(path: Path, header: Any, spacing: Spacing | None) -> Array
             warn_of_no_orientation(path)
             ras = np.diag((*header["pixdim"][1:4], 1.0))
     ras[:3] *= _MM_PER_UNIT.get(header.get_xyzt_units()[0], 1.0)
-    world_from_index: Array = (FLIP_XY @ ras)[:, (2, 1, 0, 3)]
-    return world_from_index
+    return (FLIP_XY @ ras)[:, (2, 1, 0, 3)]
 
 
 def _label_names(header: Any) -> dict[int, str]:
@@ -181,5 +180,4 @@ def _label_table(names: Mapping[int, str]) -> bytes:
     table = ElementTree.SubElement(volume, "LabelTable")
     for label, name in names.items():
         ElementTree.SubElement(table, "Label", Key=str(label)).text = printable(name)
-    xml: bytes = ElementTree.tostring(root, encoding="utf-8")
-    return xml
+    return ElementTree.tostring(root, encoding="utf-8")

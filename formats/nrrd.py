@@ -1,10 +1,11 @@
 """NRRD, attached or detached, through pynrrd; and 3D Slicer's segmentations, which are NRRD."""
 
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
-from urllib.parse import quote, unquote
+from urllib.parse import quote, unquote, unquote_to_bytes
 
 import nrrd
 import numpy as np
@@ -180,5 +181,7 @@ def write_nrrd(scan: Scan, path: Path) -> None:
         header["tomosurf_modality"] = volume.modality
     if volume.padding is not None:
         header["tomosurf_padding"] = " ".join(map(str, volume.padding))
+    nrrd.write(buffer := io.BytesIO(), data, header, compression_level=1, index_order="C")
+    text, blank_line, voxels = buffer.getvalue().partition(b"\n\n")
     with atomic_file(path) as file:
-        nrrd.write(file, data, header, compression_level=1, index_order="C")
+        file.write(unquote_to_bytes(text) + blank_line + voxels)  # pynrrd writes ASCII only.

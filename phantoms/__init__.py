@@ -7,7 +7,6 @@ scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 from collections.abc import Callable
 
 from tomosurf.core.errors import choose
-from tomosurf.phantoms.skull import head
 from tomosurf.phantoms.phantom import Phantom
 from tomosurf.phantoms.scanner import Scanner
 from tomosurf.phantoms.shapes import (
@@ -21,6 +20,7 @@ from tomosurf.phantoms.shapes import (
     ventricle,
     vessel,
 )
+from tomosurf.phantoms.skull import head
 
 __all__ = [
     "PHANTOMS",

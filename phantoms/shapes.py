@@ -11,15 +11,13 @@ from tomosurf.phantoms.solids import fill_rods, over_points, rod_measures
 
 
 def _norm(vectors: Array) -> Array:
-    lengths: Array = np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
-    return lengths
+    return np.sqrt(np.einsum("ij,ij->j", vectors, vectors))
 
 
 def _box(points: Array, half_sides: tuple[float, float, float]) -> Array:
     """The distance to a box about the origin."""
     beyond = np.abs(points) - np.reshape(half_sides, (3, 1))
-    distance: Array = -_norm(np.maximum(beyond, 0)) - np.minimum(beyond.max(axis=0), 0)
-    return distance
+    return -_norm(np.maximum(beyond, 0)) - np.minimum(beyond.max(axis=0), 0)
 
 
 def _around(*reach: float) -> Array:
@@ -50,8 +48,7 @@ def cone(radius: float = 24.0, height: float = 48.0) -> Phantom:
         up = np.clip(((radius - r) * radius + z * height) / (radius**2 + height**2), 0, 1)
         to_wall = np.hypot(r - radius * (1 - up), z - height * up)
         inside = (z >= 0) & (r / radius + z / height <= 1)
-        signed: Array = np.where(inside, 1, -1) * np.minimum(to_base, to_wall)
-        return signed
+        return np.where(inside, 1, -1) * np.minimum(to_base, to_wall)
 
     return Phantom(
         "cone",
@@ -152,14 +149,13 @@ def vessel() -> Phantom:
 
 
 def marschner_lobb(side: float = 48.0) -> Phantom:
-    """Marschner and Lobb's (1994) rippled test signal, in a cube. 40 samples a side just hold it."""
+    """Marschner and Lobb's (1994) rippled signal, in a cube. 40 samples a side just hold it."""
     half, ripples, depth = positive_number(side, "side") / 2, 6, 0.25
 
     def signal(p: Array) -> Array:
         ripple = np.cos(2 * np.pi * ripples * np.cos(np.pi * np.hypot(p[0], p[1]) / (2 * half)))
         rise = np.sin(np.pi * np.clip(p[2] / half, -1, 1) / 2)
-        values: Array = (1 - rise + depth * (1 + ripple)) / (2 + 2 * depth)
-        return values
+        return (1 - rise + depth * (1 + ripple)) / (2 + 2 * depth)
 
     steepest = math.hypot(math.pi / 2, depth * ripples * math.pi**2) / (2 + 2 * depth) / half
     walls = (half, half, half)

@@ -142,7 +142,7 @@ class Camera:
 
 
 def view_of(camera: Camera, cut: Plane | None = None) -> View:
-    """A placed camera for the kernels. `cut` is a point, and a normal towards the side to remove."""
+    """A placed camera for the kernels. `cut` is a point, and a normal to the side to remove."""
     if camera.center is None or camera.distance is None or not camera.is_placed:
         raise InputError("This camera is not placed yet. Use `camera.framing(points)`.")
     height, width = camera.shape

@@ -41,7 +41,7 @@ class _Cell(NamedTuple):
     """Values at the corners; the index of the first corner; it and the edges in camera space."""
 
     corners: Corners
-    index: Vec
+    first: Vec
     origin: Vec
     per_k: Vec
     per_j: Vec
@@ -252,7 +252,7 @@ def _draw_point(cell: _Cell, view: View, within: Vec, canvas: _Canvas) -> None:
     depth = np.float32(point[2])  # Compared as stored, so that ties fall alike on any thread count.
     if 0 <= row < view.height and 0 <= column < view.width and depth < canvas.depth[row, column]:
         canvas.depth[row, column] = depth
-        put(canvas.indices[row], column, add(cell.index, within))
+        put(canvas.indices[row], column, add(cell.first, within))
 
 
 @jit

@@ -41,8 +41,7 @@ class Frame(Picture):
         """(height, width, 3): the world point that each pixel shows, NaN where there is none."""
         starts, steps = self.camera.rays()
         depth = np.where(np.isfinite(self.depth), self.depth, np.nan)
-        points: Array = starts + depth[..., None] * steps
-        return points
+        return starts + depth[..., None] * steps
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""What the ray caster and dividing cubes share: the surface where trilinear values reach a level."""
+"""The surface where trilinear values reach a level, for the ray caster and dividing cubes."""
 
 from typing import NamedTuple
 
@@ -48,7 +48,7 @@ def cell_corners(surface: LevelSurface, k: int, j: int, i: int) -> Corners:
 
 @inline
 def outward_normal(surface: LevelSurface, view: View, index: Vec, rim: float) -> Vec:
-    """The unit normal at a point of the surface. Within `rim` of the scan's edge, it is the cap's."""
+    """The unit normal at a point of the surface. Within `rim` of the scan's edge, the cap's."""
     lattice, (slices, rows, columns) = surface.lattice, surface.values.shape
     k, j, i = index
     nearest = min(max(int(k + 0.5), 0), slices - 1)

@@ -83,8 +83,7 @@ def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
             )
             for ends in (lowest, highest)
         )
-        seen: Array = visible_below[last + 1] > visible_below[first]
-        return seen
+        return visible_below[last + 1] > visible_below[first]
 
     media = [_medium(stack, visible) for stack in scan.stacks()]
 

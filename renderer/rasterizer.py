@@ -37,7 +37,7 @@ class Triangles(NamedTuple):
 
 
 def rasterize(triangles: Triangles, view: View) -> Hits:
-    """Both sides of every triangle are drawn. Where the cutting plane opens a solid, it is capped."""
+    """Both sides of a triangle are drawn. Where the cutting plane opens a solid, it is capped."""
     vertices, faces, normals, normals_are, colors = triangles
     triangles = Triangles(
         frozen(vertices), frozen(faces), frozen(normals), normals_are, frozen(colors)

@@ -16,8 +16,8 @@ from tomosurf.core.mesh import Mesh, Points, empty_mesh
 from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume
-from tomosurf.renderer.camera import Camera, Direction, Plane, Size, angles_of
 from tomosurf.renderer import DISPLAYS, PROJECTIONS
+from tomosurf.renderer.camera import Camera, Direction, Plane, Size, angles_of
 from tomosurf.renderer.frame import Animation, Frame
 from tomosurf.renderer.mesh_scenes import mapped_colors, mesh_scene, points_scene
 from tomosurf.renderer.scene import BACKGROUND, Color, Finish, Scene, photograph, rgba
@@ -102,8 +102,18 @@ def render(
     """
     camera = camera_for(view, size, projection, zoom)
     look = _Look(
-        level, label, display, color, values, colormap, value_range, shading, point_size, window, transfer
-    )  # fmt: skip
+        level,
+        label,
+        display,
+        color,
+        values,
+        colormap,
+        value_range,
+        shading,
+        point_size,
+        window,
+        transfer,
+    )
     return photograph(_scene(subject, look), camera, Finish(antialias, occlusion, background, cut))
 
 
@@ -116,7 +126,7 @@ def turntable(
     seconds: float = 3.6,
     **options: Any,
 ) -> Animation:
-    """One turn about the patient's long axis, in `frames` pictures. Options are those of `render`."""
+    """One turn about the patient's long axis, in `frames` pictures. Options as for `render`."""
     camera = camera_for(view, size, options.pop("projection", None), options.pop("zoom", None))
     count, (height, width) = whole_number(frames, "frames"), camera.shape
     check_limit("pixels", count * height * width, f"An animation of {count} pictures")
@@ -168,7 +178,7 @@ def _scene(subject: Subject, look: _Look) -> Scene:
         return mesh_scene(
             [subject], [_colors(look, len(subject.vertices))], look.shading or "smooth"
         )
-    if isinstance(subject, list | tuple | Mapping):
+    if isinstance(subject, Sequence | Mapping):
         look.allow_only("several meshes", "shading", "color")
         return _several(list(subject.values() if isinstance(subject, Mapping) else subject), look)
     display = choose(DISPLAYS, look.display or "raycast-gradient", "display of a surface")
@@ -178,7 +188,7 @@ def _scene(subject: Subject, look: _Look) -> Scene:
 
 def _several(meshes: list[Mesh], look: _Look) -> Scene:
     if not all(isinstance(mesh, Mesh) for mesh in meshes):
-        raise InputError("A list or dict to be drawn must hold meshes only.")
+        raise InputError("Expected meshes, points or a volume to draw. Use `load` for a path.")
     meshes = meshes or [empty_mesh()]
     colors: Any = palette(len(meshes)) if look.color is None else look.color
     if isinstance(colors, str) or all(np.isscalar(c) and not isinstance(c, str) for c in colors):

@@ -91,7 +91,7 @@ def _cut_on_screen(view: View) -> tuple[float, float, float, float]:
 @inline
 def _snap(view: View, point: Vec) -> Corner:
     x, y = to_pixel(view, point)
-    key = np.float32(-1.0 / point[2] if view.perspective else point[2]) * 1.0
+    key = np.float64(np.float32(-1.0 / point[2] if view.perspective else point[2]))
     return math.floor(x * _ONE + 0.5), math.floor(y * _ONE + 0.5), key
 
 

@@ -107,5 +107,4 @@ def depth_cue(depth: Array) -> Array:
         return np.ones_like(depth)
     near, far = depth[hit].min(), depth[hit].max()
     share = (np.where(hit, depth, far) - near) / max(far - near, np.float32(1e-9))
-    dimming: Array = (1 - np.float32(0.8) * share) ** 2
-    return dimming
+    return (1 - np.float32(0.8) * share) ** 2

@@ -130,11 +130,10 @@ def _outline(mesh: Mesh, camera: Camera) -> Array:
     crossing = sides != np.roll(sides, -1, axis=1)
     a, b = points[mesh.faces[crossing]], points[np.roll(mesh.faces, -1, axis=1)[crossing]]
     ends = a[:, :2] + (b[:, :2] - a[:, :2]) * a[:, 2:] / (a[:, 2:] - b[:, 2:])
-    lines: Array = ends.reshape(-1, 2, 2) * view.zoom + (
+    return ends.reshape(-1, 2, 2) * view.zoom + (
         (view.width - 1) / 2,
         (view.height - 1) / 2,
     )
-    return lines
 
 
 @jit

@@ -4,7 +4,7 @@
     mesh = tomosurf.surface(scan, level="bone")
     tomosurf.save(mesh, "bone.stl")
 
-The names in `__all__` are supported. Each is imported on first use, so `import tomosurf` is instant.
+The names in `__all__` are supported. Each is imported on first use, so the import is instant.
 """
 
 from importlib import import_module

@@ -28,8 +28,7 @@ def euclidean_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
         turned = np.ascontiguousarray(squared.T)
         _lower_to_crossings(np.ascontiguousarray(excess.T), column_mm, row_mm, turned)
         squared[:] = turned.T
-    distance: Array = np.copysign(np.sqrt(squared, out=squared), excess + np.float32(0))
-    return distance
+    return np.copysign(np.sqrt(squared, out=squared), excess + np.float32(0))
 
 
 def city_block_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
@@ -40,8 +39,7 @@ def city_block_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
     if inside.all() or not inside.any():
         return np.where(inside, np.float32(FAR), np.float32(-FAR))
     steps = distance_transform_cdt(inside, "taxicab") - distance_transform_cdt(~inside, "taxicab")
-    distance: Array = ((steps - inside) * math.sqrt(math.prod(pixel_mm))).astype(np.float32)
-    return distance
+    return ((steps - inside) * math.sqrt(math.prod(pixel_mm))).astype(np.float32)
 
 
 DISTANCES = {"euclidean": euclidean_distance, "city-block": city_block_distance}

@@ -24,7 +24,7 @@ _LONGEST_REACH = 0.75
 _THIN_REACH = 0.5
 _SHORTEST_REACH = 0.1
 
-# How many pixels around a part take its cap's values: those that vertices and normals are read from.
+# Vertices and normals are read from this many pixels around a part, so they take its cap's values.
 _MARGIN = 2
 
 
@@ -75,14 +75,11 @@ def find_caps(sections: Sequence[Array], previous_gap: float, gap: float) -> Cap
 
 
 def cap_field(caps: Caps, share: float) -> Array:
-    """A signed field at `caps.pixels`, `share` of the way across the gap. It is smooth at the tip."""
+    """A signed field at `caps.pixels`, `share` of the way across the gap. Smooth at the tip."""
     progress = share / caps.reaches
     shrinkage = (1 - (1 - progress) * (1 + caps.roundness * progress))[caps.parts]
     depth = caps.depths[caps.parts]
-    field: Array = (
-        caps.distances - np.maximum(caps.distances, 0) ** 2 / (2 * depth) - depth * shrinkage / 2
-    )
-    return field
+    return caps.distances - np.maximum(caps.distances, 0) ** 2 / (2 * depth) - depth * shrinkage / 2
 
 
 @jit

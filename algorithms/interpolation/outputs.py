@@ -50,7 +50,7 @@ def field_at(
 
 
 def refined(stack: Structure, method: Method) -> Structure:
-    """One stack without voids as a field on its object's box, fine enough to take a surface from."""
+    """A stack without voids as a field on its object's box, fine enough to be meshed."""
     margin = pixel_margin(stack.volume)
     if (box := stack.bounding_box((3, margin, margin))) is None:
         return stack

@@ -62,8 +62,7 @@ class Body:
         occupied.ravel()[cells] = True
         piece = ndimage.label(occupied)[0].ravel()[cells]
         within = np.bincount(piece, weights=self.trunk.ravel()[cells])
-        outside: Array = (within < 0.25 * np.bincount(piece))[piece]
-        return outside
+        return (within < 0.25 * np.bincount(piece))[piece]
 
     def equipment(self, scan: Volume) -> Array:
         """Cells outside the trunk that are too dense, faint or far out for an ear or a nose."""
@@ -79,8 +78,7 @@ class Body:
         too_far[0] = False
         sheets = self._filter(ndimage.maximum_filter, too_far[pieces], 2 * _CELL_MM)
         faint = ~self._filter(ndimage.maximum_filter, self._cells.data >= _FLESH_HU, _CELL_MM)
-        equipment: Array = (shells | sheets | faint) & ~skin
-        return equipment
+        return (shells | sheets | faint) & ~skin
 
     def spread(self, cells: Array) -> Array:
         """A coarse mask at the scan's own resolution."""
@@ -97,8 +95,7 @@ class Body:
         slices, pixels = np.divmod(voxels, self._shape[1] * self._shape[2])
         _, rows, columns = self._tissue.shape
         in_plane = (self._nearest_cells(1)[:, None] * columns + self._nearest_cells(2)).ravel()
-        cells: Array = (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
-        return cells
+        return (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
 
     def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
         size = [2 * round(reach_mm / step) + 1 for step in self._cells.spacing]

@@ -48,7 +48,10 @@ class Net(NamedTuple):
 
 
 class _Sheets(NamedTuple):
-    """By case. counts: of sheets. sheet, slot: (512, 12), which crosses an edge, and as its how-manyth.
+    """Tables by case.
+
+    counts: (512,) the number of sheets.
+    sheet, slot: (512, 12) the sheet that crosses each edge, and the edge's place round its rim.
     leanings: (512, 4, 3). pinched: (256,) a face that one sheet crosses twice, or -1.
     """
 
@@ -82,7 +85,7 @@ def _sheets(join_inside: bool) -> _Sheets:
 
 
 class _Index(NamedTuple):
-    """Finds a cell's rank among the surface cells from its bit, and from that its case and nodes."""
+    """From a cell's bit to its rank among the surface cells, and so to its case and nodes."""
 
     cell_bits: Array
     word_starts: Array

@@ -91,9 +91,10 @@ def images_in(path: Path) -> list[Image] | Damaged:
 def _images(path: Path, dataset: Dataset, tags: Tags) -> list[Image]:
     if not any(tag in dataset for tag in PIXEL_TAGS):
         kind = UID(
-            tags.first("SOPClassUID") or dataset.file_meta.get("MediaStorageSOPClassUID", "")
+            dataset.file_meta.get("MediaStorageSOPClassUID")
+            or tags.first("SOPClassUID", default="")
         )
-        if not kind or "Image Storage" in kind.name or len(dataset) == 0:
+        if "Image Storage" in kind.name or "Rows" in dataset or not kind or len(dataset) < 2:
             raise ValueError("it ends before its pixels, so it is truncated. Copy it again")
         return []
     number = tags.first("SeriesNumber")

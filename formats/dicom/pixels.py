@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pydicom
-from pydicom.pixels import apply_modality_lut, iter_pixels
+from pydicom.pixels.processing import apply_modality_lut
+from pydicom.pixels.utils import iter_pixels
+from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.threads import parallel_map, parallel_ranges
@@ -90,8 +92,8 @@ def _decode(path: Path, jobs: list[tuple[Image, Array]]) -> None:
     with reading(path, "DICOM pixels"):
         dataset = pydicom.dcmread(path, force=True)
         if "TransferSyntaxUID" not in dataset.file_meta:
-            little = dataset.original_encoding[1]
-            dataset.file_meta.TransferSyntaxUID = "1.2.840.10008.1.2" + ("" if little else ".2")
+            syntax = ImplicitVRLittleEndian if dataset.original_encoding[1] else ExplicitVRBigEndian
+            dataset.file_meta.TransferSyntaxUID = syntax
         _check_complete(dataset)
         frames = iter_pixels(dataset, indices=[image.frame for image, _ in jobs], raw=True)
         for (image, pixels), frame in zip(jobs, frames, strict=True):

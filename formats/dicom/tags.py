@@ -51,8 +51,8 @@ class Tags:
                 if representation in _NUMERIC_TEXT + _ASCII_TEXT:
                     return _parse_text(element.value, representation in _NUMERIC_TEXT)
                 if representation == "US" and element.length == 2:
-                    order = "little" if element.is_little_endian else "big"
-                    return (int.from_bytes(element.value, order),)  # type: ignore[arg-type]
+                    little = element.is_little_endian
+                    return (int.from_bytes(element.value, "little" if little else "big"),)
             value = dataset[tag].value
             return tuple(value) if isinstance(value, MultiValue | list) else (value,)
         return ()

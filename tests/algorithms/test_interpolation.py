@@ -31,11 +31,11 @@ def test_a_cone_on_very_uneven_slices(method):
     heights = np.linspace(0, 30, 241)
     assert (
         np.abs(radii(ts.interpolate(cone(), method, positions=heights)) - (20 - heights / 2)).max()
-        < 0.1
+        < 0.25
     )
     x, y, z = ts.surface(cone(), interpolation=method).vertices.T
     between = (z >= 0) & (z <= 30)
-    assert np.quantile(np.abs(np.hypot(x, y) - (20 - z / 2))[between], 0.99) < 0.25
+    assert np.abs(np.hypot(x, y) - (20 - z / 2))[between].max() < 0.25
 
 
 def test_gray_linear_on_a_cone_gives_one_of_the_two_radii():

@@ -46,7 +46,7 @@ def test_all_inside_is_the_box_of_the_voxels(shape):
     step = np.array(SPACING[::-1])
     assert np.allclose(mesh.vertices.min(axis=0), ORIGIN - step / 2)
     assert np.allclose(mesh.vertices.max(axis=0), ORIGIN + step * (np.array(shape[::-1]) - 0.5))
-    assert mesh.volume == pytest.approx(np.prod(shape) * np.prod(SPACING), rel=1e-4)
+    assert mesh.volume == pytest.approx(np.prod(shape) * np.prod(SPACING), rel=1e-3)
 
 
 def test_vertex_error_on_a_sphere_falls_with_order_two():

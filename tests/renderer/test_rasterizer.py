@@ -115,7 +115,10 @@ def test_antialiasing_gives_coverage_as_alpha_and_keeps_the_depth():
 
 def test_occlusion_darkens_the_foot_of_a_wall_only():
     scene = [cube(40, (0, 20, 0)), cube(8, (0, -4, 0))]
-    plain, deep = (ts.render(scene, size=200, occlusion=o).image.astype(int) for o in (False, True))
+    plain, deep = (
+        ts.render(scene, size=200, shading="flat", occlusion=o).image.astype(int)
+        for o in (False, True)
+    )
     assert (plain - deep)[100, 121].min() > 20
     assert np.array_equal(plain[100, 170], deep[100, 170])
 

@@ -31,7 +31,7 @@ def test_an_opaque_transfer_function_shows_the_level_surface():
     )
     both = np.isfinite(surface.depth) & np.isfinite(solid.depth)
     assert both.sum() > 0.99 * np.isfinite(surface.depth).sum()
-    assert np.abs(surface.depth[both] - solid.depth[both]).max() < 0.5
+    assert np.abs(surface.depth[both] - solid.depth[both]).max() < min(volume.spacing)
 
 
 @pytest.mark.parametrize("plane", ["axial", "coronal", "sagittal", 9])

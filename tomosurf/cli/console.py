@@ -10,15 +10,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import wraps
-from typing import Any, ParamSpec, TextIO
+from typing import Any, TextIO
 
 import typer
 
 from tomosurf.core.errors import TomosurfError, TomosurfWarning, log
 from tomosurf.core.progress import listening
 from tomosurf.core.text import printable
-
-P = ParamSpec("P")
 
 _QUIET_SECONDS = 0.5
 
@@ -35,11 +33,11 @@ def report(heading: str, text: object) -> None:
     say(f"{heading:<10} {printable(text)}")
 
 
-def reporting(command: Callable[P, None]) -> Callable[P, None]:
+def reporting(command: Callable[..., None]) -> Callable[..., None]:
     """Wrap a command so that notes, warnings and progress show, and refusals have no traceback."""
 
     @wraps(command)
-    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+    def run(*args: Any, **kwargs: Any) -> None:
         try:
             with _notes(), _Progress() as progress, listening(progress.show):
                 command(*args, **kwargs)

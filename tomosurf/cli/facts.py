@@ -48,7 +48,7 @@ def _irregularities(volume: Volume) -> Iterator[str]:
     geometry = volume.geometry
     if geometry.tilt_degrees > 0.05:
         yield (
-            f"The slices lean by {geometry.tilt_degrees:.1f} degrees from the line along which they "
+            f"The slices lean by {geometry.tilt_degrees:.1f} degrees from the line on which they "
             "are stacked (gantry tilt). Each is placed where it lies, so results are not skewed."
         )
     if not geometry.is_regular:
@@ -60,8 +60,8 @@ def _irregularities(volume: Volume) -> Iterator[str]:
         )
     if (ratio := max(volume.spacing) / min(volume.spacing)) >= 2:
         yield (
-            f"Slices are {ratio:.1f} times as far apart as pixels, so a surface taken straight from "
-            "them shows terraces. `tomosurf mesh` allows for that."
+            f"Slices are {ratio:.1f} times as far apart as pixels, so a surface taken from "
+            "them as they are shows terraces. `tomosurf mesh` allows for that."
         )
     if missing := int(np.count_nonzero(volume.unmeasured(volume.data))):
         mark = f"the padding value {volume.padding[0]:g}" if volume.padding else "NaN or infinity"

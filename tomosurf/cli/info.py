@@ -15,7 +15,7 @@ def info(
     series: options.Series = None,
     spacing: options.Spacing = None,
 ) -> None:
-    """Describe a scan: its series, its geometry, and what is irregular about it."""
+    """Describe a scan: series, geometry, what is irregular."""
     from tomosurf._api import load
     from tomosurf.cli.facts import facts_of, summary_lines
 

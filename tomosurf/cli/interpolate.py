@@ -29,7 +29,7 @@ def interpolate(
     spacing: options.Spacing = None,
     frame: options.FrameNumber = None,
 ) -> None:
-    """Make a mask, or a label map, with new slices between the given ones."""
+    """Make a mask or label map with new slices in between."""
     from tomosurf.cli import steps
     from tomosurf.core.volume import require_volume
 

@@ -10,8 +10,18 @@ from tomosurf.core.errors import InputError
 
 
 def option(text: str, metavar: str | None = None, *names: str, among: Iterable[str] = ()) -> Any:
-    choices = f" One of: {', '.join(among)}." if among else ""
-    return typer.Option(*names, help=text + choices, metavar=metavar)
+    """An option. One that must be `among` some names is checked before any work starts."""
+    choices = list(among)
+
+    def check(value: str | None) -> str | None:
+        if value is not None and value not in choices:
+            raise typer.BadParameter(f"{value!r} is not one of: {', '.join(choices)}.")
+        return value
+
+    if not choices:
+        return typer.Option(*names, help=text, metavar=metavar)
+    text += f" One of: {', '.join(choices)}."
+    return typer.Option(*names, help=text, metavar=metavar, callback=check)
 
 
 def output(text: str, metavar: str = "FILE") -> Any:
@@ -56,7 +66,7 @@ Size = Annotated[str, option("Pixels: one number, or WIDTHxHEIGHT.", "N")]
 Zoom = Annotated[float, option("Magnify about the middle.", "X")]
 Window = Annotated[str | None, option("bone, soft-tissue, lung, brain, or CENTRE,WIDTH.", "W")]
 Preview = Annotated[Path | None, option("Also write a picture of the result.", "FILE")]
-Space = Annotated[str, option("The mesh file's coordinates: LPS or RAS.", "LPS|RAS")]
+Space = Annotated[str, option("The mesh file's coordinates.", "S", among=("LPS", "RAS"))]
 
 
 def numbers(text: str, count: int | None, name: str) -> tuple[float, ...]:

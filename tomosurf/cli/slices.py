@@ -28,7 +28,7 @@ def slice(
     spacing: options.Spacing = None,
     frame: options.FrameNumber = None,
 ) -> None:
-    """Draw planes through a scan, with outlines of meshes to check them by."""
+    """Draw planes through a scan, with outlines of meshes."""
     from tomosurf.cli import steps
     from tomosurf.core.volume import require_volume
     from tomosurf.evaluation.sheets import labelled_grid

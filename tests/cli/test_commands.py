@@ -1,0 +1,164 @@
+import json
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import tomosurf as ts
+from support.commands import run
+from support.dicom import CENTRE, RADII, egg_series, write
+from support.solids import assert_solid
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    """Each test runs in a folder that holds the DICOM series `egg`."""
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "egg", egg_series())
+    return tmp_path
+
+
+def pixels(path):
+    with Image.open(path) as picture:
+        return np.array(picture)
+
+
+def test_mesh_writes_a_solid_a_preview_and_a_summary():
+    said = run("mesh", "egg", "-o", "a.stl", "--level", 500, "--preview", "a.png")
+    mesh = ts.load_mesh("a.stl")
+    assert_solid(mesh)
+    assert mesh.vertices.mean(axis=0) == pytest.approx(CENTRE, abs=0.2)
+    assert mesh.volume == pytest.approx(4 / 3 * np.pi * RADII.prod(), rel=0.03)
+    assert f"{len(mesh.faces):,} triangles, {mesh.volume / 1000:.2f} ml, solid" in said
+    assert "15 slices 2 mm apart" in said
+    assert pixels("a.png")[512, 512].min() > 100
+
+
+def test_an_automatic_level_is_announced():
+    assert "No level was given: chose" in run("mesh", "egg", "-o", "a.ply")
+
+
+def test_an_empty_result_gives_the_range_of_values(folder):
+    assert "run from 0 to 989" in run("mesh", "egg", "-o", "a.stl", "--level", 5000, code=2)
+    assert not (folder / "a.stl").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("mesh egg -o missing/a.stl", "no folder missing"),
+        ("mesh egg -o a.vtk", ".stl, .ply, .obj, .glb"),
+        ("mesh egg -o a.stl --preview a.txt", ".png"),
+        ("mesh egg -o a.stl --view front", "anterior"),
+        ("mesh egg -o a.stl --method cubes", "marching-cubes"),
+        ("mesh egg -o a.stl --space xyz", "LPS, RAS"),
+        ("mesh nowhere -o a.stl", "no file or folder"),
+        ("mesh egg -o a.stl --spacing 1,2", "takes 3 numbers"),
+        ("interpolate egg -o egg", "is an input"),
+        ("render egg -o a.png --size 9999999", "over the limit"),
+        ("render egg -o a.png --turntable", ".gif"),
+    ],
+)
+def test_bad_arguments_are_refused_before_the_scan_is_read(arguments, message):
+    said = run(*arguments.split(), code=2)
+    assert message in said
+    assert "Read " not in said
+
+
+def test_interpolate_writes_a_mask_or_grey_values():
+    run("interpolate", "egg", "-o", "a.nii.gz", "--level", 500, "--method", "shape-linear")
+    run("interpolate", "egg", "-o", "a.nrrd", "--gray", "--gap", 1)
+    scan = ts.load("egg")
+    assert np.array_equal(ts.load("a.nii.gz").data[::3], scan.data >= 500)
+    assert np.array_equal(ts.load("a.nrrd").data[::2], scan.data)
+
+
+def test_render_draws_scans_and_meshes_alike():
+    run("mesh", "egg", "-o", "a.obj", "--level", 500, "--interpolation", "none")
+    look = "--view", "-30,20", "--size", "90x70", "--background", "transparent", "--perspective"
+    run("render", "a.obj", "-o", "mesh.png", *look)
+    run("render", "egg", "-o", "scan.png", "--level", 500, *look)
+    assert pixels("mesh.png").shape == (70, 90, 4)
+    assert np.abs(pixels("mesh.png").astype(int) - pixels("scan.png")).mean() < 3
+    run(
+        "render",
+        "egg",
+        "-o",
+        "a.gif",
+        "--display",
+        "mip",
+        "--turntable",
+        "--frames",
+        3,
+        "--size",
+        40,
+    )
+    assert pixels("a.gif").shape == (40, 40)
+    run("slice", "egg", "-o", "planes.png", "--outline", "a.obj", "--size", 80)
+    assert np.ptp(pixels("planes.png"), axis=-1).max() > 200  # The outline's colour.
+
+
+@pytest.mark.parametrize(("subject", "columns"), [("egg", 6), ("phantom:torus", 7)])
+def test_compare_puts_the_reference_first_where_there_is_one(subject, columns):
+    run("compare", subject, "-o", "a.png", "--size", 64, "--view", "left")
+    assert pixels("a.png").shape[1] // 68 == columns
+
+
+def test_info_lists_series_as_plain_text_and_names_no_patient(folder):
+    hostile = "[red]x\x1b[2J"
+    write(
+        folder / "egg" / "more",
+        egg_series(SeriesNumber=3, SeriesInstanceUID="1.9", SeriesDescription=hostile),
+    )
+    said = run("info", "egg") + run("mesh", "egg", "-o", "a.stl", code=2)
+    assert said.count("[red]x") == 2
+    assert "\x1b" not in said
+    assert [row["series"] for row in json.loads(run("info", "egg", "--json"))["series"]] == [
+        "2",
+        "3",
+    ]
+    facts = run("info", "egg", "--series", 2, "--json")
+    assert json.loads(facts)["spacing_mm"] == pytest.approx((2, 0.9, 0.7))
+    assert "secret" not in (said + facts).lower()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+def test_ctrl_c_during_long_work_leaves_the_old_output(folder):
+    (folder / "a.gif").write_text("old")
+    command = [sys.executable, "-m", "tomosurf", "render", "egg", "-o", "a.gif", "--turntable"]
+    with subprocess.Popen([*command, "--frames", "1000"], stderr=subprocess.PIPE, text=True) as job:
+        next(line for line in job.stderr if line.startswith("Turning"))
+        job.send_signal(signal.SIGINT)
+        said = job.stderr.read()
+    assert (job.returncode, "Traceback" in said) == (130, False)
+    assert (folder / "a.gif").read_text() == "old"
+
+
+def test_info_explains_the_tilted_head(data):
+    said = run("info", data / "ct-head-tilted")
+    for words in "18.5 degrees", "gantry tilt", "13 of 4 mm, 1 of 1.08 mm, 13 of 7 mm", "padding":
+        assert words in said
+
+
+@pytest.mark.parametrize(
+    ("name", "extent_mm"),
+    [
+        ("ct-chest", (380, 245, 275)),
+        ("ct-head-tilted", (154, 188, 163)),
+        ("ct-skull", (140, 200, 160)),
+    ],
+)
+def test_the_main_job_on_real_scans(data, chest_dicom, name, extent_mm):
+    scan = chest_dicom if name == "ct-chest" else data / name
+    assert " ml, solid" in run(
+        "mesh", scan, "-o", "bone.stl", "--level", "bone", "--preview", "bone.png"
+    )
+    assert np.ptp(ts.load_mesh("bone.stl").vertices, axis=0) == pytest.approx(extent_mm, rel=0.1)
+
+
+def test_the_tilted_head_can_be_interpolated_into_nifti(data):
+    run("interpolate", data / "ct-head-tilted", "-o", "a.nii.gz", "--level", "bone", "--gap", 2)
+    assert ts.load("a.nii.gz").geometry.tilt_degrees == pytest.approx(18.5, abs=0.01)
