@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 
@@ -25,3 +26,52 @@ lowest_one = _on_words(lambda builder, word: builder.cttz(word, ir.Constant(ir.I
 
 #: A word shifted down by one bit, with a zero entering at the top whatever its sign.
 shift_down = _on_words(lambda builder, word: builder.lshr(word, ir.Constant(word.type, 1)))
+
+
+def _unsigned(context: Any, index: Any) -> Any:
+    return types.uint64(types.int64), lambda _, builder, __, args: args[0]
+
+
+#: An index that is known not to be negative, so that Numba leaves out the wrap-around.
+unsigned = cast(Callable[[int], int], intrinsic(_unsigned))
+
+
+def _element(context: Any, array: Any, index: Any) -> Any:
+    if array.layout != "C":
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        start = context.make_array(array)(context, builder, args[0])
+        if config.BOUNDSCHECK:
+            cgutils.do_boundscheck(context, builder, args[1], start.nitems)
+        value = builder.load(builder.gep(start.data, [args[1]]))
+        return context.cast(builder, value, array.dtype, types.float64)
+
+    return types.float64(array, types.int64), emit
+
+
+#: `float(array.ravel()[index])` of a contiguous array, in one load.
+element = cast(Callable[[Any, int], float], intrinsic(_element))
+
+
+def _at_least_bits(context: Any, row: Any, start: Any, least: Any) -> Any:
+    if row.layout != "C" or least != row.dtype:
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = builder.gep(context.make_array(row)(context, builder, args[0]).data, [args[1]])
+        vector = ir.VectorType(args[2].type, 64)
+        values = builder.load(builder.bitcast(first, vector.as_pointer()), align=1)
+        lane = builder.insert_element(vector(None), args[2], ir.IntType(32)(0))
+        leasts = builder.shuffle_vector(lane, lane, ir.VectorType(ir.IntType(32), 64)(None))
+        if isinstance(least, types.Float):
+            compare = builder.fcmp_ordered
+        else:
+            compare = builder.icmp_signed if least.signed else builder.icmp_unsigned
+        return builder.bitcast(compare(">=", values, leasts), ir.IntType(64))
+
+    return types.int64(row, types.int64, least), emit
+
+
+#: A word with bit n set if `row[start + n] >= least`, by one vector comparison of 64 values.
+at_least_bits = cast(Callable[[Any, int, float], int], intrinsic(_at_least_bits))

@@ -6,6 +6,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, frozen
 from tomosurf.core.errors import InputError
+from tomosurf.core.intrinsics import element
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, add, along, as_vec, get, mix, put, scale
@@ -20,15 +21,18 @@ _MOST_CLEARANCE = 0.1
 class Lattice(NamedTuple):
     """origins: (slices + 2, 3), with an imagined slice one step beyond each end.
 
-    per_slice, per_row, per_column: (slices, 3) weights that turn differences of neighbouring
-        values into a gradient per mm. `per_slice` has two of them: (2 * slices, 3).
+    normal: the unit vector across the slices.
+    slope_weights: (slices, 2) per mm. They turn the rise from the slice before, and the rise to
+        the one after, into the slope across a slice.
+    per_row, per_column: (slices, 3) the world gradient of the row number and the column number.
     clearance: the share of a step by which points must differ to stay distinct in float32.
     """
 
     origins: Array
     row_step: Vec
     column_step: Vec
-    per_slice: Array
+    normal: Vec
+    slope_weights: Array
     per_row: Array
     per_column: Array
     clearance: float
@@ -54,7 +58,8 @@ def lattice_of(volume: Volume) -> Lattice:
         origins,
         as_vec(geometry.row_step),
         as_vec(geometry.column_step),
-        (weights[:, :, None] * gradient_from_slopes[:, None, :, 0]).reshape(-1, 3),
+        as_vec(geometry.normal),
+        weights,
         np.ascontiguousarray(gradient_from_slopes[:, :, 1]),
         np.ascontiguousarray(gradient_from_slopes[:, :, 2]),
         _clearance(volume),
@@ -83,26 +88,36 @@ def world_point(lattice: Lattice, k: float, j: float, i: float) -> Vec:
 
 
 @inline
-def voxel_gradient(values: Array, lattice: Lattice, k: int, j: int, i: int) -> Vec:
-    """The world gradient at a voxel, per mm: central differences, one-sided at the borders."""
+def voxel_slopes(values: Array, lattice: Lattice, k: int, j: int, i: int) -> Vec:
+    """The slope per mm across slices, per row and per column: central, or one-sided at a border."""
     slices, rows, columns = values.shape
-    here = values[k, j, i] * 1.0
-    from_before = here - values[max(k - 1, 0), j, i] * 1.0
-    to_after = values[min(k + 1, slices - 1), j, i] * 1.0 - here
-    j0, j1, i0, i1 = max(j - 1, 0), min(j + 1, rows - 1), max(i - 1, 0), min(i + 1, columns - 1)
-    row_slope = (values[k, j1, i] * 1.0 - values[k, j0, i] * 1.0) * (0.5 if j1 - j0 == 2 else 1.0)
-    column_slope = (values[k, j, i1] * 1.0 - values[k, j, i0] * 1.0) * (
-        0.5 if i1 - i0 == 2 else 1.0
+    plane = rows * columns
+    voxel = k * plane + j * columns + i
+    here = element(values, voxel)
+    before = here - element(values, voxel - plane * (k > 0))
+    after = element(values, voxel + plane * (k < slices - 1)) - here
+    up, down, left, right = j > 0, j < rows - 1, i > 0, i < columns - 1
+    by_row = element(values, voxel + columns * down) - element(values, voxel - columns * up)
+    by_column = element(values, voxel + right) - element(values, voxel - left)
+    return (
+        before * element(lattice.slope_weights, 2 * k) + after * element(lattice.slope_weights, 2 * k + 1),
+        by_row * (0.5 if up & down else 1.0),
+        by_column * (0.5 if left & right else 1.0),
     )
-    in_plane = along(
-        scale(get(lattice.per_row, k), row_slope), get(lattice.per_column, k), column_slope
-    )
-    across = along(
-        scale(get(lattice.per_slice, 2 * k), from_before),
-        get(lattice.per_slice, 2 * k + 1),
-        to_after,
-    )
-    return add(in_plane, across)
+
+
+@inline
+def world_gradient(lattice: Lattice, k: int, slopes: Vec) -> Vec:
+    """The gradient per mm in slice `k`, from slopes as `voxel_slopes` gives them."""
+    in_plane = along(scale(get(lattice.per_row, k), slopes[1]), get(lattice.per_column, k), slopes[2])
+    return along(in_plane, lattice.normal, slopes[0])
+
+
+@inline
+def index_gradient(lattice: Lattice, k: int, axis: int) -> Vec:
+    """The world gradient, in slice `k`, of the index along an array axis."""
+    per_mm = lattice.slope_weights[k, 0] + lattice.slope_weights[k, 1]
+    return world_gradient(lattice, k, (per_mm * (axis == 0), 1.0 * (axis == 1), 1.0 * (axis == 2)))
 
 
 @inline
@@ -133,19 +148,16 @@ def sample_value(values: Array, k: float, j: float, i: float) -> float:
 
 @inline
 def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: float) -> Vec:
-    """`voxel_gradient`, interpolated trilinearly."""
+    """The world gradient, from `voxel_slopes` interpolated trilinearly."""
     k0, k1, w = _cell(k, values.shape[0])
     j0, j1, v = _cell(j, values.shape[1])
     i0, i1, u = _cell(i, values.shape[2])
-    gradient = 0.0, 0.0, 0.0
-    for corner in range(8):
-        ck, weight_k = (k1, w) if corner & 4 else (k0, 1.0 - w)
-        cj, weight_j = (j1, v) if corner & 2 else (j0, 1.0 - v)
-        ci, weight_i = (i1, u) if corner & 1 else (i0, 1.0 - u)
-        weight = weight_k * weight_j * weight_i
-        if weight > 0.0:
-            gradient = along(gradient, voxel_gradient(values, lattice, ck, cj, ci), weight)
-    return gradient
+    slopes = 0.0, 0.0, 0.0
+    for ck, weight_k in (k0, 1.0 - w), (k1, w):
+        for cj, weight in (j0, weight_k * (1.0 - v)), (j1, weight_k * v):
+            near, far = voxel_slopes(values, lattice, ck, cj, i0), voxel_slopes(values, lattice, ck, cj, i1)
+            slopes = along(slopes, mix(near, far, u), weight)
+    return world_gradient(lattice, k0, slopes)
 
 
 def world_points(lattice: Lattice, indices: Array) -> Array:

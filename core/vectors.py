@@ -3,6 +3,7 @@
 import math
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import unsigned
 from tomosurf.core.jit import inline
 
 Vec = tuple[float, float, float]
@@ -16,12 +17,21 @@ def as_vec(values: Array) -> Vec:
 @inline
 def get(rows: Array, index: int) -> Vec:
     """Row `index` of an (n, 3) array, in double precision."""
-    return rows[index, 0] * 1.0, rows[index, 1] * 1.0, rows[index, 2] * 1.0
+    row = unsigned(index)
+    return rows[row, 0] * 1.0, rows[row, 1] * 1.0, rows[row, 2] * 1.0
 
 
 @inline
 def put(rows: Array, index: int, v: Vec) -> None:
-    rows[index, 0], rows[index, 1], rows[index, 2] = v
+    row = unsigned(index)
+    rows[row, 0], rows[row, 1], rows[row, 2] = v
+
+
+@inline
+def put_packed(rows: Array, index: int, v: Vec) -> None:
+    """`put` for contiguous rows. With the stride known, a loop of these can be vectorised."""
+    flat = rows.flat
+    flat[3 * index], flat[3 * index + 1], flat[3 * index + 2] = v
 
 
 @inline

@@ -53,7 +53,7 @@ def outward_normal(surface: LevelSurface, view: View, index: Vec, rim: float) ->
     k, j, i = index
     nearest = min(max(int(k + 0.5), 0), slices - 1)
     if min(k, slices - 1 - k) < rim - 0.5:
-        normal = scale(get(lattice.per_slice, 2 * slices - 2), k)
+        normal = scale(lattice.normal, k)
     elif min(j, rows - 1 - j) < rim - 0.5:
         normal = scale(get(lattice.per_row, nearest), j)
     elif min(i, columns - 1 - i) < rim - 0.5:

@@ -7,10 +7,10 @@ cell, or an edge between two voxels, has the index of its lowest corner.
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import shift_down
+from tomosurf.core.arrays import Array, kernel_samples
+from tomosurf.core.intrinsics import at_least_bits, shift_down, unsigned
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.structure import Structure, at_least
+from tomosurf.core.structure import Structure, least_inside
 from tomosurf.core.threads import parallel_ranges
 
 Words = tuple[int, int, int, int, int, int, int, int]
@@ -26,26 +26,41 @@ def pack_bits(structure: Structure) -> Array:
     words = (columns + 2 + 63) // 64 + 1
     bits = np.zeros((slices + 3, rows + 3, words), dtype=np.int64)
 
-    def pack(start: int, stop: int) -> None:
-        padded = np.zeros((rows, words * 64), dtype=np.bool_)
-        inside = padded[:, 1 : columns + 1]
-        for k in range(start, stop):
-            if structure.is_mask:
-                inside[:] = data[k]
-            else:
-                at_least(data[k], structure.level, out=inside)
-            packed = np.packbits(padded.ravel(), bitorder="little").view("<i8")
-            bits[k + 1, 1 : rows + 1] = packed.reshape(rows, words)
-
-    parallel_ranges(pack, slices, grain=1 + 500_000 // (rows * columns))
+    values = kernel_samples(data)
+    least = least_inside(values.dtype, structure.level)
+    if values.dtype.kind != "f":
+        if least > np.iinfo(values.dtype).max:
+            return bits
+        least = max(least, np.iinfo(values.dtype).min)
+    typed = values.dtype.type(least)
+    grain = 1 + 500_000 // (rows * columns)
+    parallel_ranges(lambda a, b: _pack(values[a:b], typed, bits[a + 1 : b + 1]), slices, grain=grain)
     return bits
+
+
+@jit
+def _pack(values: Array, least: float, bits: Array) -> None:
+    slices, rows, columns = values.shape
+    for k in range(slices):
+        for j in range(rows):
+            row, carry = values[k, j], 0
+            for word in range(bits.shape[2] - 1):
+                if 64 * word + 64 <= columns:
+                    packed = at_least_bits(row, 64 * word, least)
+                else:
+                    packed = 0
+                    for i in range(64 * word, columns):
+                        packed |= int(row[i] >= least) << (i & 63)
+                bits[k, j + 1, word] = packed << 1 | carry
+                carry = packed >> 63 & 1
 
 
 @inline
 def _word_and_next(bits: Array, k: int, j: int, word: int) -> tuple[int, int]:
     """64 voxels of a row, and their neighbours one column on."""
-    here = bits[k, j, word]
-    return here, shift_down(here) | (bits[k, j, word + 1] << 63)
+    row = bits[unsigned(k), unsigned(j)]
+    here = row[unsigned(word)]
+    return here, shift_down(here) | (row[unsigned(word + 1)] << 63)
 
 
 @inline
@@ -53,7 +68,7 @@ def crossed_edges(bits: Array, k: int, j: int, word: int, axis: int) -> int:
     """A bit for each of 64 voxels that differs from the next one along `axis`."""
     here, following = _word_and_next(bits, k, j, word)
     if axis != COLUMNS:
-        following = bits[k + (axis == SLICES), j + (axis == ROWS), word]
+        following = _word_and_next(bits, k + (axis == SLICES), j + (axis == ROWS), word)[0]
     return here ^ following
 
 
@@ -77,15 +92,15 @@ def surface_cells(corners: Words) -> int:
 @inline
 def case_of(corners: Words, bit: int) -> int:
     """The case number of one of the 64 cells."""
-    case = 0
-    for corner in range(8):
-        case |= (corners[corner] >> bit & 1) << corner
-    return case
+    c0, c1, c2, c3, c4, c5, c6, c7 = corners
+    low = (c0 >> bit & 1) + 2 * (c1 >> bit & 1) + 4 * (c2 >> bit & 1) + 8 * (c3 >> bit & 1)
+    high = (c4 >> bit & 1) + 2 * (c5 >> bit & 1) + 4 * (c6 >> bit & 1) + 8 * (c7 >> bit & 1)
+    return low + 16 * high
 
 
 @inline
 def is_inside(bits: Array, k: int, j: int, i: int) -> bool:
-    return bool(bits[k, j, i >> 6] >> (i & 63) & 1)
+    return bool(bits[unsigned(k), unsigned(j), unsigned(i >> 6)] >> (i & 63) & 1)
 
 
 def surface_cell_bits(bits: Array) -> Array:

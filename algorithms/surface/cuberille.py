@@ -7,7 +7,7 @@ from tomosurf.algorithms.surface.net import Net, build_net
 from tomosurf.algorithms.surface.shading_field import shading_field
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import Lattice, lattice_of, voxel_gradient, world_points
+from tomosurf.core.lattice import Lattice, index_gradient, lattice_of, voxel_slopes, world_gradient, world_points
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges
@@ -60,26 +60,17 @@ def _step(axis: int, way: int) -> tuple[int, int, int]:
     return way * (axis == 0), way * (axis == 1), way * (axis == 2)
 
 
-@inline
-def _per_index(lattice: Lattice, k: int, axis: int) -> Vec:
-    """The world gradient of one of the three indices."""
-    if axis == 0:
-        return add(get(lattice.per_slice, 2 * k), get(lattice.per_slice, 2 * k + 1))
-    return get(lattice.per_row if axis == 1 else lattice.per_column, k)
-
-
 @jit
 def _gradients(values: Array, lattice: Lattice, edges: Array, normals: Array) -> None:
     for quad in range(len(edges)):
         k, j, i, side = edges[quad]
         axis, way = side >> 1, 2 * (side & 1) - 1
         dk, dj, di = _step(axis, way)
-        normal = face = scale(_per_index(lattice, k, axis), way)
+        normal = face = scale(index_gradient(lattice, k, axis), way)
         if 0 <= edges[quad, axis] + way < values.shape[axis]:
-            inner = voxel_gradient(values, lattice, k, j, i)
-            normal = scale(
-                add(inner, voxel_gradient(values, lattice, k + dk, j + dj, i + di)), -1.0
-            )
+            inner = voxel_slopes(values, lattice, k, j, i)
+            outer = voxel_slopes(values, lattice, k + dk, j + dj, i + di)
+            normal = scale(world_gradient(lattice, k, add(inner, outer)), -1.0)
         put(normals, quad, normalized(normal if dot(normal, face) > 0.0 else face))
 
 
@@ -89,7 +80,7 @@ def _contexts(bits: Array, lattice: Lattice, edges: Array, normals: Array) -> No
         k, j, i, side = edges[quad]
         axis, way = side >> 1, 2 * (side & 1) - 1
         dk, dj, di = _step(axis, way)
-        normal = scale(_per_index(lattice, k, axis), way)
+        normal = scale(index_gradient(lattice, k, axis), way)
         for across in (axis + 1) % 3, (axis + 2) % 3:
             for towards in -1, 1:
                 tk, tj, ti = _step(across, towards)
@@ -97,5 +88,5 @@ def _contexts(bits: Array, lattice: Lattice, edges: Array, normals: Array) -> No
                 height = -1
                 if is_inside(bits, nk, nj, ni):
                     height = int(is_inside(bits, nk + dk, nj + dj, ni + di))
-                normal = along(normal, _per_index(lattice, k, across), -0.5 * towards * height)
+                normal = along(normal, index_gradient(lattice, k, across), -0.5 * towards * height)
         put(normals, quad, normalized(normal))
