@@ -80,3 +80,9 @@ def prefix_sum(counts: Array) -> Array:
     starts = np.zeros(counts.size + 1, dtype=np.int64)
     np.cumsum(counts.ravel(), out=starts[1:])
     return starts
+
+
+def degrees_between(a: Array, b: Array) -> Array:
+    """The angles between vectors along the last axis, accurate for small ones too."""
+    a, b = np.asarray(a, dtype=np.float64), np.asarray(b, dtype=np.float64)
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(a, b), axis=-1), np.sum(a * b, axis=-1)))

@@ -100,7 +100,8 @@ def voxel_slopes(values: Array, lattice: Lattice, k: int, j: int, i: int) -> Vec
     by_row = element(values, voxel + columns * down) - element(values, voxel - columns * up)
     by_column = element(values, voxel + right) - element(values, voxel - left)
     return (
-        before * element(lattice.slope_weights, 2 * k) + after * element(lattice.slope_weights, 2 * k + 1),
+        before * element(lattice.slope_weights, 2 * k)
+        + after * element(lattice.slope_weights, 2 * k + 1),
         by_row * (0.5 if up & down else 1.0),
         by_column * (0.5 if left & right else 1.0),
     )
@@ -109,7 +110,9 @@ def voxel_slopes(values: Array, lattice: Lattice, k: int, j: int, i: int) -> Vec
 @inline
 def world_gradient(lattice: Lattice, k: int, slopes: Vec) -> Vec:
     """The gradient per mm in slice `k`, from slopes as `voxel_slopes` gives them."""
-    in_plane = along(scale(get(lattice.per_row, k), slopes[1]), get(lattice.per_column, k), slopes[2])
+    in_plane = along(
+        scale(get(lattice.per_row, k), slopes[1]), get(lattice.per_column, k), slopes[2]
+    )
     return along(in_plane, lattice.normal, slopes[0])
 
 
@@ -155,7 +158,10 @@ def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: floa
     slopes = 0.0, 0.0, 0.0
     for ck, weight_k in (k0, 1.0 - w), (k1, w):
         for cj, weight in (j0, weight_k * (1.0 - v)), (j1, weight_k * v):
-            near, far = voxel_slopes(values, lattice, ck, cj, i0), voxel_slopes(values, lattice, ck, cj, i1)
+            near, far = (
+                voxel_slopes(values, lattice, ck, cj, i0),
+                voxel_slopes(values, lattice, ck, cj, i1),
+            )
             slopes = along(slopes, mix(near, far, u), weight)
     return world_gradient(lattice, k0, slopes)
 

@@ -46,3 +46,21 @@ def _fill_vertex_normals(vertices: Array, faces: Array, normals: Array) -> None:
             put(normals, vertex, add(get(normals, vertex), normal))
     for vertex in range(len(normals)):
         put(normals, vertex, normalized(get(normals, vertex)))
+
+
+def face_vectors(vertices: Array, faces: Array) -> Array:
+    """(m, 3) float64: each face's outward normal, as long as twice its area."""
+    vectors = np.empty(faces.shape)
+    _fill_face_vectors(frozen(vertices), frozen(faces), vectors)
+    return vectors
+
+
+def face_areas(vertices: Array, faces: Array) -> Array:
+    vectors = face_vectors(vertices, faces)
+    return np.sqrt(np.einsum("ij,ij->i", vectors, vectors)) / 2
+
+
+@jit
+def _fill_face_vectors(vertices: Array, faces: Array, vectors: Array) -> None:
+    for face in range(len(faces)):
+        put(vectors, face, twice_area_vector(vertices, faces, face))

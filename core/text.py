@@ -34,3 +34,8 @@ def text_table(rows: Sequence[Sequence[object]]) -> str:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def without_paths(text: str) -> str:
+    """`text` with each absolute path cut to its last part. Folders are often named for patients."""
+    return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?(?:[/\\][^/\\\n:'\"]+)+[/\\](?=\S)", "", text)

@@ -35,7 +35,13 @@ if TYPE_CHECKING:
     from tomosurf.core.structure import Structure as Structure
     from tomosurf.core.volume import TimeSeries as TimeSeries
     from tomosurf.core.volume import Volume as Volume
+    from tomosurf.evaluation.baseline import regressions as regressions
     from tomosurf.evaluation.grids import compare as compare
+    from tomosurf.evaluation.harness import evaluate as evaluate
+    from tomosurf.evaluation.metrics.masks import score_masks as score_masks
+    from tomosurf.evaluation.metrics.pictures import score_frame as score_frame
+    from tomosurf.evaluation.metrics.surfaces import score_surface as score_surface
+    from tomosurf.evaluation.results import Results as Results
     from tomosurf.renderer.camera import Camera as Camera
     from tomosurf.renderer.frame import Frame as Frame
     from tomosurf.renderer.rendering import render as render
@@ -53,7 +59,13 @@ _NAMES_BY_MODULE = {
     "core.mesh": "Mesh Points",
     "core.structure": "Structure",
     "core.volume": "TimeSeries Volume",
+    "evaluation.baseline": "regressions",
     "evaluation.grids": "compare",
+    "evaluation.harness": "evaluate",
+    "evaluation.metrics.masks": "score_masks",
+    "evaluation.metrics.pictures": "score_frame",
+    "evaluation.metrics.surfaces": "score_surface",
+    "evaluation.results": "Results",
     "renderer.camera": "Camera",
     "renderer.frame": "Frame",
     "renderer.rendering": "render turntable",

@@ -12,6 +12,7 @@ from tomosurf.algorithms.interpolation import INTERPOLATIONS, outputs
 from tomosurf.algorithms.interpolation.positions import output_positions, thick_first
 from tomosurf.algorithms.interpolation.sweep import Method
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.core.arrays import Array
 from tomosurf.core.errors import choose, configure
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume, require_volume
@@ -99,6 +100,11 @@ def interpolate_gray(
         {},
     )
     return replace(result, modality=scan.modality)
+
+
+def along_slices(stack: Structure, positions: Array, method: str) -> Array:
+    """The bare mask at `positions` along the first axis, whichever is thick. Voids are bridged."""
+    return outputs.mask_at(stack, method_for(stack, method, {}), positions, bridge_voids=True).data
 
 
 def method_for(stack: Structure, name: str | None, options: dict[str, Any]) -> Method:

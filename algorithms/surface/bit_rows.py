@@ -34,7 +34,9 @@ def pack_bits(structure: Structure) -> Array:
         least = max(least, np.iinfo(values.dtype).min)
     typed = values.dtype.type(least)
     grain = 1 + 500_000 // (rows * columns)
-    parallel_ranges(lambda a, b: _pack(values[a:b], typed, bits[a + 1 : b + 1]), slices, grain=grain)
+    parallel_ranges(
+        lambda a, b: _pack(values[a:b], typed, bits[a + 1 : b + 1]), slices, grain=grain
+    )
     return bits
 
 

@@ -52,7 +52,14 @@ def new_batch(field: Field) -> Array:
 
 @jit
 def fill_crossings(
-    field: Field, k: int, axis: int, js: Array, is_: Array, batch: Array, points: Array, normals: Array
+    field: Field,
+    k: int,
+    axis: int,
+    js: Array,
+    is_: Array,
+    batch: Array,
+    points: Array,
+    normals: Array,
 ) -> None:
     """For the edges along `axis` from voxels [k, js[n], is_[n]], where indices start at -1.
 
@@ -92,10 +99,17 @@ def _gather(field: Field, k: int, edge: Index, js: Array, is_: Array, batch: Arr
 
 
 @inline
-def _star_slopes(field: Field, batch: Array, at: int, weights: tuple[float, float], j: int, i: int) -> Vec:
+def _star_slopes(
+    field: Field, batch: Array, at: int, weights: tuple[float, float], j: int, i: int
+) -> Vec:
     """As `voxel_slopes`, from the star of values that starts at `batch[at]`."""
     here, before, after = _row(batch, at, 0), _row(batch, at, 1), _row(batch, at, 2)
-    up, down, left, right = _row(batch, at, 3), _row(batch, at, 4), _row(batch, at, 5), _row(batch, at, 6)
+    up, down, left, right = (
+        _row(batch, at, 3),
+        _row(batch, at, 4),
+        _row(batch, at, 5),
+        _row(batch, at, 6),
+    )
     return (
         (here - before) * weights[0] + (after - here) * weights[1],
         _slope(up, here, down, j, field.shape[1]),
@@ -117,10 +131,21 @@ def _slope(before: float, here: float, after: float, index: int, size: int) -> f
 
 @inline
 def _solve(
-    field: Field, k: int, edge: Index, js: Array, is_: Array, batch: Array, points: Array, normals: Array
+    field: Field,
+    k: int,
+    edge: Index,
+    js: Array,
+    is_: Array,
+    batch: Array,
+    points: Array,
+    normals: Array,
 ) -> None:
     lattice, (dk, dj, di) = field.lattice, edge
-    origin, per_row, per_column = get(lattice.origins, k + 1), get(lattice.per_row, k), get(lattice.per_column, k)
+    origin, per_row, per_column = (
+        get(lattice.origins, k + 1),
+        get(lattice.per_row, k),
+        get(lattice.per_column, k),
+    )
     step = sub(get(lattice.origins, k + 1 + dk), origin)
     step = along(along(step, lattice.row_step, dj), lattice.column_step, di)
     per_step = 1.0 / dot(step, step)
@@ -139,7 +164,9 @@ def _solve(
             _star_slopes(field, batch, _FAR_STAR * _BATCH + n, far_weights, j + dj, i + di),
             share,
         )
-        gradient = along(along(scale(lattice.normal, across), per_row, by_row), per_column, by_column)
+        gradient = along(
+            along(scale(lattice.normal, across), per_row, by_row), per_column, by_column
+        )
         # Central differences reach over a thin wall or slit, and can then point the wrong way.
         # The difference along the edge itself cannot.
         slope = dot(gradient, step)

@@ -7,7 +7,14 @@ from tomosurf.algorithms.surface.net import Net, build_net
 from tomosurf.algorithms.surface.shading_field import shading_field
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import Lattice, index_gradient, lattice_of, voxel_slopes, world_gradient, world_points
+from tomosurf.core.lattice import (
+    Lattice,
+    index_gradient,
+    lattice_of,
+    voxel_slopes,
+    world_gradient,
+    world_points,
+)
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges

@@ -67,7 +67,9 @@ def marching_cubes(structure: Structure) -> Mesh:
 
     def fill(start: int, stop: int) -> None:
         js, is_ = np.empty((2, vertex_counts.max()), dtype=np.int32)
-        scratch = _Scratch(np.empty(6 * rows * columns, np.int32), offsets, js, is_, new_batch(field))
+        scratch = _Scratch(
+            np.empty(6 * rows * columns, np.int32), offsets, js, is_, new_batch(field)
+        )
         for k in range(start, stop + 1):
             # The slice beyond this thread's last is numbered too, but its vertices are another's.
             _fill_vertices(bits, field, k, k < stop, vertex_starts, scratch, vertices, normals)
@@ -100,7 +102,11 @@ def _count(
                 while cells:
                     triangles += table.counts[unsigned(case_of(corners, lowest_one(cells)))]
                     cells &= cells - 1
-        vertex_counts[k, 0], vertex_counts[k, 1], vertex_counts[k, 2] = by_columns, by_rows, by_slices
+        vertex_counts[k, 0], vertex_counts[k, 1], vertex_counts[k, 2] = (
+            by_columns,
+            by_rows,
+            by_slices,
+        )
         face_counts[k] = triangles
 
 
@@ -132,11 +138,22 @@ def _fill_vertices(
                     count += 1
         if place:
             js, is_ = scratch.js[:count], scratch.is_[:count]
-            fill_crossings(field, k - 1, axis, js, is_, scratch.batch, vertices[first:last], normals[first:last])
+            fill_crossings(
+                field,
+                k - 1,
+                axis,
+                js,
+                is_,
+                scratch.batch,
+                vertices[first:last],
+                normals[first:last],
+            )
 
 
 @jit
-def _fill_faces(bits: Array, k: int, columns: int, counts: Array, scratch: _Scratch, corners_out: Array) -> None:
+def _fill_faces(
+    bits: Array, k: int, columns: int, counts: Array, scratch: _Scratch, corners_out: Array
+) -> None:
     numbers, offsets, written = scratch.numbers, scratch.offsets[k & 1], 0
     for j in range(bits.shape[1] - 2 if len(corners_out) else 0):
         for word in range(bits.shape[2] - 1):
@@ -152,7 +169,11 @@ def _fill_faces(bits: Array, k: int, columns: int, counts: Array, scratch: _Scra
                 start = 6 if written + 6 <= len(corners_out) else 0
                 if start:
                     for n in range(6):
-                        corners_out[unsigned(written + n)] = numbers[unsigned(cell + offsets[case, n])]
+                        corners_out[unsigned(written + n)] = numbers[
+                            unsigned(cell + offsets[case, n])
+                        ]
                 for n in range(start, count):
-                    corners_out[unsigned(written + n)] = numbers[unsigned(cell + offsets[case, unsigned(n)])]
+                    corners_out[unsigned(written + n)] = numbers[
+                        unsigned(cell + offsets[case, unsigned(n)])
+                    ]
                 written += count

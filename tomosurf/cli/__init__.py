@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import tomosurf
-from tomosurf.cli import compare, demo, info, interpolate, mesh, render, slices
+from tomosurf.cli import compare, demo, evaluate, info, interpolate, mesh, render, slices
 from tomosurf.cli.console import reporting
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for _command in (
     render.render,
     slices.slice,
     compare.compare,
+    evaluate.evaluate,
 ):
     app.command()(reporting(_command))
 

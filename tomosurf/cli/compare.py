@@ -57,7 +57,7 @@ def compare(
         what,
         methods=method,
         views=view and [name_or_pair(each, "--view") for each in view],
-        every=None if every is None else [round(n) for n in numbers(every, None, "--every")],
+        every=None if every is None else options.whole_numbers(every, "--every"),
         size=parse_size(size),
         zoom=zoom,
     )

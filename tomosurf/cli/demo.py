@@ -6,12 +6,13 @@ from typing import Annotated
 import tomosurf as ts
 from tomosurf.cli import options
 from tomosurf.cli.console import report
+from tomosurf.cli.evaluate import summarise
 
 
 def demo(
     output: Annotated[Path, options.output("The folder to fill.", "DIR")] = Path("demo"),
 ) -> None:
-    """Try everything on a simulated head. No input is needed."""
+    """Make meshes, grids and a report from phantoms."""
     from tomosurf.cli import steps
     from tomosurf.formats.atomic import make_folder
 
@@ -24,3 +25,6 @@ def demo(
     report("Mesh", steps.describe_mesh(mesh))
     steps.write(mesh, output / "head.stl")
     steps.write(ts.render(mesh, (30, 10), antialias=True, occlusion=True), output / "head.png")
+    for what in "displays", "interpolation", "surfaces":
+        steps.write(ts.compare(ts.phantoms.named("head"), what, size=300), output / f"{what}.png")
+    summarise(ts.evaluate(output=output), output)

@@ -83,6 +83,13 @@ def numbers(text: str, count: int | None, name: str) -> tuple[float, ...]:
     return values
 
 
+def whole_numbers(text: str, name: str) -> list[int]:
+    values = numbers(text, None, name)
+    if not all(value.is_integer() for value in values):
+        raise InputError(f"{name} takes whole numbers, not {text!r}.")
+    return [int(value) for value in values]
+
+
 def parse_level(text: str | None) -> float | str | None:
     try:
         return None if text in (None, "auto") else float(text or "")

@@ -1,0 +1,12 @@
+"""The experiments. Each takes a subject and a `Bench`, and records rows and figures on it."""
+
+from tomosurf.core.tables import MethodTable
+
+EXPERIMENTS: MethodTable[None] = MethodTable(
+    __name__,
+    {
+        "slices": "slices:dropped_slices",
+        "surfaces": "surfaces:surfaces",
+        "displays": "displays:displays",
+    },
+)

@@ -1,0 +1,96 @@
+"""What every experiment works with: the settings, the methods, and a place for its findings."""
+
+import base64
+import io
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from PIL import Image
+
+from tomosurf.core.errors import TomosurfError
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import printable, without_paths
+from tomosurf.evaluation.entrants import Entrants
+from tomosurf.evaluation.results import Row
+from tomosurf.phantoms import Phantom, Scanner
+from tomosurf.renderer.frame import Picture
+
+T = TypeVar("T")
+
+#: A phantom, or what was segmented from a scan.
+Subject = Phantom | Structure
+
+#: From where the report's pictures are taken.
+VIEW = (35.0, 20.0)
+PICTURE_SIZE = 176
+
+
+class Figure(NamedTuple):
+    """A picture for the report. `data` is its file in base64."""
+
+    experiment: str
+    subject: str
+    caption: str
+    data: str
+    format: str = "webp"
+
+
+@dataclass
+class Bench:
+    """One subject's turn.
+
+    factors: each n for which every nth slice is kept.
+    gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
+    """
+
+    subject: str
+    entrants: Entrants
+    factors: tuple[int, ...]
+    gaps: tuple[float, ...]
+    pictures: bool
+    rows: list[Row] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+
+    def trial(
+        self,
+        case: tuple[str, str, float, str],
+        run: Callable[[], T],
+        score: Callable[[T], dict[str, Any]],
+    ) -> T | None:
+        """Time `run`, and record its scores or its failure for (experiment, input, setting, method)."""
+        result, scores, problem = None, {}, ""
+        start = time.perf_counter()
+        try:
+            try:
+                result = run()
+            finally:
+                seconds = round(time.perf_counter() - start, 4)
+            scores = {name: float(f"{value:.6g}") for name, value in score(result).items()}
+            if not all(map(math.isfinite, scores.values())):
+                raise ValueError("a score is not a number")
+        except (Exception, SystemExit) as error:  # An outside method can fail in any way.
+            kind = "" if isinstance(error, TomosurfError) else f"{type(error).__name__}: "
+            result, scores, problem = None, {}, printable(without_paths(f"{kind}{error}"))[:300]
+        experiment, given, setting, method = case
+        self.rows.append(
+            Row(experiment, self.subject, given, setting, method, scores, seconds, problem)
+        )
+        return result
+
+    def show(self, experiment: str, caption: str, picture: Picture) -> None:
+        Image.fromarray(picture.image).save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
+        data = base64.b64encode(buffer.getvalue()).decode()
+        self.figures.append(Figure(experiment, self.subject, caption, data))
+
+
+def input_kind(structure: Structure) -> str:
+    return "mask" if structure.is_mask else "grey"
+
+
+def scanned(phantom: Phantom, pixel: float, gap: float) -> tuple[Structure, Structure]:
+    """A perfect mask, and a grey scan with partial volume, 0.6 pixels of blur and 1% noise."""
+    scanner = Scanner(pixel, gap, blur=0.6 * pixel, noise=10)
+    return Structure.of_mask(scanner.mask(phantom)), Structure(scanner.scan(phantom), scanner.level)

@@ -1,0 +1,40 @@
+"""Crawford's six displays, which that paper ranks by eye, against a phantom's exact picture."""
+
+from functools import partial
+
+from tomosurf.core.colours import IVORY
+from tomosurf.evaluation.exact import exact_scene
+from tomosurf.evaluation.experiments.bench import PICTURE_SIZE, VIEW, Bench, Subject, scanned
+from tomosurf.evaluation.metrics.pictures import score_frame
+from tomosurf.evaluation.sheets import labelled_grid
+from tomosurf.phantoms import Phantom
+from tomosurf.renderer.camera import Camera
+from tomosurf.renderer.frame import Frame
+from tomosurf.renderer.scene import Finish, photograph, rgba
+
+_PIXEL_MM, _GAP_MM = 0.8, 1.2
+
+
+def displays(subject: Subject, bench: Bench) -> None:
+    if not isinstance(subject, Phantom) or not bench.entrants.displays:
+        return
+    truth = photograph(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), Finish())
+    _, grey = scanned(subject, _PIXEL_MM, _GAP_MM)
+
+    def draw(name: str) -> Frame:
+        return photograph(bench.entrants.displays[name](grey, rgba(IVORY)), truth.camera, Finish())
+
+    def score(name: str, frame: Frame) -> dict[str, float]:
+        scores = score_frame(frame, truth)
+        if name == "raycast-depth":  # It shows no normals.
+            del scores["normal_error"]
+        return scores
+
+    frames = {"exact": truth}
+    for name in bench.entrants.displays:
+        case = "displays", "grey", _GAP_MM, name
+        if frame := bench.trial(case, partial(draw, name), partial(score, name)):
+            frames[name] = frame
+    if bench.pictures:
+        grid = labelled_grid([[frame.image for frame in frames.values()]], list(frames))
+        bench.show("displays", f"Pixels of {_PIXEL_MM} mm, slices {_GAP_MM} mm apart", grid)

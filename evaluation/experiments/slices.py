@@ -1,0 +1,70 @@
+"""Raya and Udupa's test: drop slices, estimate them, and score the dropped ones only."""
+
+from functools import partial
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.core.arrays import Array
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import bounding_box
+from tomosurf.evaluation.experiments.bench import PICTURE_SIZE, Bench, Subject, input_kind, scanned
+from tomosurf.evaluation.metrics.masks import score_masks
+from tomosurf.evaluation.sheets import labelled_grid
+from tomosurf.phantoms import Phantom
+from tomosurf.renderer.frame import Picture
+
+# By found + 2 * true: neither, too much, too little, both.
+_INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)], dtype=np.uint8)
+
+
+def dropped_slices(subject: Subject, bench: Bench) -> None:
+    for whole in scanned(subject, 0.5, 1.0) if isinstance(subject, Phantom) else (subject,):
+        whole = whole.transposed(thick_first(whole.volume))
+        for factor in bench.factors:
+            _drop(whole, factor, bench)
+
+
+def _drop(whole: Structure, factor: int, bench: Bench) -> None:
+    """Slices after the last kept one would be extrapolated, and are not scored."""
+    numbers = np.arange((whole.volume.shape[0] - 1) // factor * factor)
+    dropped, kept = numbers[numbers % factor != 0], whole[::factor]
+    truth = whole.mask.data[dropped]
+    if kept.is_empty or not truth.any():
+        return  # No method has anything to go on, or anything to find.
+    positions, weights = (
+        whole.volume.slice_positions[dropped],
+        whole.volume.geometry.voxel_volumes[dropped],
+    )
+    change = np.count_nonzero(truth != kept.mask.data[dropped // factor], axis=(1, 2))
+    shown = int(np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2)))
+    estimates = {}
+    for name, method in bench.entrants.interpolators.items():
+        found = bench.trial(
+            ("slices", input_kind(whole), factor, name),
+            partial(method, kept, positions),
+            lambda found: score_masks(found, truth, weights),
+        )
+        if found is not None:
+            estimates[name] = found[shown] != 0
+    pictured = 4 if 4 in bench.factors else max(bench.factors)
+    if (
+        bench.pictures
+        and estimates
+        and factor == pictured
+        and not any(f.experiment == "slices" for f in bench.figures)
+    ):
+        caption = f"Slice {dropped[shown]}, with 1 in {factor} kept"
+        bench.show("slices", caption, _differences(estimates, truth[shown]))
+
+
+def _differences(estimates: dict[str, Array], truth: Array) -> Picture:
+    box = bounding_box(truth[None], 6) or (slice(None),) * 3
+    side = max(truth[box[1:]].shape)
+    picks = np.linspace(0, side, PICTURE_SIZE, endpoint=False).astype(int)
+    cells = []
+    for found in estimates.values():
+        codes = (found + 2 * truth)[box[1:]]
+        square = np.pad(codes, [((side - n) // 2, (side - n + 1) // 2) for n in codes.shape])
+        cells.append(_INKS[square[np.ix_(picks, picks)]])
+    return labelled_grid([cells], list(estimates))

@@ -1,0 +1,85 @@
+"""Every surface method against a phantom's true surface, or a scan's own from all its slices."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from tomosurf.algorithms.surface.meshing import surface
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.structure import Structure
+from tomosurf.evaluation.experiments.bench import (
+    PICTURE_SIZE,
+    VIEW,
+    Bench,
+    Subject,
+    input_kind,
+    scanned,
+)
+from tomosurf.evaluation.metrics.surfaces import Reference
+from tomosurf.evaluation.sampling import every_nth
+from tomosurf.evaluation.sheets import labelled_grid
+from tomosurf.phantoms import Phantom
+from tomosurf.renderer.camera import Camera
+from tomosurf.renderer.frame import Picture
+from tomosurf.renderer.rendering import render
+
+#: The error maps run from 0 to this share of the slice gap, through this colour map.
+ERROR_RANGE_IN_GAPS = 0.25
+ERROR_COLORMAP = "YlOrRd"
+
+_PIXEL_MM = 0.5
+_SCAN_FACTOR = 4
+
+
+def reference_for(subject: Subject) -> Reference:
+    if isinstance(subject, Phantom):
+        return Reference(subject, 6_000)
+    return Reference(surface(subject, method="marching-cubes"), 50_000)
+
+
+def surfaces(subject: Subject, bench: Bench) -> None:
+    """A row's setting is the gap in mm for a phantom. For a scan, every 4th slice is kept."""
+    if not bench.entrants.meshers:
+        return
+    reference = reference_for(subject)
+    if isinstance(subject, Phantom):
+        for gap in bench.gaps:
+            for given in scanned(subject, _PIXEL_MM, gap):
+                _mesh_all(
+                    given, gap, reference, bench, pictured=given.is_mask and gap == max(bench.gaps)
+                )
+    elif not (kept := every_nth(subject, _SCAN_FACTOR)).is_empty:
+        _mesh_all(kept, _SCAN_FACTOR, reference, bench, pictured=True)
+
+
+def _mesh_all(
+    given: Structure, setting: float, reference: Reference, bench: Bench, pictured: bool
+) -> None:
+    meshes = {}
+    for name, method in bench.entrants.meshers.items():
+        case = "surfaces", input_kind(given), setting, name
+        mesh = bench.trial(case, partial(method, given), reference.score)
+        if mesh is not None and pictured and bench.pictures:
+            meshes[name] = mesh
+    if meshes:
+        gap = given.volume.spacing[0]
+        caption = (
+            f"Slices {gap:.3g} mm apart; darkest red is {ERROR_RANGE_IN_GAPS * gap:.3g} mm or more"
+        )
+        bench.show("surfaces", caption, error_maps(meshes, reference, ERROR_RANGE_IN_GAPS * gap))
+
+
+def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float) -> Picture:
+    """Each mesh with its facets showing, coloured pixel by pixel by its distance from the truth."""
+    from matplotlib import colormaps
+
+    camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)
+    cells = []
+    for mesh in meshes.values():
+        frame = render(mesh, camera, color="white", shading="flat")
+        hit = np.isfinite(frame.depth)
+        errors = reference.measure(frame.points[hit])[0] / worst_mm
+        frame.image[hit] = frame.image[hit] * colormaps[ERROR_COLORMAP](errors)[:, :3]
+        cells.append(frame.image)
+    return labelled_grid([cells], list(meshes))

@@ -1,0 +1,194 @@
+"""`evaluate`: from subjects and settings to results, and the three files that show them."""
+
+import os
+import platform
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from tomosurf.algorithms.segmentation import Label, Level
+from tomosurf.core.arrays import positive_number, whole_number
+from tomosurf.core.errors import InputError, choose, log, warn
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import printable
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.evaluation.cohort import run_jobs
+from tomosurf.evaluation.entrants import Entrants, MethodSpec
+from tomosurf.evaluation.experiments import EXPERIMENTS
+from tomosurf.evaluation.jobs import Job, Outcome, Settings, Source
+from tomosurf.evaluation.results import Results
+from tomosurf.formats.arrays import checked_spacing
+from tomosurf.formats.atomic import check_destination, make_folder, write_text
+from tomosurf.phantoms import PHANTOMS, Phantom
+
+OUTPUTS = ("results.json", "results.csv", "index.html")
+
+_LIBRARIES = (
+    "tomosurf",
+    "numpy",
+    "numba",
+    "scipy",
+    "scikit-image",
+    "pydicom",
+    "nibabel",
+    "itk",
+    "vtk",
+)
+
+Given = str | os.PathLike[str] | Phantom | Volume | Structure | TimeSeries
+
+
+def evaluate(
+    subjects: Given | Sequence[Given] = (),
+    output: str | os.PathLike[str] | None = None,
+    *,
+    level: Level = None,
+    label: Label = None,
+    methods: Sequence[MethodSpec] = (),
+    experiments: Sequence[str] | None = None,
+    factors: Sequence[int] = (2, 3, 4, 5),
+    gaps: Sequence[float] = (1.0, 2.0, 4.0),
+    series: int | str | None = None,
+    spacing: ArrayLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Score methods on phantoms, or on scans with slices dropped.
+
+    A subject that cannot be scored is listed in `Results.problems`, and the others go on.
+
+    subjects: paths of scans, "phantom:NAME", or `Volume`, `Structure` and `Phantom` objects. By
+        default, all the phantoms.
+    output: a folder for results.json, results.csv and index.html. A scan that was finished there
+        before, with the same files, settings and code, is not scored again.
+    level, label: as for `segment`. With neither, each label of a label map is scored by itself.
+    methods: outside methods to score beside Tomosurf's, as functions or "module:function"; see
+        docs/evaluation.md. If some of Tomosurf's own are named, the rest of those are left out.
+    experiments: by default, those that suit each subject.
+    factors: every nth slice is kept, for each n.
+    gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
+    series, spacing: as for `load`.
+    workers: local processes; by default one for each core.
+    scheduler: the address of a Dask cluster to use instead. Its workers must see the same paths.
+    """
+    for name in experiments or ():
+        choose(dict.fromkeys(EXPERIMENTS), name, "experiment")
+    settings = Settings(
+        tuple(dict.fromkeys(experiments)) if experiments else None,
+        tuple(
+            dict.fromkeys([methods] if isinstance(methods, str) or callable(methods) else methods)
+        ),
+        tuple(sorted({whole_number(factor, "A factor", least=2) for factor in factors})),
+        tuple(sorted({positive_number(gap, "A gap") for gap in gaps})),
+        level,
+        label,
+        series,
+        checked_spacing(spacing),
+        pictures=output is not None,
+    )
+    entrants = Entrants(settings.methods)
+    jobs = _jobs(subjects, settings)
+    folder = None if output is None else Path(output)
+    if folder is not None:
+        make_folder(folder)
+        for name in OUTPUTS:
+            check_destination(folder / name)
+    count = None if workers is None else whole_number(workers, "workers")
+    outcomes = _run(jobs, entrants, folder, count, scheduler)
+
+    results = Results(
+        [row for outcome in outcomes.values() for row in outcome.rows],
+        {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem},
+        settings.as_json(),
+        _versions(),
+    )
+    for name, outcome in outcomes.items():
+        for warning in outcome.warnings:
+            warn(f"{name}: {warning}")
+    if folder is not None:
+        from tomosurf.evaluation.report.page import report_page
+
+        write_text(folder / "results.json", results.to_json())
+        write_text(folder / "results.csv", results.to_csv())
+        figures = [figure for outcome in outcomes.values() for figure in outcome.figures]
+        write_text(folder / "index.html", report_page(results, figures))
+    return results
+
+
+def _jobs(subjects: Given | Sequence[Given], settings: Settings) -> list[Job]:
+    listed = (
+        [subjects] if isinstance(subjects, str) or not isinstance(subjects, Sequence) else subjects
+    )
+    sources = list(dict.fromkeys(map(_source, listed))) or list[Source](PHANTOMS)
+    paths = [source for source in sources if isinstance(source, Path)]
+    jobs, seen = [], Counter[str]()
+    for source in sources:
+        if isinstance(source, Path):
+            name = _short_name(source, paths)
+        else:
+            name = source if isinstance(source, str) else getattr(source, "name", "scan")
+        seen[name] += 1
+        jobs.append(Job(name if seen[name] == 1 else f"{name} ({seen[name]})", source, settings))
+    return jobs
+
+
+def _source(subject: Given) -> Source:
+    if isinstance(subject, str) and subject.startswith("phantom:"):
+        choose(PHANTOMS, name := subject.removeprefix("phantom:"), "phantom")
+        return name
+    if isinstance(subject, str | os.PathLike):
+        return Path(os.path.abspath(subject))  # noqa: PTH100 (a link keeps its own name)
+    if not isinstance(subject, Phantom | Volume | Structure | TimeSeries):
+        raise InputError(f"Cannot evaluate a {type(subject).__name__}. Give a path or a Volume.")
+    return subject
+
+
+def _short_name(path: Path, paths: list[Path]) -> str:
+    """The file's name, with as few of its folders as tell it from the others."""
+    parts = 1
+    while sum(other.parts[-parts:] == path.parts[-parts:] for other in paths) > 1:
+        parts += 1
+    return printable("/".join(path.parts[-parts:]))
+
+
+def _run(
+    jobs: list[Job],
+    entrants: Entrants,
+    folder: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> dict[str, Outcome]:
+    """Each job's outcome, in the jobs' order. A scan's is stored as soon as it is known."""
+    stores = {
+        job.name: folder / "finished" / f"{fingerprint}.json"
+        for job in jobs
+        if folder is not None and (fingerprint := job.fingerprint(entrants))
+    }
+    outcomes = {}
+    for name, store in stores.items():
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            outcomes[name] = Outcome.from_json(store.read_bytes())
+    if outcomes:
+        log.info("Resuming: %d of %d were finished before.", len(outcomes), len(jobs))
+    remaining = [job for job in jobs if job.name not in outcomes]
+    running = run_jobs(remaining, workers, scheduler)
+    # `track` counts a step when it is asked for the next, so it is asked first.
+    for _, (job, outcome) in zip(track(remaining, "Evaluating"), running, strict=True):
+        outcomes[job.name] = outcome
+        if job.name in stores and not outcome.problem:
+            make_folder(stores[job.name].parent)
+            write_text(stores[job.name], outcome.to_json())
+    return {job.name: outcomes[job.name] for job in jobs}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    return versions

@@ -1,0 +1,175 @@
+"""One subject's evaluation, as a job that can run in any process."""
+
+import hashlib
+import json
+import secrets
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from tomosurf.algorithms.interpolation.sweep import pixel_margin
+from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.algorithms.segmentation.labels import label_name, labels_in
+from tomosurf.core.errors import InputError, TomosurfError, TomosurfWarning
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import without_paths
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.evaluation.entrants import Entrants, MethodSpec, name_of
+from tomosurf.evaluation.experiments import EXPERIMENTS
+from tomosurf.evaluation.experiments.bench import Bench, Figure, Subject
+from tomosurf.evaluation.results import Row, row_from_json
+from tomosurf.formats.arrays import Spacing
+from tomosurf.formats.loading import read_scan
+from tomosurf.formats.sniffing import files_under
+from tomosurf.phantoms import Phantom, named
+
+#: A path, a phantom's name, or the thing itself.
+Source = Path | str | Phantom | Volume | Structure | TimeSeries
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `evaluate` that decide the figures. See there."""
+
+    experiments: tuple[str, ...] | None
+    methods: tuple[MethodSpec, ...]
+    factors: tuple[int, ...]
+    gaps: tuple[float, ...]
+    level: Level
+    label: Label
+    series: int | str | None
+    spacing: Spacing | None
+    pictures: bool
+
+    def as_json(self) -> dict[str, Any]:
+        """Without the series, whose UID could identify a patient."""
+        shown = {**vars(self), "methods": [name_of(spec) for spec in self.methods]}
+        del shown["series"], shown["pictures"]
+        return json.loads(
+            json.dumps(
+                shown, default=lambda value: value.item() if hasattr(value, "item") else list(value)
+            )
+        )
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    source: Source
+    settings: Settings
+
+    def fingerprint(self, entrants: Entrants) -> str | None:
+        """Equal for two jobs only if the files, the settings and the code are. Scans on disk only."""
+        if not isinstance(self.source, Path):
+            return None
+        try:
+            files = (
+                files_under(self.source) if self.source.is_dir() else _with_companions(self.source)
+            )
+            stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
+        except (OSError, TomosurfError):
+            return None
+        settings = replace(self.settings, methods=tuple(map(_stable_name, self.settings.methods)))
+        parts = self.name, stamps, settings, entrants.fingerprint, _source_digest()
+        return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
+
+
+@dataclass
+class Outcome:
+    rows: list[Row] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problem: str = ""
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "Outcome":
+        stored = json.loads(text)
+        rows = [row_from_json(row) for row in stored["rows"]]
+        return cls(rows, [Figure(*figure) for figure in stored["figures"]], stored["warnings"])
+
+
+def run_job(job: Job) -> Outcome:
+    """Whatever goes wrong with the subject is reported in the outcome, not raised."""
+    outcome, settings = Outcome(), job.settings
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", TomosurfWarning)
+            entrants = Entrants(settings.methods)
+            for name, subject, usual in _subjects(job):
+                pictures = settings.pictures and len(outcome.figures) < 8
+                bench = Bench(name, entrants, settings.factors, settings.gaps, pictures)
+                for experiment in settings.experiments or usual:
+                    EXPERIMENTS[experiment](subject, bench)
+                outcome.rows += bench.rows
+                outcome.figures += bench.figures
+        said = (_shareable(w.message, job) for w in caught if w.category is TomosurfWarning)
+        outcome.warnings = list(dict.fromkeys(said))
+        if not outcome.rows and isinstance(job.source, Path | Volume | Structure | TimeSeries):
+            raise InputError(
+                "There is nothing to score: too few slices hold the structure, or no chosen experiment applies."
+            )
+    except (TomosurfError, MemoryError) as error:
+        return Outcome(problem=_shareable(error, job) or "Out of memory.")
+    return outcome
+
+
+def _shareable(message: object, job: Job) -> str:
+    text = str(message)
+    return without_paths(
+        text.replace(str(job.source), job.name) if isinstance(job.source, Path) else text
+    )
+
+
+def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
+    """Each thing to score, with its name and the experiments that it gets by default."""
+    source, settings = job.source, job.settings
+    if isinstance(source, str):
+        source = named(source)
+    elif isinstance(source, Path):
+        source = read_scan(source, settings.series, settings.spacing)
+    unchosen = settings.level is None and settings.label is None
+    if isinstance(source, Phantom):
+        yield job.name, source, ("displays",) if source.grey else tuple(EXPERIMENTS)
+    elif isinstance(source, Volume) and unchosen and source.kind == "labels":
+        for label in labels_in(source):
+            structure = _cropped(as_structure(source, label=label))
+            name = label_name(source, label)
+            twice = list(source.label_names.values()).count(name) > 1
+            yield f"{job.name}: {name}" + f" ({label})" * twice, structure, ("slices",)
+    else:
+        structure = as_structure(source, settings.level, settings.label)
+        yield job.name, structure, ("slices", "surfaces")
+
+
+def _cropped(structure: Structure) -> Structure:
+    box = structure.bounding_box(5 * pixel_margin(structure.volume))
+    return structure if box is None else structure[:, box[1], box[2]]
+
+
+def _stable_name(spec: MethodSpec) -> str:
+    """A function at the top of a file is known by its name. Any other may hold hidden state."""
+    name = spec if isinstance(spec, str) else getattr(spec, "__qualname__", "<object>")
+    return secrets.token_hex() if "<" in name else name
+
+
+def _with_companions(path: Path) -> list[Path]:
+    """A file, and those beside it that may hold its voxels or, for a DICOMDIR, its images."""
+    if path.name.upper() == "DICOMDIR":
+        return files_under(path.parent)
+    return [path, *sorted(p for p in path.parent.iterdir() if p.name.startswith(f"{path.stem}."))]
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for layer in "core", "formats", "algorithms", "renderer", "evaluation":
+        for path in sorted(Path(import_module(f"tomosurf.{layer}").__path__[0]).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,29 @@
+"""Scores of estimated slices against true ones."""
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.errors import InputError
+
+
+def score_masks(found: Array, truth: Array, weights: Array | None = None) -> dict[str, float]:
+    """Dice overlap, Raya and Udupa's area error (their eq. 9) and the volume error, both in %.
+
+    found, truth: (slices, rows, columns), inside where not zero. An empty one is refused.
+    weights: each slice's thickness, if they differ.
+    """
+    found, truth = np.asarray(found, dtype=np.bool_), np.asarray(truth, dtype=np.bool_)
+    if found.shape != truth.shape or truth.ndim != 3:
+        raise InputError(f"The result has shape {found.shape}, where {truth.shape} was expected.")
+    areas = np.array(
+        [[np.count_nonzero(x) for x in (a, b, a & b)] for a, b in zip(found, truth, strict=True)]
+    )
+    found_volume, true_volume, shared = np.average(areas, axis=0, weights=weights)
+    if not (found_volume and true_volume):
+        raise InputError(f"The {'result' if true_volume else 'reference'} is empty.")
+    found_areas, true_areas, _ = areas[areas[:, 1] > 0].T  # Eq. 9 divides by the true area.
+    return {
+        "dice": float(2 * shared / (found_volume + true_volume)),
+        "area_error": float(100 * np.mean(np.abs(true_areas - found_areas) / true_areas)),
+        "volume_error": float(100 * abs(found_volume - true_volume) / true_volume),
+    }

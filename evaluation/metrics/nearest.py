@@ -1,0 +1,148 @@
+"""The nearest triangle to a point, through a tree of boxes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array, frozen
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import Vec, along, cross, dot, get, sub
+
+_LEAF = 8
+
+
+class TriangleTree(NamedTuple):
+    """faces: in the order of a space-filling curve, so that each run of `_LEAF` is compact.
+    boxes: (2 * leaves, 6) low and high corners. Node n has the children 2n and 2n + 1.
+    """
+
+    vertices: Array
+    faces: Array
+    boxes: Array
+
+
+def triangle_tree(mesh: Mesh) -> TriangleTree:
+    vertices = frozen(mesh.vertices)
+    low, extent = vertices.min(), max(float(np.ptp(vertices)), 1e-30)
+    codes = np.empty(len(mesh.faces), dtype=np.int64)
+    _morton_codes(vertices, frozen(mesh.faces), float(low), (2**20 - 1) / extent, codes)
+    leaves = 1 << (len(codes) // _LEAF).bit_length()
+    boxes = np.tile(np.repeat(np.float32((np.inf, -np.inf)), 3), (2 * leaves, 1))
+    tree = TriangleTree(vertices, mesh.faces[np.argsort(codes, kind="stable")], boxes)
+    _fit_boxes(tree)
+    return tree
+
+
+def nearest_triangles(tree: TriangleTree, points: Array) -> tuple[Array, Array]:
+    """For (n, 3) points, the distance to the mesh, and the row of `tree.faces` that is nearest."""
+    points = frozen(points.astype(np.float64))
+    distances, faces = np.empty(len(points)), np.empty(len(points), dtype=np.int64)
+    parallel_ranges(
+        lambda a, b: _search(tree, points[a:b], np.empty(64, np.int64), distances[a:b], faces[a:b]),
+        len(points),
+        grain=512,
+    )
+    return distances, faces
+
+
+@inline
+def _spread(value: int) -> int:
+    """Twenty bits, with two zeros put after each."""
+    value = (value | value << 32) & 0x1F00000000FFFF
+    value = (value | value << 16) & 0x1F0000FF0000FF
+    value = (value | value << 8) & 0x100F00F00F00F00F
+    value = (value | value << 4) & 0x10C30C30C30C30C3
+    return (value | value << 2) & 0x1249249249249249
+
+
+@jit
+def _morton_codes(vertices: Array, faces: Array, low: float, per_mm: float, codes: Array) -> None:
+    for face in range(len(faces)):
+        codes[face] = 0
+        for axis in range(3):
+            codes[face] |= _spread(int((vertices[faces[face, 0], axis] - low) * per_mm)) << axis
+
+
+@jit
+def _fit_boxes(tree: TriangleTree) -> None:
+    vertices, faces, boxes = tree
+    leaves = len(boxes) // 2
+    for face in range(len(faces)):
+        box = boxes[leaves + face // _LEAF]
+        for corner in range(3):
+            for axis in range(3):
+                value = vertices[faces[face, corner], axis]
+                box[axis], box[axis + 3] = min(box[axis], value), max(box[axis + 3], value)
+    for node in range(leaves - 1, 0, -1):
+        for axis in range(3):
+            boxes[node, axis] = min(boxes[2 * node, axis], boxes[2 * node + 1, axis])
+            boxes[node, axis + 3] = max(boxes[2 * node, axis + 3], boxes[2 * node + 1, axis + 3])
+
+
+@inline
+def _squared_to_box(point: Vec, box: Array) -> float:
+    x = max(box[0] - point[0], point[0] - box[3], 0.0)
+    y = max(box[1] - point[1], point[1] - box[4], 0.0)
+    z = max(box[2] - point[2], point[2] - box[5], 0.0)
+    return x * x + y * y + z * z
+
+
+@inline
+def _squared_to_segment(offset: Vec, edge: Vec) -> float:
+    share = min(max(dot(offset, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0)
+    rest = along(offset, edge, -share)
+    return dot(rest, rest)
+
+
+@inline
+def _squared_to_triangle(point: Vec, a: Vec, b: Vec, c: Vec) -> float:
+    ab, bc, ca, ap, bp, cp = (
+        sub(b, a),
+        sub(c, b),
+        sub(a, c),
+        sub(point, a),
+        sub(point, b),
+        sub(point, c),
+    )
+    normal = cross(ab, bc)
+    if min(dot(cross(ab, ap), normal), dot(cross(bc, bp), normal), dot(cross(ca, cp), normal)) > 0:
+        return dot(ap, normal) ** 2 / dot(normal, normal)
+    return min(
+        _squared_to_segment(ap, ab), _squared_to_segment(bp, bc), _squared_to_segment(cp, ca)
+    )
+
+
+@jit
+def _search(
+    tree: TriangleTree, points: Array, stack: Array, distances: Array, found: Array
+) -> None:
+    vertices, faces, boxes = tree
+    leaves = len(boxes) // 2
+    for n in range(len(points)):
+        point, best, pending = get(points, n), np.inf, 1
+        stack[0], found[n] = 1, 0
+        while pending:
+            pending -= 1
+            node = stack[pending]
+            if _squared_to_box(point, boxes[node]) >= best:
+                continue
+            if node < leaves:
+                second = _squared_to_box(point, boxes[2 * node + 1]) < _squared_to_box(
+                    point, boxes[2 * node]
+                )
+                stack[pending], stack[pending + 1] = 2 * node + 1 - second, 2 * node + second
+                pending += 2
+                continue
+            first = (node - leaves) * _LEAF
+            for face in range(first, min(first + _LEAF, len(faces))):
+                a, b, c = (
+                    get(vertices, faces[face, 0]),
+                    get(vertices, faces[face, 1]),
+                    get(vertices, faces[face, 2]),
+                )
+                squared = _squared_to_triangle(point, a, b, c)
+                if squared < best:
+                    best, found[n] = squared, face
+        distances[n] = np.sqrt(best)

@@ -1,0 +1,30 @@
+"""Scores of a frame against a reference frame from the same camera."""
+
+import numpy as np
+
+from tomosurf.core.arrays import degrees_between
+from tomosurf.core.errors import InputError
+from tomosurf.renderer.frame import Frame
+
+_BEST_PSNR = 100.0  # Equal pictures would give infinity, which JSON cannot hold.
+
+
+def score_frame(frame: Frame, truth: Frame) -> dict[str, float]:
+    """RMSE, PSNR and SSIM of the image, silhouette overlap, and mean depth and normal errors."""
+    from skimage.metrics import structural_similarity
+
+    if frame.camera != truth.camera:
+        raise InputError("The frames have different cameras. Render with `view=truth.camera`.")
+    hit, true_hit = np.isfinite(frame.depth), np.isfinite(truth.depth)
+    if not (both := hit & true_hit).any():
+        raise InputError("The picture is empty wherever the reference shows something.")
+    image, true_image = (each.image[..., :3].astype(np.float64) for each in (frame, truth))
+    rmse = np.sqrt(np.mean((image - true_image) ** 2))
+    return {
+        "ssim": float(structural_similarity(image, true_image, data_range=255, channel_axis=2)),
+        "rmse": float(rmse),
+        "psnr": float(min(20 * np.log10(255 / rmse), _BEST_PSNR)) if rmse else _BEST_PSNR,
+        "silhouette": float(both.sum() / (hit | true_hit).sum()),
+        "depth_error": float(np.abs(frame.depth[both] - truth.depth[both]).mean(dtype=float)),
+        "normal_error": float(degrees_between(frame.normals[both], truth.normals[both]).mean()),
+    }

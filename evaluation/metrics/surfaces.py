@@ -1,0 +1,108 @@
+"""Scores of a mesh against a phantom or another mesh."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tomosurf.core.arrays import Array, degrees_between, whole_number
+from tomosurf.core.errors import InputError
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.mesh_measures import face_areas, face_vectors
+from tomosurf.evaluation.exact import exact_mesh
+from tomosurf.evaluation.metrics.nearest import TriangleTree, nearest_triangles, triangle_tree
+from tomosurf.phantoms import Phantom
+
+# Multiples of these two numbers cover the unit square more evenly than random points do.
+_PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))
+
+
+def score_surface(mesh: Mesh, truth: Mesh | Phantom, *, samples: int = 50_000) -> dict[str, float]:
+    """Distances in mm both ways, the facets' normal error in degrees, volume and topology.
+
+    Distances run from `samples` points, spread evenly by area over each surface, to the nearest
+    point of the other. An empty mesh is refused.
+    """
+    return Reference(truth, whole_number(samples, "samples")).score(mesh)
+
+
+class Reference:
+    """The true surface, made ready for scoring many meshes."""
+
+    def __init__(self, truth: Mesh | Phantom, samples: int) -> None:
+        self.phantom = truth if isinstance(truth, Phantom) else None
+        self.mesh = exact_mesh(truth) if isinstance(truth, Phantom) else truth.checked()
+        self._points = spread_points(self.mesh, samples, "reference")[0]
+        if self.phantom:
+            self._points = self.phantom.nearest(self._points)
+
+    @cached_property
+    def _tree(self) -> TriangleTree:
+        return triangle_tree(self.mesh)
+
+    def measure(self, points: Array) -> tuple[Array, Array]:
+        """The distance from (n, 3) points, and the outward direction at the nearest place."""
+        if self.phantom:
+            nearest = self.phantom.nearest(points)
+            distances = np.maximum(
+                np.linalg.norm(nearest - points, axis=1), np.abs(self.phantom.at(points))
+            )
+            return distances, self.phantom.normal_on_surface(nearest)
+        distances, faces = nearest_triangles(self._tree, points)
+        return distances, face_vectors(self.mesh.vertices, self._tree.faces[faces])
+
+    def score(self, mesh: Mesh) -> dict[str, float]:
+        mesh, phantom, count = mesh.checked(), self.phantom, len(self._points)
+        points, facets = spread_points(mesh, count, "result")
+        outwards, normals = self.measure(points)
+        tree = triangle_tree(mesh)
+        distances = np.concatenate((outwards, nearest_triangles(tree, self._points)[0]))
+        weights = np.repeat((mesh.area, (phantom and phantom.area) or self.mesh.area), count)
+        volume, validity = (phantom and phantom.volume) or self.mesh.volume, mesh.validity
+        scores = {
+            "mean_distance": np.average(distances, weights=weights),
+            "p95_distance": np.quantile(distances, 0.95, weights=weights, method="inverted_cdf"),
+            "max_distance": max(distances.max(), self._farthest_vertex(mesh, tree)),
+            "normal_error": degrees_between(facets, normals).mean(),
+            "solid": validity.is_solid,
+            "components": validity.components,
+        }
+        if volume > 0:
+            scores["volume_error"] = 100 * abs(mesh.volume - volume) / volume
+        if validity.genus is not None:
+            scores["genus"] = validity.genus
+            if phantom and phantom.genus is not None and phantom.components is not None:
+                wrong_pieces = abs(validity.components - phantom.components)
+                scores["topology_error"] = wrong_pieces + abs(validity.genus - phantom.genus)
+        return {name: float(value) for name, value in scores.items()}
+
+    def _farthest_vertex(self, mesh: Mesh, tree: TriangleTree) -> float:
+        """A spike has too little area to be sampled, so the vertices are looked at too."""
+        if self.phantom is None:
+            back = nearest_triangles(tree, _used_vertices(self.mesh))[0]
+            return float(
+                max(back.max(), nearest_triangles(self._tree, _used_vertices(mesh))[0].max())
+            )
+        vertices = _used_vertices(mesh)
+        likeliest = np.argsort(np.abs(self.phantom.at(vertices)), kind="stable")[-500:]
+        return float(self.measure(vertices[likeliest].astype(np.float64))[0].max())
+
+
+def _used_vertices(mesh: Mesh) -> Array:
+    used = np.zeros(len(mesh.vertices), dtype=np.bool_)
+    used[mesh.faces] = True
+    return mesh.vertices[used]
+
+
+def spread_points(mesh: Mesh, count: int, what: str) -> tuple[Array, Array]:
+    """Points that each stand for an equal share of the area, and the direction of their facets."""
+    totals = np.cumsum(face_areas(mesh.vertices, mesh.faces))
+    if len(totals) == 0 or totals[-1] == 0:
+        raise InputError(f"The {what} is empty.")
+    # Each point has its own share of the area. Its place in that share is drawn, with a fixed seed,
+    # since an even stride could fall in step with a regular mesh.
+    shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    faces = mesh.faces[np.searchsorted(totals, shares * totals[-1])]
+    square = (0.5 + np.arange(count)[:, None] * _PLASTIC) % 1
+    u, v = np.where(square.sum(axis=1, keepdims=True) > 1, 1 - square, square).T[..., None]
+    a, b, c = mesh.vertices[faces.T].astype(np.float64)
+    return a + u * (b - a) + v * (c - a), face_vectors(mesh.vertices, faces)

@@ -1,0 +1,98 @@
+"""Filling the report's template. Jinja escapes every piece of text."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from tomosurf.evaluation.experiments.bench import Figure
+from tomosurf.evaluation.metrics import METRICS
+from tomosurf.evaluation.ranking import convergence_order, grouped, mean_of, standings
+from tomosurf.evaluation.report import wording
+from tomosurf.evaluation.report.plots import Curve, curves_plot
+from tomosurf.evaluation.results import Results, Row
+
+_MOST_FIGURES = 24
+_FIGURES_IN_VIEW = 3
+
+
+def report_page(results: Results, figures: Sequence[Figure]) -> str:
+    by_experiment = grouped(results.rows, lambda row: row.experiment)
+    sections = [
+        _section(name, by_experiment[name], [f for f in figures if f.experiment == name])
+        for name in wording.SECTIONS
+        if name in by_experiment
+    ]
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["figure"] = _figure
+    return environment.get_template("page.jinja").render(
+        results=results,
+        sections=sections,
+        subjects=list(dict.fromkeys(row.subject for row in results.rows)),
+        failures=[row for row in results.rows if row.error],
+        metrics=METRICS,
+        wording=wording,
+        in_view=_FIGURES_IN_VIEW,
+    )
+
+
+def _figure(value: float | None, metric: str, failures: int = 0) -> str:
+    if value is None:
+        return "failed" if failures else "\N{EN DASH}"
+    return f"{value:.0%}" if metric == "solid" else f"{value:.{METRICS[metric].digits}f}"
+
+
+def _section(name: str, rows: list[Row], figures: list[Figure]) -> dict[str, Any]:
+    text = wording.SECTIONS[name]
+    metrics = [m for m in text.metrics if m == text.metrics[0] or any(m in r.scores for r in rows)]
+    by_input = grouped(rows, lambda row: row.input)
+    plot = None
+    if len({row.setting for row in rows}) > 1:
+        panels = {
+            f"From {wording.INPUTS[given]}": _curves(own, metrics[0])
+            for given, own in by_input.items()
+        }
+        plot = curves_plot(panels, text.setting, METRICS[metrics[0]].title, log=name == "surfaces")
+    return {
+        "name": name,
+        "text": text,
+        "metrics": metrics,
+        "rankings": [_ranking(name, given, own, metrics) for given, own in by_input.items()],
+        "plot": plot,
+        "figures": sorted(figures, key=lambda figure: figure.subject != "head")[:_MOST_FIGURES],
+    }
+
+
+def _curves(rows: list[Row], metric: str) -> dict[str, Curve]:
+    curves: dict[str, Curve] = {}
+    for method, own in grouped(rows, lambda row: row.method).items():
+        by_setting = sorted(grouped(own, lambda row: row.setting).items())
+        means = [mean_of(group, metric) for _, group in by_setting]
+        curves[method] = [s for s, _ in by_setting], [math.nan if m is None else m for m in means]
+    return curves
+
+
+def _ranking(name: str, given: str, rows: list[Row], metrics: list[str]) -> dict[str, Any]:
+    table = standings(rows, metrics)
+    orders = {
+        method: convergence_order(own, metrics[0])
+        for method, own in grouped(rows, lambda row: row.method).items()
+    }
+    cases = {
+        case: {row.method: row for row in own}
+        for case, own in grouped(rows, lambda row: (row.subject, row.setting)).items()
+    }
+    return {
+        "input": given,
+        "standings": table,
+        "orders": orders if name == "surfaces" and any(orders.values()) else None,
+        "cases": cases,
+    }

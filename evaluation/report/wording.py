@@ -1,0 +1,92 @@
+"""What the report says about each experiment and method, for a reader who knows no paper."""
+
+from typing import NamedTuple
+
+
+class Section(NamedTuple):
+    """setting: what a row's setting means. metrics: the columns; the first one ranks."""
+
+    title: str
+    question: str
+    method: str
+    setting: str
+    metrics: tuple[str, ...]
+    pictures: str
+
+
+SECTIONS = {
+    "slices": Section(
+        "Estimating missing slices",
+        "How well can the slices between two given ones be guessed?",
+        "Only every 2nd, 3rd, 4th or 5th slice is handed to a method. What it makes of the others "
+        "is compared with what was really there. A Dice overlap of 1 is perfect and 0 is none.",
+        "One slice kept in",
+        ("dice", "area_error", "volume_error"),
+        "White is right, orange is invented and blue is missed.",
+    ),
+    "surfaces": Section(
+        "Surfaces from thick slices",
+        "How close does each method's mesh come to the true surface?",
+        "A phantom is scanned with 0.5 mm pixels and several slice gaps, and meshes are measured "
+        "against its formula. A real scan gives up three slices in four, and meshes are measured "
+        "against the surface from all of them. The normal error says how wrongly the facets face: "
+        "terraces make it large even where distances are small.",
+        "Slice gap in mm (phantoms), or one slice kept in (scans)",
+        (
+            "mean_distance",
+            "p95_distance",
+            "max_distance",
+            "normal_error",
+            "volume_error",
+            "solid",
+            "topology_error",
+        ),
+        "Pale is on the true surface; the redder, the further from it.",
+    ),
+    "displays": Section(
+        "Ways to draw a surface",
+        "Which way of drawing a scan looks most like the real thing?",
+        "Each method draws a scanned phantom. Its picture is compared with one traced from the "
+        "phantom's formula, under the same camera and light. An SSIM of 1 means that they are equal.",
+        "Slice gap in mm",
+        ("ssim", "psnr", "rmse", "silhouette", "depth_error", "normal_error"),
+        "The exact picture comes first.",
+    ),
+}
+
+INPUTS = {"mask": "masks (each voxel only in or out)", "grey": "grey values"}
+
+#: A method that is not here is shown without a description.
+METHODS = {
+    "nearest": "repeats the nearest slice",
+    "gray-linear": "blends the values of two slices",
+    "gray-cubic": "fits a curve to the values of four slices",
+    "shape-linear": "moves one outline evenly towards the next",
+    "shape-cubic": "moves outlines along a curve through four slices",
+    "marching-cubes": "triangles where the values cross the level",
+    "cuberille": "the faces of the voxels",
+    "shape-cubic+cubes": "shape-cubic, then marching cubes",
+    "raycast-depth": "rays; the nearer, the brighter",
+    "raycast-gradient": "rays, lit by the slope of the values",
+    "cuberille-context": "voxel faces, lit as their neighbours suggest",
+    "cuberille-gradient": "voxel faces, lit by the slope of the values",
+    "dividing-cubes": "points a pixel apart",
+    "itk_contours": "ITK: 3D Slicer's Fill between slices",
+    "vtk_surface_nets": "VTK's SurfaceNets",
+    "skimage_marching_cubes": "scikit-image's marching cubes",
+}
+
+GLOSSARY = {
+    "Phantom": "A shape known by formula, put through a simulated scanner, so the truth is exact.",
+    "Dice overlap": "Twice the volume that result and truth share, over the sum of their volumes.",
+    "Area error": "The mean over the slices of the error in area, as a share of the true area. "
+    "Tiny sections rule it, and it is blind to a shape in the wrong place.",
+    "Distances": "From points spread evenly over each surface to the nearest point of the other.",
+    "Solid": "The share of meshes that are closed and fit for 3D printing or simulation.",
+    "Order": "How fast the mean distance falls with the gap. At order 1 half the gap gives half the "
+    "error; at order 2, a quarter. The pixel size, which stays fixed, puts a floor under it.",
+    "SSIM, PSNR, RMSE": "Usual measures of how alike two pictures are. Higher is better for the "
+    "first two, lower for the last.",
+    "Failed": "The method raised an error or returned nothing. That counts as an overlap of 0, and "
+    "leaves its mean distance undefined: a failure is never left out of a mean.",
+}

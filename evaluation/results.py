@@ -1,0 +1,123 @@
+"""What an evaluation found, and the files that hold it."""
+
+import csv
+import io
+import json
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from tomosurf.core.errors import ReadError
+from tomosurf.core.text import printable
+from tomosurf.evaluation.metrics import METRICS
+from tomosurf.formats.arrays import reading
+
+#: Raised when a change to `results.json` would mislead an older reader. Older files must still open.
+FORMAT_VERSION = 1
+
+Key = tuple[str, str, str, float, str]
+
+
+@dataclass(frozen=True)
+class Row:
+    """One method on one case.
+
+    experiment: its name, as in `evaluate(experiments=...)`.
+    subject: a phantom's name, or a scan's file name.
+    input: "mask" or "grey".
+    setting: what the experiment varies: n where every nth slice or frame is kept, or a gap in mm.
+    scores: by metric. Empty for a failure.
+    seconds: the method's own run time.
+    error: why it failed, or "".
+    """
+
+    experiment: str
+    subject: str
+    input: str
+    setting: float
+    method: str
+    scores: dict[str, float] = field(default_factory=dict)
+    seconds: float = 0.0
+    error: str = ""
+
+    @property
+    def key(self) -> Key:
+        return self.experiment, self.subject, self.input, self.setting, self.method
+
+    def __str__(self) -> str:
+        return (
+            f"{self.experiment}: {self.method} on {self.subject} ({self.input}, {self.setting:g})"
+        )
+
+
+@dataclass(frozen=True)
+class Results:
+    """rows: every score.
+    problems: for each subject that could not be scored at all, the reason.
+    settings, versions: what was run, and with which libraries.
+    """
+
+    rows: list[Row]
+    problems: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        failures = sum(bool(row.error) for row in self.rows)
+        return f"<Results: {len(self.rows)} rows, {failures} failed, {len(self.problems)} problems>"
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Results":
+        """Read a `results.json`, or the one in a folder."""
+        file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+        with reading(file, "results"):
+            stored = json.loads(file.read_bytes())
+            if stored["format_version"] != FORMAT_VERSION:
+                raise ReadError(
+                    f"{file} has format version {stored['format_version']!r}, and this Tomosurf "
+                    f"reads up to {FORMAT_VERSION}. Upgrade Tomosurf."
+                )
+            rows = [row_from_json(row) for row in stored["rows"]]
+            return cls(rows, stored["problems"], stored["settings"], stored["versions"])
+
+    def to_json(self) -> str:
+        """One row a line, so that a baseline's changes read well in a diff."""
+        head = {"format_version": FORMAT_VERSION, **vars(self)}
+        del head["rows"]
+        rows = ",\n".join(f"  {json.dumps(asdict(row), allow_nan=False)}" for row in self.rows)
+        return f'{json.dumps(head, indent=1)[:-2]},\n "rows": [\n{rows}\n ]\n}}\n'
+
+    def to_csv(self) -> str:
+        """A column for each metric that occurs. No text can be taken for a formula."""
+        metrics = [name for name in METRICS if any(name in row.scores for row in self.rows)]
+        writer = csv.writer(text := io.StringIO())
+        writer.writerow(
+            ("experiment", "subject", "input", "setting", "method", *metrics, "seconds", "error")
+        )
+        for row in self.rows:
+            cells = (
+                *row.key,
+                *(row.scores.get(name, "") for name in metrics),
+                row.seconds,
+                row.error,
+            )
+            writer.writerow(_inert(cell) if isinstance(cell, str) else cell for cell in cells)
+        for subject, problem in self.problems.items():
+            writer.writerow(("", _inert(subject), *[""] * (len(metrics) + 4), _inert(problem)))
+        return text.getvalue()
+
+
+def row_from_json(stored: dict[str, Any]) -> Row:
+    """Fields that a later release adds are passed over."""
+    row = Row(**{name: stored[name] for name in Row.__dataclass_fields__})
+    numbers = (row.setting, *row.scores.values())
+    if not all(isinstance(number, int | float) and math.isfinite(number) for number in numbers):
+        raise ValueError(f"a figure of {row.method} on {row.subject} is not a number")
+    return row
+
+
+def _inert(text: str) -> str:
+    text = printable(text)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,0 +1,208 @@
+import csv
+import json
+import logging
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import tomosurf as ts
+from support import outside_methods
+from support.commands import run
+from support.dicom import egg_series, write
+from tomosurf.evaluation.ranking import convergence_order, standings
+from tomosurf.evaluation.results import Row
+from tomosurf.phantoms import Scanner, sphere
+
+QUICK = {"experiments": ["slices"], "factors": [3]}
+
+
+def figures(results):
+    return [replace(row, seconds=0) for row in results.rows]
+
+
+@pytest.fixture
+def cohort(tmp_path):
+    paths = [tmp_path / f"{radius}.nii.gz" for radius in (7, 9, 20)]
+    for path in paths:
+        ts.save(Scanner(1, 1).mask(sphere(int(path.name.split(".")[0]))), path)
+    return paths
+
+
+def test_only_the_dropped_slices_are_scored():
+    stripes = np.zeros((8, 1, 10), bool)
+    stripes[:, 0, :2] = stripes[1::2, 0, :6] = True
+    results = ts.evaluate(ts.Volume.from_array(stripes), methods=["nearest"], factors=[2])
+    assert [row.scores for row in results.rows] == [
+        pytest.approx({"dice": 0.5, "area_error": 200 / 3, "volume_error": 200 / 3}, rel=1e-5)
+    ]
+
+
+def test_outside_methods_are_scored_and_a_failure_is_never_dropped_from_a_mean():
+    def flaky(scan, level):
+        if scan.spacing[0] > 1:
+            raise RuntimeError("too thick")
+        return ts.surface(scan, level, "marching-cubes")
+
+    methods = [
+        "cuberille",
+        "shape-linear",
+        outside_methods.vandal,
+        outside_methods.repeat_below,
+        flaky,
+    ]
+    rows = ts.evaluate(sphere(8), methods=methods, factors=[3], gaps=[1, 3]).rows
+    slices = standings([row for row in rows if row.experiment == "slices"], ["dice"])
+    assert [each.method for each in slices] == ["shape-linear", "repeat_below", "vandal"]
+    assert (slices[1].failures, slices[2].failures, slices[2].means["dice"]) == (0, 2, 0)
+    _, last = standings([row for row in rows if row.experiment == "surfaces"], ["mean_distance"])
+    assert (last.method, last.means["mean_distance"], last.failures) == ("flaky", None, 2)
+    assert "RuntimeError: too thick" in {row.error for row in rows}
+
+
+def test_convergence_order():
+    rows = [
+        Row("surfaces", "a", "mask", gap, "m", {"mean_distance": 0.1 * gap**2}) for gap in (1, 2, 4)
+    ]
+    assert convergence_order(rows, "mean_distance") == pytest.approx(2)
+    assert (
+        convergence_order([*rows, replace(rows[0], scores={}, error="x")], "mean_distance") is None
+    )
+
+
+def test_a_spoiled_or_missing_method_fails_the_baseline(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    job = (
+        "evaluate",
+        "phantom:tube",
+        "--experiment",
+        "surfaces",
+        "--gaps",
+        2,
+        "--method",
+        "cuberille",
+    )
+    mine = "--method", "support.outside_methods:swelling_cubes"
+    run(*job, *mine, "-o", "old")
+    again = *job, "-o", "new", "--baseline", "old/results.json"
+    assert "no figure is worse" in run(*again, *mine)
+    assert "swelling_cubes on tube (mask, 2): missing" in run(*again, code=1)
+    monkeypatch.setenv("SWELL", "0.4")
+    said = run(*again, *mine, code=1)
+    assert "swelling_cubes on tube (grey, 2): mean_distance went from" in said
+    assert "cuberille on" not in said
+    assert "replace the baseline" in run(
+        *job, "-o", "old", "--baseline", "old/results.json", code=2
+    )
+
+
+def test_times_are_not_compared_and_a_vacuous_baseline_is_refused():
+    row = Row("slices", "a", "mask", 2, "m", {"dice": 0.99}, seconds=1)
+    old = ts.Results([row])
+    assert ts.regressions(ts.Results([replace(row, seconds=99)]), old) == []
+    assert len(ts.regressions(ts.Results([replace(row, scores={"dice": 0.985})]), old)) == 1
+    with pytest.raises(ts.InputError, match="no figures"):
+        ts.regressions(old, ts.Results([]))
+
+
+@pytest.mark.parametrize(
+    "text", ["", "[]", '{"format_version": 99}', '{"format_version": 1, "rows": [{}]}']
+)
+def test_what_is_no_results_file_is_refused(text, tmp_path):
+    (tmp_path / "results.json").write_text(text)
+    with pytest.raises(ts.ReadError, match=r"results\.json"):
+        ts.Results.load(tmp_path)
+
+
+def test_outputs_hold_text_as_text_and_no_patient(tmp_path):
+    name = '=cmd()<script>alert("x")$\\frac$'
+    scans = [
+        write(tmp_path / "Secret Name" / name, egg_series()),
+        tmp_path / "Secret Name" / "gone",
+    ]
+    results = ts.evaluate(scans, tmp_path / "out", level=500, factors=[2, 3], workers=1)
+    assert ts.Results.load(tmp_path / "out") == results
+    assert list(results.problems) == ["gone"]
+    files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
+    assert not any(
+        "Secret" in text or "SECRET" in text for text in (path.read_text() for path in files)
+    )
+    with (tmp_path / "out" / "results.csv").open(newline="") as file:
+        assert next(csv.DictReader(file))["subject"] == f"'{name}"
+    assert (
+        json.loads((tmp_path / "out" / "results.json").read_text())["versions"]["numpy"]
+        == np.__version__
+    )
+
+    tags, words, page = [], [], HTMLParser()
+    page.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    page.handle_data = words.append
+    page.feed((tmp_path / "out" / "index.html").read_text())
+    assert name in words
+    assert not {"script", "link"} & {tag for tag, _ in tags}
+    assert {attributes["src"][:11] for tag, attributes in tags if tag == "img"} == {"data:image/"}
+
+
+def test_each_label_of_a_label_map_is_scored_by_itself():
+    mask = Scanner(1, 1).mask(sphere(9))
+    labels = mask.data * np.where(np.arange(mask.shape[2]) < 12, 3, 5)
+    results = ts.evaluate(
+        replace(mask, data=labels, label_names={3: "left"}), methods=["nearest"], factors=[2]
+    )
+    assert [row.subject for row in results.rows] == ["scan: left", "scan: label 5"]
+
+
+def test_a_rerun_resumes_and_redoes_what_changed(cohort, tmp_path, caplog):
+    cohort[1].write_text("unreadable")
+    first = ts.evaluate(cohort, tmp_path / "out", workers=2, **QUICK)
+    assert (list(first.problems), {row.subject for row in first.rows}) == (
+        ["9.nii.gz"],
+        {"7.nii.gz", "20.nii.gz"},
+    )
+    for path in cohort[1:]:
+        ts.save(Scanner(1, 1).mask(sphere(11)), path)
+    with caplog.at_level(logging.INFO, "tomosurf"):
+        second = ts.evaluate(cohort, tmp_path / "out", workers=1, **QUICK)
+    assert "1 of 3 were finished" in caplog.text
+    assert second.rows[0] == first.rows[0]  # Its very run time.
+    assert figures(second) == figures(ts.evaluate(cohort, workers=1, **QUICK))
+
+
+def test_a_worker_that_dies_takes_only_its_own_scan(cohort):
+    results = ts.evaluate(
+        cohort[::-1], methods=["nearest", outside_methods.dies_on_large_scans], workers=2, **QUICK
+    )
+    assert results.problems == {"20.nii.gz": "Its process ended with code 9."}
+    assert len(results.rows) == 4
+
+
+def test_a_dask_cluster_gives_the_same_figures(cohort):
+    distributed = pytest.importorskip("distributed")
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "processes": True,
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+        remote = ts.evaluate(cohort, scheduler=cluster.scheduler_address, **QUICK)
+        assert cluster.scheduler.n_tasks == 3
+    assert figures(remote) == figures(ts.evaluate(cohort, workers=1, **QUICK))
+
+
+def test_the_peers_come_in_by_the_same_door():
+    pytest.importorskip("itk")
+    pytest.importorskip("vtk")
+    from tomosurf.evaluation.peers import peer_methods
+
+    methods = ["marching-cubes", "nearest", *peer_methods()]
+    rows = ts.evaluate(
+        sphere(10).posed(shift=(30, 0.2, -7.3)), methods=methods, factors=[4], gaps=[2]
+    ).rows
+    scores = {row.method: row.scores for row in rows if row.input == "mask"}
+    assert scores["itk_contours"]["dice"] > scores["nearest"]["dice"]
+    assert scores["skimage_marching_cubes"] == pytest.approx(
+        scores["marching-cubes"], rel=0.1, abs=0.1
+    )
+    assert scores["vtk_surface_nets"]["normal_error"] < scores["marching-cubes"]["normal_error"]

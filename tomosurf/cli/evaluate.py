@@ -1,0 +1,103 @@
+"""`tomosurf evaluate`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import tomosurf as ts
+from tomosurf.cli import options
+from tomosurf.cli.console import report, say
+from tomosurf.cli.options import numbers, option, parse_labels, parse_level
+from tomosurf.evaluation.experiments import EXPERIMENTS
+
+if TYPE_CHECKING:
+    from tomosurf.evaluation.results import Results
+
+
+def evaluate(
+    output: Annotated[Path, options.output("For results.json, results.csv and index.html.", "DIR")],
+    subjects: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[SCAN|phantom:NAME]...", help="By default, all the phantoms."),
+    ] = None,
+    level: options.Level = None,
+    label: options.Labels = None,
+    method: Annotated[
+        list[str] | None,
+        option("module:function adds your own. A name of ours keeps only those named.", "M"),
+    ] = None,
+    peers: Annotated[
+        bool, option("Also score ITK, VTK and scikit-image.", None, "--peers")
+    ] = False,
+    experiment: Annotated[
+        list[str] | None, option(f"May repeat. Among: {', '.join(EXPERIMENTS)}.", "E")
+    ] = None,
+    factors: Annotated[str, option("Keep every Nth slice, for each N.", "N,...")] = "2,3,4,5",
+    gaps: Annotated[str, option("Slice gaps for the phantoms' surfaces.", "MM,...")] = "1,2,4",
+    baseline: Annotated[
+        Path | None, option("An earlier results.json. Exit 1 if a figure is worse or gone.", "FILE")
+    ] = None,
+    tolerance: Annotated[float, option("The share by which an error may grow.", "SHARE")] = 0.02,
+    workers: Annotated[int | None, option("Local processes; by default one a core.", "N")] = None,
+    scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
+    series: options.Series = None,
+    spacing: options.Spacing = None,
+) -> None:
+    """Measure how accurate each method is, and write a report."""
+    from tomosurf.evaluation.baseline import check_baseline
+    from tomosurf.evaluation.peers import peer_methods
+
+    if before := baseline and ts.Results.load(baseline):
+        check_baseline(before, tolerance)
+        if baseline and baseline.resolve() in (
+            output.resolve(),
+            (output / "results.json").resolve(),
+        ):
+            raise ts.WriteError(f"The results would replace the baseline {baseline}. Change -o.")
+    if any(":" in spec for spec in method or ()):
+        sys.path.append(str(Path.cwd()))  # Where a user's own module is likeliest to be.
+    results = ts.evaluate(
+        subjects or (),
+        output,
+        level=parse_level(level),
+        label=parse_labels(label),
+        methods=[*(method or ()), *(peer_methods() if peers else ())],
+        experiments=experiment,
+        factors=options.whole_numbers(factors, "--factors"),
+        gaps=numbers(gaps, None, "--gaps"),
+        series=series,
+        spacing=None if spacing is None else numbers(spacing, 3, "--spacing"),
+        workers=workers,
+        scheduler=scheduler,
+    )
+    summarise(results, output)
+    if before:
+        worse = ts.regressions(results, before, tolerance=tolerance)
+        for line in worse:
+            report("Worse", line)
+        report("Baseline", f"{len(worse)} worse or missing" if worse else "no figure is worse")
+        if worse:
+            raise typer.Exit(1)
+    if not results.rows:
+        raise ts.InputError("Nothing could be scored.")
+
+
+def summarise(results: "Results", folder: Path) -> None:
+    """Each experiment's ranking, what went wrong, and where to read more."""
+    from tomosurf.evaluation.ranking import grouped, standings
+    from tomosurf.evaluation.report.wording import SECTIONS
+
+    for (name, given), rows in grouped(results.rows, lambda r: (r.experiment, r.input)).items():
+        metric = SECTIONS[name].metrics[0]
+        means = [(each.method, each.means[metric]) for each in standings(rows, [metric])[:3]]
+        best = ", ".join(
+            f"{who} {'failed' if mean is None else f'{mean:.4g}'}" for who, mean in means
+        )
+        report(name.capitalize(), f"{given}, best {metric.replace('_', ' ')}: {best}")
+    for method, rows in grouped((r for r in results.rows if r.error), lambda r: r.method).items():
+        report("Failed", f"{method}, {len(rows)} times. First: {rows[0].error}")
+    for subject, problem in results.problems.items():
+        say(f"Warning: {subject} was not scored. {problem}", sys.stderr)
+    report("Report", folder / "index.html")
