@@ -3,6 +3,7 @@ import json
 import logging
 from dataclasses import replace
 from html.parser import HTMLParser
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import tomosurf as ts
 from support import outside_methods
 from support.commands import run
 from support.dicom import egg_series, write
+from tomosurf.evaluation.peers import peer_methods
 from tomosurf.evaluation.ranking import convergence_order, standings
 from tomosurf.evaluation.results import Row
 from tomosurf.phantoms import Scanner, sphere
@@ -192,13 +194,11 @@ def test_a_dask_cluster_gives_the_same_figures(cohort):
 
 
 def test_the_peers_come_in_by_the_same_door():
-    pytest.importorskip("itk")
-    pytest.importorskip("vtk")
-    from tomosurf.evaluation.peers import peer_methods
-
+    if not (find_spec("itk") and find_spec("vtk")):
+        pytest.skip("needs the extra `peers`")
     methods = ["marching-cubes", "nearest", *peer_methods()]
     rows = ts.evaluate(
-        sphere(10).posed(shift=(30, 0.2, -7.3)), methods=methods, factors=[4], gaps=[2]
+        "phantom:torus", methods=methods, factors=[4], gaps=[2]
     ).rows
     scores = {row.method: row.scores for row in rows if row.input == "mask"}
     assert scores["itk_contours"]["dice"] > scores["nearest"]["dice"]
