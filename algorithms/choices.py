@@ -17,3 +17,11 @@ def choose_interpolation(structure: Structure) -> str:
 def choose_surface(structure: Structure) -> tuple[str, str | None]:
     """A surface method, and the interpolation to go before it."""
     return "marching-cubes", choose_interpolation(structure) if is_thick(structure) else None
+
+
+def choose_fusion() -> str:
+    return "dual-surface-nets"
+
+
+def choose_time_interpolation(frame: Structure) -> str:
+    return "shape-cubic"

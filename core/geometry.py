@@ -202,6 +202,17 @@ class Geometry:
         nearest = int(np.clip(slices[0], 0, len(self.steps) - 1))
         return replace(self, origins=self.origins_at(slices), lone_step=self.steps[nearest])
 
+    def regridded(self, first: ArrayLike, steps: ArrayLike, slices: int) -> "Geometry":
+        """A grid that starts at the fractional index `first`, with `steps` counted in voxels."""
+        (k, j, i), (by_k, by_j, by_i) = np.asarray(first), np.asarray(steps)
+        along = self.resliced(k + by_k * np.arange(slices, dtype=np.float64))
+        return Geometry(
+            along.origins + j * self.row_step + i * self.column_step,
+            by_j * self.row_step,
+            by_i * self.column_step,
+            by_k * along.steps[0],
+        )
+
     def moved(self, new_from_old: Array) -> "Geometry":
         """The geometry after a 4 x 4 transform of the world."""
         turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]

@@ -34,10 +34,14 @@ class Mesh:
             self.normals = _vectors(normals, "normals", len(self.vertices))
 
     @classmethod
-    def _of_kernel_output(cls, vertices: Array, faces: Array, normals: Array) -> "Mesh":
+    def _of_kernel_output(
+        cls, vertices: Array, faces: Array, normals: Array | None = None
+    ) -> "Mesh":
         """Skip the checks, which would take a fifth as long as marching cubes itself."""
         mesh = cls.__new__(cls)
-        mesh.vertices, mesh.faces, mesh.normals = vertices, faces, normals
+        mesh.vertices, mesh.faces = vertices, faces
+        if normals is not None:
+            mesh.normals = normals
         return mesh
 
     def checked(self) -> "Mesh":

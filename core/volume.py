@@ -127,18 +127,17 @@ class Volume:
         if len(parts) > 3 or not all(isinstance(part, slice) for part in parts):
             raise InputError("Index a Volume with up to three slices, or index its `data`.")
         parts += (slice(None),) * (3 - len(parts))
-        slices, rows, columns = (
-            range(size)[part] for size, part in zip(self.shape, parts, strict=True)
-        )
+        kept = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
         data = _voxels(self.data[parts])
-        old = self.geometry.resliced(np.array(slices, dtype=np.float64))
-        geometry = Geometry(
-            old.origins + rows.start * old.row_step + columns.start * old.column_step,
-            rows.step * old.row_step,
-            columns.step * old.column_step,
-            slices.step * old.steps[0],
+        geometry = self.geometry.regridded(
+            [r.start for r in kept], [r.step for r in kept], len(data)
         )
         return replace(self, data=data, geometry=geometry)
+
+    def moved(self, new_from_old: ArrayLike) -> "Volume":
+        """The same voxels after a 4 x 4 transform of the world."""
+        matrix = finite_array(new_from_old, (4, 4), "The transform")
+        return replace(self, geometry=self.geometry.moved(matrix))
 
     def transposed(self, axes: Sequence[int]) -> "Volume":
         """The same voxels in the same places, with the array's axes in another order."""

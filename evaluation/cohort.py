@@ -25,7 +25,9 @@ def run_jobs(
     if jobs and scheduler is not None:
         return _on_a_cluster(jobs, scheduler)
     # Outside code gets a process of its own even for one job, since it may crash.
-    outside = any(":" in str(spec) or callable(spec) for job in jobs for spec in job.settings.methods)
+    outside = any(
+        ":" in str(spec) or callable(spec) for job in jobs for spec in job.settings.methods
+    )
     if (count > 1 or (outside and workers is None)) and _can_be_sent(jobs):
         return _in_processes(jobs, count)
     return ((job, run_job(job)) for job in jobs)
@@ -92,7 +94,9 @@ def _serve(pipe: Connection, threads: int) -> None:
         try:
             job = pipe.recv()
         except EOFError:
-            atexit.register(os._exit, 0)  # Skips the libraries' destructors, in which ITK can abort.
+            atexit.register(
+                os._exit, 0
+            )  # Skips the libraries' destructors, in which ITK can abort.
             return
         pipe.send(run_job(job))
 

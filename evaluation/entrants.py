@@ -18,6 +18,7 @@ from typing import Any
 
 import numpy as np
 
+from tomosurf.algorithms.fusion import FUSIONS
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.algorithms.interpolation.interpolating import along_slices
 from tomosurf.algorithms.surface import SURFACES
@@ -55,7 +56,13 @@ class Entrants:
                 surface, method="marching-cubes", interpolation=name
             )
         self.displays = dict(DISPLAYS)
-        tables: list[dict[str, Any]] = [self.interpolators, self.meshers, self.displays]
+        self.fusions = dict.fromkeys(FUSIONS)
+        tables: list[dict[str, Any]] = [
+            self.interpolators,
+            self.meshers,
+            self.displays,
+            self.fusions,
+        ]
 
         own = [spec for spec in specs if isinstance(spec, str) and ":" not in spec]
         for name in own:

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from tomosurf.algorithms.fusion import FUSIONS
+from tomosurf.algorithms.fusion.fusing import fuse
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
 from tomosurf.algorithms.surface import SURFACES
@@ -16,7 +18,7 @@ from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume
 from tomosurf.evaluation.exact import exact_scene
-from tomosurf.evaluation.sampling import every_nth
+from tomosurf.evaluation.sampling import crossed_scans, every_nth
 from tomosurf.evaluation.sheets import labelled_grid
 from tomosurf.phantoms import Phantom, Scanner
 from tomosurf.renderer import DISPLAYS
@@ -26,6 +28,7 @@ from tomosurf.renderer.mesh_scenes import mesh_scene
 from tomosurf.renderer.scene import Finish, Scene, photograph, rgba
 
 _OBLIQUE = (35.0, 15.0)
+_ALONE = ("first scan alone", "second scan alone")
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,18 @@ def _interpolation(method: str, whole: Structure, nth: int) -> Scene:
 
 
 def _surface(method: str, whole: Structure, nth: int) -> Scene:
-    mesh = surface(every_nth(whole, nth), None, method, None)
-    # Facets, since borrowed normals would hide the terraces that a 3D print would have.
+    return _faceted(surface(every_nth(whole, nth), None, method, None))
+
+
+def _fusion(method: str, whole: Structure, nth: int) -> Scene:
+    scans = crossed_scans(whole, nth)
+    if method in _ALONE:
+        return _faceted(surface(scans[_ALONE.index(method)], None, "surface-nets", None))
+    return _faceted(fuse(scans, method, register=False).mesh)
+
+
+def _faceted(mesh: Mesh) -> Scene:
+    """Borrowed normals would hide the terraces that a 3D print would have."""
     return mesh_scene([mesh], [rgba(IVORY)[None]], "flat")
 
 
@@ -67,6 +80,9 @@ _COMPARISONS = {
     ),
     "interpolation": _Comparison(list(INTERPOLATIONS), _interpolation, (_OBLIQUE,), (2, 5), _FINE),
     "surfaces": _Comparison(list(SURFACES), _surface, (_OBLIQUE,), (2, 4), _FINE),
+    "fusion": _Comparison(
+        [*_ALONE, *FUSIONS], _fusion, (_OBLIQUE,), (4,), Scanner(0.7, 0.7, blur=0.4)
+    ),
 }
 
 
@@ -87,13 +103,14 @@ def compare(
     The first column is the reference, if there is one: a phantom's exact picture, or the surface
     from all of a scan's slices when the methods are given fewer.
 
-    what: "displays", "interpolation" or "surfaces".
+    what: "displays", "interpolation" or "surfaces"; "fusion", which cuts the subject into two thick
+        scans across each other; or "stages", a figure of the steps of the method "contours".
     level, label: for a scan, as for `segment`.
     methods: the columns. By default, every method of that kind.
     views, every: there is a row for each view and each n, in which every nth slice is kept.
     size, zoom: of each picture.
     """
-    kind = choose(_COMPARISONS, what, "comparison")
+    kind = choose({**_COMPARISONS, "stages": _COMPARISONS["surfaces"]}, what, "comparison")
     methods = list(methods or kind.methods)
     factors = [whole_number(nth, "every") for nth in every or kind.every]
     cameras = [Camera(view, size, zoom=zoom) for view in views or kind.views]
@@ -101,9 +118,15 @@ def compare(
     check_limit("pixels", height * width * len(cameras) * len(factors) * len(methods), "The grid")
     if isinstance(subject, Phantom):
         whole = Structure(kind.scanner.scan(subject), kind.scanner.level)
-        reference, headings = exact_scene(subject), ["exact", *methods]
     else:
         whole = as_structure(subject, level, label)
+    if what == "stages":
+        from tomosurf.evaluation.stages import stage_figure
+
+        return stage_figure(every_nth(whole, factors[0] if every else 1), height)
+    if isinstance(subject, Phantom):
+        reference, headings = exact_scene(subject), ["exact", *methods]
+    else:
         reference = _plain(surface(whole, None, "marching-cubes", None))
         headings = ["all slices", *methods] if max(factors) > 1 else methods
 

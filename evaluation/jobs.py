@@ -11,16 +11,17 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from tomosurf.algorithms.interpolation.frames import segment_frames
 from tomosurf.algorithms.interpolation.sweep import pixel_margin
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.algorithms.segmentation.labels import label_name, labels_in
+from tomosurf.algorithms.segmentation.labels import each_label
 from tomosurf.core.errors import InputError, TomosurfError, TomosurfWarning
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import without_paths
 from tomosurf.core.volume import TimeSeries, Volume
 from tomosurf.evaluation.entrants import Entrants, MethodSpec, name_of
 from tomosurf.evaluation.experiments import EXPERIMENTS
-from tomosurf.evaluation.experiments.bench import Bench, Figure, Subject
+from tomosurf.evaluation.experiments.bench import Bench, Figure, Moving, Subject
 from tomosurf.evaluation.results import Row, row_from_json
 from tomosurf.formats.arrays import Spacing
 from tomosurf.formats.loading import read_scan
@@ -137,12 +138,12 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
     unchosen = settings.level is None and settings.label is None
     if isinstance(source, Phantom):
         yield job.name, source, ("displays",) if source.grey else tuple(EXPERIMENTS)
+    elif isinstance(source, TimeSeries):
+        frames = segment_frames(source, settings.level, settings.label)
+        yield job.name, Moving(frames, source.times), ("time",)
     elif isinstance(source, Volume) and unchosen and source.kind == "labels":
-        for label in labels_in(source):
-            structure = _cropped(as_structure(source, label=label))
-            name = label_name(source, label)
-            twice = list(source.label_names.values()).count(name) > 1
-            yield f"{job.name}: {name}" + f" ({label})" * twice, structure, ("slices",)
+        for name, structure in each_label(source):
+            yield f"{job.name}: {name}", _cropped(structure), ("slices",)
     else:
         structure = as_structure(source, settings.level, settings.label)
         yield job.name, structure, ("slices", "surfaces")

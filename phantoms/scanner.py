@@ -1,6 +1,7 @@
 """A simulated scanner: from a phantom to slices."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from tomosurf.core.geometry import Geometry
 from tomosurf.core.limits import check_limit
 from tomosurf.core.threads import parallel_map
 from tomosurf.core.transforms import rigid
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import TimeSeries, Volume
 from tomosurf.phantoms.phantom import Phantom
 
 # The directions along a row and down a column, as DICOM scanners usually have them.
@@ -72,15 +73,23 @@ class Scanner:
 
     def mask(self, phantom: Phantom) -> Volume:
         """Whether each voxel's centre is inside, as if the slices had been outlined perfectly."""
-        geometry, plane = self._grid(phantom)
-        slices = parallel_map(lambda origin: phantom.at(origin + plane) >= 0, geometry.origins)
-        return Volume(np.stack(slices), geometry)
+        return self.mask_series([phantom], [0])[0]
+
+    def mask_series(self, phantoms: Sequence[Phantom], times: ArrayLike) -> TimeSeries:
+        """`mask` of each phantom, such as a ventricle at several phases, on one grid."""
+        geometry, plane = self._grid(np.concatenate([each.corners for each in phantoms]))
+
+        def frame(phantom: Phantom) -> Volume:
+            slices = parallel_map(lambda origin: phantom.at(origin + plane) >= 0, geometry.origins)
+            return Volume(np.stack(slices), geometry)
+
+        return TimeSeries(tuple(map(frame, phantoms)), np.asarray(times))
 
     def scan(self, phantom: Phantom) -> Volume:
         """float32 grey values, with partial volume, blur and noise."""
         from scipy.ndimage import gaussian_filter
 
-        geometry, plane = self._grid(phantom)
+        geometry, plane = self._grid(phantom.corners)
         slices = parallel_map(
             lambda origin: self._filled_share(phantom, origin + plane, geometry.normal),
             geometry.origins,
@@ -104,7 +113,7 @@ class Scanner:
         share[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
         return share
 
-    def _grid(self, phantom: Phantom) -> tuple[Geometry, Array]:
+    def _grid(self, corners: Array) -> tuple[Geometry, Array]:
         """The geometry, and each pixel's (rows, columns, 3) offset from its slice's origin.
 
         The grid is fixed to the world's origin, so moving a phantom changes where it is cut.
@@ -117,7 +126,7 @@ class Scanner:
         steps = np.stack(
             (travel * self.gap / math.cos(tilt), down_column * row_mm, along_row * column_mm)
         )
-        indices = phantom.corners @ np.linalg.inv(steps)
+        indices = corners @ np.linalg.inv(steps)
         margin = np.array(
             (1 + (self.thickness or 0) / self.gap, *(4 + 3 * self.blur / self._pixel))
         )

@@ -1,6 +1,6 @@
-"""`render` and `turntable`: from any subject and options to pictures."""
+"""`render`, `turntable` and `animate`: from any subject and options to pictures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -100,7 +100,7 @@ def render(
         background: a colour, or None for a transparent one.
         cut: (point, normal). Everything on the side that the normal points to is removed.
     """
-    camera = camera_for(view, size, projection, zoom)
+    camera = _camera(view, size, projection, zoom)
     look = _Look(
         level,
         label,
@@ -127,18 +127,45 @@ def turntable(
     **options: Any,
 ) -> Animation:
     """One turn about the patient's long axis, in `frames` pictures. Options as for `render`."""
-    camera = camera_for(view, size, options.pop("projection", None), options.pop("zoom", None))
-    count, (height, width) = whole_number(frames, "frames"), camera.shape
-    check_limit("pixels", count * height * width, f"An animation of {count} pictures")
-    seconds_per_frame = positive_number(seconds, "seconds") / count
-    finish = Finish(**{f.name: options.pop(f.name) for f in fields(Finish) if f.name in options})
-    scene = _scene(subject, _Look(**options))
+    camera, look, finish = _for_animation(view, size, whole_number(frames, "frames"), options)
+    scene = _scene(subject, look)
     if not camera.is_placed:
         camera = camera.framing(_swept(scene.extent()))
     azimuth, elevation = angles_of(camera.view)
-    turns = [replace(camera, view=(azimuth + 360 * n / count, elevation)) for n in range(count)]
+    turns = [replace(camera, view=(azimuth + 360 * n / frames, elevation)) for n in range(frames)]
     images = tuple(photograph(scene, turn, finish).image for turn in track(turns, "Turning"))
-    return Animation(images, seconds_per_frame)
+    return Animation(images, positive_number(seconds, "seconds") / frames)
+
+
+def animate(
+    subjects: Iterable[Subject],
+    view: Direction | Camera = "anterior",
+    size: Size | None = 512,
+    *,
+    seconds: float = 1.0,
+    **options: Any,
+) -> Animation:
+    """Meshes, or the frames of a time series, in turn under one camera. Options as for `render`."""
+    listed = list(subjects)
+    camera, look, finish = _for_animation(
+        view, size, whole_number(len(listed), "The number of subjects"), options
+    )
+    scenes = [_scene(subject, look) for subject in listed]
+    if not camera.is_placed:
+        camera = camera.framing(np.concatenate([scene.extent() for scene in scenes]))
+    images = tuple(photograph(scene, camera, finish).image for scene in track(scenes, "Drawing"))
+    return Animation(images, positive_number(seconds, "seconds") / len(images))
+
+
+def _for_animation(
+    view: Direction | Camera, size: Size | None, count: int, options: dict[str, Any]
+) -> tuple[Camera, _Look, Finish]:
+    """The options of `render`, sorted."""
+    camera = _camera(view, size, options.pop("projection", None), options.pop("zoom", None))
+    height, width = camera.shape
+    check_limit("pixels", count * height * width, f"An animation of {count} pictures")
+    finish = Finish(**{f.name: options.pop(f.name) for f in fields(Finish) if f.name in options})
+    return camera, _Look(**options), finish
 
 
 def _swept(points: Array) -> Array:
@@ -153,7 +180,7 @@ def _swept(points: Array) -> Array:
     return np.column_stack((np.tile(ring, (2, 1)), np.repeat((low[2], high[2]), len(ring))))
 
 
-def camera_for(
+def _camera(
     view: Direction | Camera, size: Size | None, projection: str | None, zoom: float | None
 ) -> Camera:
     """`view` as a camera, with those of the other settings that are given."""

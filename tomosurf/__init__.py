@@ -12,16 +12,22 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tomosurf import phantoms as phantoms
+    from tomosurf.algorithms.surface import contours as contours
     from tomosurf._api import load as load
     from tomosurf._api import load_mesh as load_mesh
     from tomosurf._api import save as save
+    from tomosurf._api import load_contours as load_contours
+    from tomosurf.algorithms.fusion.fusing import fuse as fuse
+    from tomosurf.algorithms.interpolation.frames import interpolate_time as interpolate_time
     from tomosurf.algorithms.interpolation.interpolating import interpolate as interpolate
     from tomosurf.algorithms.interpolation.interpolating import (
         interpolate_field as interpolate_field,
     )
     from tomosurf.algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
     from tomosurf.algorithms.segmentation import segment as segment
+    from tomosurf.algorithms.surface.contours.polygons import stitch as stitch
     from tomosurf.algorithms.surface.meshing import surface as surface
+    from tomosurf.algorithms.surface.meshing import label_surfaces as label_surfaces
     from tomosurf.core.errors import InputError as InputError
     from tomosurf.core.errors import LimitError as LimitError
     from tomosurf.core.errors import ReadError as ReadError
@@ -46,13 +52,17 @@ if TYPE_CHECKING:
     from tomosurf.renderer.frame import Frame as Frame
     from tomosurf.renderer.rendering import render as render
     from tomosurf.renderer.rendering import turntable as turntable
+    from tomosurf.renderer.rendering import animate as animate
     from tomosurf.renderer.slices import render_slice as render_slice
 
 _NAMES_BY_MODULE = {
-    "_api": "load load_mesh save",
+    "_api": "load load_mesh save load_contours",
+    "algorithms.fusion.fusing": "fuse",
+    "algorithms.interpolation.frames": "interpolate_time",
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.segmentation": "segment",
-    "algorithms.surface.meshing": "surface",
+    "algorithms.surface.contours.polygons": "stitch",
+    "algorithms.surface.meshing": "surface label_surfaces",
     "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
     "core.geometry": "Geometry",
     "core.limits": "limits",
@@ -68,11 +78,11 @@ _NAMES_BY_MODULE = {
     "evaluation.results": "Results",
     "renderer.camera": "Camera",
     "renderer.frame": "Frame",
-    "renderer.rendering": "render turntable",
+    "renderer.rendering": "render turntable animate",
     "renderer.slices": "render_slice",
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
-_PACKAGES = ("phantoms",)
+_PACKAGES = {"contours": "algorithms.surface.contours", "phantoms": "phantoms"}
 
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
@@ -85,7 +95,7 @@ if not TYPE_CHECKING:  # Hidden, so that type checkers still catch a misspelt na
 
     def __getattr__(name: str) -> object:
         if name in _PACKAGES:
-            return import_module(f"tomosurf.{name}")
+            return import_module(f"tomosurf.{_PACKAGES[name]}")
         if name in _HOMES:
             return getattr(import_module(f"tomosurf.{_HOMES[name]}"), name)
         if name == "__version__":

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError, ReadError, WriteError
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
@@ -58,6 +59,16 @@ def load_mesh(path: PathLike) -> Mesh:
     if not is_mesh_file(source := _path(path)):
         raise ReadError(f"{source} is not a mesh file ({', '.join(SUFFIXES['mesh'])}).")
     return read_mesh(source)
+
+
+def load_contours(path: PathLike) -> dict[str, list[Array]]:
+    """The closed outlines of a DICOM RTSTRUCT file, by the region's name, each (n, 3) in LPS mm.
+
+    `stitch(outlines, split_gaps=True)` makes a region's mesh.
+    """
+    from tomosurf.formats.dicom.rtstruct import read_rtstruct
+
+    return {name: region.polygons for name, region in read_rtstruct(_path(path)).items()}
 
 
 def is_mesh_file(path: Path) -> bool:

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from tomosurf.algorithms.choices import choose_interpolation
 from tomosurf.algorithms.interpolation import INTERPOLATIONS, outputs
+from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
 from tomosurf.algorithms.interpolation.positions import output_positions, thick_first
 from tomosurf.algorithms.interpolation.sweep import Method
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.core.arrays import Array
+from tomosurf.core.arrays import Array, kernel_samples
 from tomosurf.core.errors import choose, configure
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume, require_volume
@@ -28,6 +29,7 @@ def interpolate(
     *,
     label: Label = None,
     gap: float | None = None,
+    pixel: float | None = None,
     bridge_gaps: bool = False,
     **options: Any,
 ) -> Volume:
@@ -43,17 +45,18 @@ def interpolate(
         stack there is nothing.
     gap: instead of `positions`, even slices this many mm apart. By default they are as fine as
         the pixels.
+    pixel: also make the pixels squares of this many mm.
     bridge_gaps: also fill a void, which is a gap of over 25 mm and five times the usual one.
     options: the method's own, such as `distance="city-block"` for the shape methods.
     """
     if isinstance(scan, Volume) and level is None and label is None and scan.kind == "labels":
         order = thick_first(scan)
-        stack = scan.measured().transposed(order)
+        stack = finer_labels(scan.measured().transposed(order), pixel)
         chosen = method_for(Structure.of_mask(stack), method, options)
         wanted = output_positions(stack, positions, gap)
         return outputs.labels_at(stack, chosen, wanted, bridge_gaps).transposed(order)
     structure = as_structure(scan, level, label)
-    return _run(outputs.mask_at, structure, method, positions, gap, bridge_gaps, options)
+    return _run(outputs.mask_at, structure, method, positions, gap, pixel, bridge_gaps, options)
 
 
 def interpolate_field(
@@ -64,6 +67,7 @@ def interpolate_field(
     *,
     label: Label = None,
     gap: float | None = None,
+    pixel: float | None = None,
     bridge_gaps: bool = False,
     **options: Any,
 ) -> Volume:
@@ -73,7 +77,7 @@ def interpolate_field(
     that holds nothing. For the others it is the value less the level.
     """
     structure = as_structure(scan, level, label)
-    return _run(outputs.field_at, structure, method, positions, gap, bridge_gaps, options)
+    return _run(outputs.field_at, structure, method, positions, gap, pixel, bridge_gaps, options)
 
 
 def interpolate_gray(
@@ -82,13 +86,15 @@ def interpolate_gray(
     positions: ArrayLike | None = None,
     *,
     gap: float | None = None,
+    pixel: float | None = None,
     bridge_gaps: bool = False,
 ) -> Volume:
     """The scan's own values, as float32, on new slices. Where there are none, its lowest value.
 
     method: "nearest", "gray-linear" or "gray-cubic". The rest is as for `interpolate`.
     """
-    values = Structure(require_volume(scan).measured(), 0.0)
+    measured = require_volume(scan).measured()
+    values = Structure(measured.with_data(kernel_samples(measured.data)), 0.0)
     lowest = float(values.volume.data.min())
     result = _run(
         partial(outputs.field_at, unknown=lowest),
@@ -96,6 +102,7 @@ def interpolate_gray(
         choose(_GRAY_METHODS, method, "interpolation of grey values"),
         positions,
         gap,
+        pixel,
         bridge_gaps,
         {},
     )
@@ -119,10 +126,11 @@ def _run(
     method: str | None,
     positions: ArrayLike | None,
     gap: float | None,
+    pixel: float | None,
     bridge_gaps: bool,
     options: dict[str, Any],
 ) -> Volume:
     order = thick_first(structure.volume)
-    stack = structure.transposed(order)
+    stack = finer_structure(structure.transposed(order), pixel)
     wanted = output_positions(stack.volume, positions, gap)
     return output(stack, method_for(stack, method, options), wanted, bridge_gaps).transposed(order)

@@ -62,8 +62,8 @@ def refined(stack: Structure, method: Method) -> Structure:
 def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool) -> Volume:
     """Interpolate each label by itself, and give each voxel to the one whose field is greatest.
 
-    A voxel with labels on both sides of it gets one even if no field is positive, so touching
-    structures stay touching. Ties go by where a label first occurs, never by its number.
+    A voxel inside the interpolated union of the labels gets one even if no field is positive, so
+    touching structures stay touching. Ties go by where a label first occurs, never by its number.
     """
     from scipy.ndimage import find_objects
 
@@ -78,6 +78,7 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
     numbers = np.clip(slice_numbers(scan, positions), 0, len(ranks) - 1)
     below, above = np.floor(numbers).astype(int), np.ceil(numbers).astype(int)
     margin = pixel_margin(scan)
+    together = mask_at(Structure.of_mask(scan), method, positions, bridge_voids).data
 
     def add(rank: int, box: tuple[slice, ...]) -> None:
         window = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box[1:])
@@ -88,7 +89,8 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
         def receive(nth: int, field: Array) -> None:
             n = reached[nth]
             under, over = near[below[n]], near[above[n]]
-            enclosed = (under > 0) & (over > 0) & ((under == rank) | (over == rank))
+            labelled = together[n][window] | ((under > 0) & (over > 0))
+            enclosed = labelled & ((under == rank) | (over == rank))
             wins = ((field >= 0) | enclosed) & (field > best[n][window])
             np.copyto(best[n][window], field, where=wins)
             np.copyto(labels[n][window], values[order[rank - 1]], where=wins)

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 
-from tomosurf.algorithms.segmentation.labels import select_labels
+from numpy.typing import ArrayLike
+
+from tomosurf.algorithms.segmentation.labels import Label, select_labels
 from tomosurf.algorithms.segmentation.presets import PRESETS, apply_preset
-from tomosurf.algorithms.segmentation.regions import keep_largest, without_holes
+from tomosurf.algorithms.segmentation.regions import keep_largest, keep_nearest, without_holes
 from tomosurf.algorithms.segmentation.thresholds import automatic_level, threshold
-from tomosurf.core.arrays import whole_number
+from tomosurf.core.arrays import finite_array, whole_number
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume, require_volume
@@ -16,7 +18,6 @@ from tomosurf.core.volume import Volume, require_volume
 __all__ = ["PRESETS", "Label", "Level", "as_structure", "segment"]
 
 Level = float | str | None
-Label = int | str | Sequence[int | str] | None
 
 
 def segment(
@@ -27,6 +28,7 @@ def segment(
     label: Label = None,
     fill_holes: bool | Literal["slices"] = False,
     largest: int | None = None,
+    seed: ArrayLike | None = None,
 ) -> Structure:
     """Choose the voxels that make up a structure. `surface`, `interpolate` and `render` take it.
 
@@ -37,6 +39,7 @@ def segment(
     label: one label of a label map by number or name, or several, which are united.
     fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
     largest: keep only this many of the largest connected pieces.
+    seed: keep only the connected piece at, or else nearest to, this point (x, y, z).
     """
     require_volume(scan)
     if fill_holes not in (False, True, "slices"):
@@ -45,6 +48,11 @@ def segment(
     if fill_holes:
         structure = without_holes(structure, by_slice=fill_holes == "slices")
         structure = replace(structure, description=f"{structure.description}, holes filled")
+    if seed is not None:
+        structure = keep_nearest(structure, finite_array(seed, (3,), "seed"))
+        structure = replace(
+            structure, description=f"{structure.description}, the piece at the seed"
+        )
     if largest is not None:
         structure = keep_largest(structure, whole_number(largest, "largest"))
         structure = replace(structure, description=f"{structure.description}, largest {largest}")

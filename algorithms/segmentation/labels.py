@@ -1,6 +1,6 @@
 """Picking labels out of a label map."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from tomosurf.core.errors import InputError
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import some_of
 from tomosurf.core.volume import Volume
+
+Label = int | str | Sequence[int | str] | None
 
 _MOST_LISTED = 40
 
@@ -24,10 +26,9 @@ def label_name(scan: Volume, label: int) -> str:
 
 def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Structure:
     """The union of one or more labels, each given by number or by name."""
-    wanted = [label] if isinstance(label, str) or not isinstance(label, Iterable) else list(label)
     inside = np.zeros(scan.shape, dtype=np.bool_)
     names = []
-    for each in wanted:
+    for each in _listed(label):
         numbers = _numbers(scan, each)
         numbers += [both for both, parts in scan.overlaps.items() if set(parts) & set(numbers)]
         voxels = np.isin(scan.data, numbers) if len(numbers) != 1 else scan.data == numbers[0]
@@ -35,7 +36,7 @@ def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Struc
             raise InputError(f"No voxel has the label {each!r}. {_what_there_is(scan)}")
         inside |= voxels
         names.append(label_name(scan, numbers[0]))
-    return Structure.of_mask(scan.with_data(inside), ", ".join(names))
+    return Structure.of_mask(scan.with_data(inside), some_of(names, 8))
 
 
 def _numbers(scan: Volume, label: int | str) -> list[int]:
@@ -55,3 +56,23 @@ def _what_there_is(scan: Volume) -> str:
         for label in labels_in(scan)
     ]
     return f"The labels are: {some_of(listed, _MOST_LISTED) or 'none'}."
+
+
+def each_label(scan: Volume, label: Label = None) -> Iterator[tuple[str, Structure]]:
+    """The given labels, or all, one by one, each under a name of its own."""
+    if label is None:
+        if scan.kind == "grey" or not scan.data.any():
+            raise InputError(f"There are no labels to take one by one. {_what_there_is(scan)}")
+        present = labels_in(scan)
+        parts = {part for both in present for part in scan.overlaps.get(both, (both,))}
+        label = sorted(parts)
+    taken = set()
+    for each in dict.fromkeys(_listed(label)):
+        structure = select_labels(scan, each)
+        name = structure.description
+        yield f"{name} ({each})" if name in taken else name, structure
+        taken.add(name)
+
+
+def _listed(label: int | str | Sequence[int | str]) -> list[int | str]:
+    return [label] if isinstance(label, str) or not isinstance(label, Iterable) else list(label)

@@ -26,6 +26,19 @@ def keep_largest(structure: Structure, count: int) -> Structure:
     return with_inside(structure, (kept & (sizes > 0))[pieces])
 
 
+def keep_nearest(structure: Structure, point: Array) -> Structure:
+    """Keep the connected piece that has the voxel nearest to a world point."""
+    scan, (pieces, _) = structure.volume, connected_pieces(structure.mask)
+    nearest, kept = np.inf, -1
+    for k, numbers in enumerate(pieces):
+        rows, columns = np.nonzero(numbers)
+        places = scan.index_to_world(np.column_stack((np.full_like(rows, k), rows, columns)))
+        distances = np.linalg.norm(places - point, axis=1)
+        if distances.min(initial=np.inf) < nearest:
+            nearest, kept = distances.min(), numbers[rows, columns][distances.argmin()]
+    return with_inside(structure, pieces == kept)
+
+
 def filled(inside: Array, across: int | None = None) -> Array:
     """`inside` and its cavities. With `across`, each plane across that axis is filled alone."""
     from scipy import ndimage

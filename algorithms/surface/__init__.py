@@ -13,5 +13,7 @@ SURFACES: "MethodTable[Mesh]" = MethodTable(
     {
         "marching-cubes": "marching_cubes:marching_cubes",
         "cuberille": "cuberille:cuberille",
+        "surface-nets": "surface_nets:surface_nets",
+        "contours": "contours.stitching:contours",
     },
 )

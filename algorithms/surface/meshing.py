@@ -7,11 +7,12 @@ from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.algorithms.interpolation.outputs import refined
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.algorithms.segmentation.labels import each_label
 from tomosurf.algorithms.surface import SURFACES
 from tomosurf.core.errors import choose, configure
 from tomosurf.core.mesh import Mesh, join
 from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import Volume, require_volume
 
 
 def surface(
@@ -53,3 +54,32 @@ def settle_methods(
     if method is None and interpolation == "auto":
         return choose_surface(structure)
     return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation
+
+
+def label_surfaces(
+    scan: Volume, label: Label = None, method: str | None = None, **options: Any
+) -> dict[str, Mesh]:
+    """A mesh for each label of a label map, by the label's name or else as "label 5".
+
+    label: some of the labels, by number or name. By default all.
+    method: by default "surface-nets", with which touching labels share their wall, with
+        no gap and no overlap. Any other method of `surface` meshes each label by itself.
+    options: as for `surface`.
+    """
+    parts = each_label(require_volume(scan).measured(), label)
+    if method not in (None, "surface-nets"):
+        return {name: surface(part, method=method, **options) for name, part in parts}
+    from tomosurf.algorithms.surface.surface_nets import cropped_net, shared_nets
+
+    whole = options.pop("bridge_gaps", False)
+    relax = configure({"surface-nets": shared_nets}, "surface-nets", "surface method", options)
+    nets = {
+        name: list(map(cropped_net, [part] if whole else part.stacks())) for name, part in parts
+    }
+    by_stack = [
+        relax(grid, stack_nets)
+        for grid, *stack_nets in zip(
+            [scan] if whole else scan.stacks(), *nets.values(), strict=True
+        )
+    ]
+    return {name: join(pieces) for name, *pieces in zip(nets, *by_stack, strict=True)}

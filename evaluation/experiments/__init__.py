@@ -8,5 +8,7 @@ EXPERIMENTS: MethodTable[None] = MethodTable(
         "slices": "slices:dropped_slices",
         "surfaces": "surfaces:surfaces",
         "displays": "displays:displays",
+        "fusion": "fusion:fusion",
+        "time": "frames:dropped_frames",
     },
 )

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from PIL import Image
 
+from tomosurf.core.arrays import Array
 from tomosurf.core.errors import TomosurfError
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import printable, without_paths
@@ -20,8 +21,16 @@ from tomosurf.renderer.frame import Picture
 
 T = TypeVar("T")
 
-#: A phantom, or what was segmented from a scan.
-Subject = Phantom | Structure
+
+class Moving(NamedTuple):
+    """What was segmented from each frame of a time series."""
+
+    frames: list[Structure]
+    times: Array
+
+
+#: A phantom, or what was segmented from a scan or a time series.
+Subject = Phantom | Structure | Moving
 
 #: From where the report's pictures are taken.
 VIEW = (35.0, 20.0)
@@ -84,6 +93,11 @@ class Bench:
         Image.fromarray(picture.image).save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
         data = base64.b64encode(buffer.getvalue()).decode()
         self.figures.append(Figure(experiment, self.subject, caption, data))
+
+
+def still(subject: Subject) -> Phantom | Structure:
+    """The subject, or its first frame."""
+    return subject.frames[0] if isinstance(subject, Moving) else subject
 
 
 def input_kind(structure: Structure) -> str:

@@ -8,7 +8,14 @@ from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.core.arrays import Array
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import bounding_box
-from tomosurf.evaluation.experiments.bench import PICTURE_SIZE, Bench, Subject, input_kind, scanned
+from tomosurf.evaluation.experiments.bench import (
+    PICTURE_SIZE,
+    Bench,
+    Subject,
+    input_kind,
+    scanned,
+    still,
+)
 from tomosurf.evaluation.metrics.masks import score_masks
 from tomosurf.evaluation.sheets import labelled_grid
 from tomosurf.phantoms import Phantom
@@ -19,6 +26,7 @@ _INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)]
 
 
 def dropped_slices(subject: Subject, bench: Bench) -> None:
+    subject = still(subject)
     for whole in scanned(subject, 0.5, 1.0) if isinstance(subject, Phantom) else (subject,):
         whole = whole.transposed(thick_first(whole.volume))
         for factor in bench.factors:
@@ -37,7 +45,9 @@ def _drop(whole: Structure, factor: int, bench: Bench) -> None:
         whole.volume.geometry.voxel_volumes[dropped],
     )
     change = np.count_nonzero(truth != kept.mask.data[dropped // factor], axis=(1, 2))
-    shown = int(np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2)))
+    shown = int(
+        np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2))
+    )
     estimates = {}
     for name, method in bench.entrants.interpolators.items():
         found = bench.trial(

@@ -15,6 +15,7 @@ from tomosurf.evaluation.experiments.bench import (
     Subject,
     input_kind,
     scanned,
+    still,
 )
 from tomosurf.evaluation.metrics.surfaces import Reference
 from tomosurf.evaluation.sampling import every_nth
@@ -32,7 +33,7 @@ _PIXEL_MM = 0.5
 _SCAN_FACTOR = 4
 
 
-def reference_for(subject: Subject) -> Reference:
+def reference_for(subject: Phantom | Structure) -> Reference:
     if isinstance(subject, Phantom):
         return Reference(subject, 6_000)
     return Reference(surface(subject, method="marching-cubes"), 50_000)
@@ -42,6 +43,7 @@ def surfaces(subject: Subject, bench: Bench) -> None:
     """A row's setting is the gap in mm for a phantom. For a scan, every 4th slice is kept."""
     if not bench.entrants.meshers:
         return
+    subject = still(subject)
     reference = reference_for(subject)
     if isinstance(subject, Phantom):
         for gap in bench.gaps:

@@ -32,6 +32,11 @@ METRICS = {
     "topology_error": Metric("Wrong pieces and handles", "lower", 1),
     "components": Metric("Pieces", None, 0),
     "genus": Metric("Handles", None, 0),
+    "pose_error": Metric("Registration error, mm", "lower", 3, 0.01),
+    "nodes_near_cell": Metric(
+        "Nodes within a voxel of their start, %", "higher", 1, 0.1, ideal=100
+    ),
+    "nodes_near_truth": Metric("Nodes within a voxel of the truth, %", "higher", 1, 0.1, ideal=100),
     "ssim": Metric("SSIM", "higher", 4, 2e-4, of_failure=0, ideal=1),
     "rmse": Metric("RMSE, grey levels", "lower", 2, 0.02),
     "psnr": Metric("PSNR, dB", "higher", 1),

@@ -52,6 +52,34 @@ SECTIONS = {
         ("ssim", "psnr", "rmse", "silhouette", "depth_error", "normal_error"),
         "The exact picture comes first.",
     ),
+    "fusion": Section(
+        "Two scans across each other",
+        "Does a second scan, cut the other way, give a better surface?",
+        "A phantom is scanned with 4 mm axial slices, then moved by 3 mm and turned by 5 degrees, "
+        "and scanned with 5 mm sagittal ones. A real scan is thinned to every 4th slice and to every "
+        "4th column. A method must find the movement and make one mesh. For comparison, SurfaceNets "
+        "is run on each scan alone. A node is a corner of the mesh; a voxel's size is its diagonal.",
+        "Slice gap in mm (phantoms), or one slice kept in (scans)",
+        (
+            "mean_distance",
+            "max_distance",
+            "normal_error",
+            "pose_error",
+            "nodes_near_cell",
+            "nodes_near_truth",
+            "solid",
+        ),
+        "Pale is on the true surface; the redder, the further from it.",
+    ),
+    "time": Section(
+        "Estimating missing moments",
+        "How well can a moving shape be guessed between two frames?",
+        "Only every 2nd, 3rd, 4th or 5th frame of a time series is handed to a method. What it makes "
+        "of the others is compared with what was really there, frame by frame.",
+        "One frame kept in",
+        ("dice", "volume_error"),
+        "The volume over time, as it was and as each method has it.",
+    ),
 }
 
 INPUTS = {"mask": "masks (each voxel only in or out)", "grey": "grey values"}
@@ -65,6 +93,11 @@ METHODS = {
     "shape-cubic": "moves outlines along a curve through four slices",
     "marching-cubes": "triangles where the values cross the level",
     "cuberille": "the faces of the voxels",
+    "surface-nets": "voxel faces, relaxed like an elastic net",
+    "contours": "each slice's outline stitched to the next",
+    "dual-surface-nets": "two elastic nets drawn towards each other",
+    "axial alone": "surface-nets on the first scan",
+    "sagittal alone": "surface-nets on the second scan",
     "shape-cubic+cubes": "shape-cubic, then marching cubes",
     "raycast-depth": "rays; the nearer, the brighter",
     "raycast-gradient": "rays, lit by the slope of the values",

@@ -58,7 +58,8 @@ def _find_stack(origin: Path, paths: Sequence[Path], series: int | str | None) -
     damaged = [each for each in contents if isinstance(each, Damaged)]
     stacks = find_stacks(image for each in contents if isinstance(each, list) for image in each)
     if not stacks:
-        raise damaged[0].error if damaged else ReadError(f"{origin} is DICOM but holds no images.")
+        hint = "For an RTSTRUCT file, use `tomosurf mesh FILE` or `load_contours`."
+        raise damaged[0].error if damaged else ReadError(f"{origin} holds no images. {hint}")
     stack = choose_stack(origin, stacks, series)
     for each in damaged:
         if each.series_uid in ("", stack.series.uid):

@@ -121,3 +121,9 @@ def test_presets_on_the_real_chest(chest, lungs):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ts.InputError, match=message):
         ts.segment(ts.Volume.from_array(np.arange(27).reshape(3, 3, 3) % 3), **options)
+
+
+def test_a_seed_keeps_the_piece_at_or_nearest_to_it():
+    scan = ts.Volume.from_array([[[1, 1, 1, 0, 1, 0, 0, 1]]], (3, 2, 0.5), (10, 0, 0))
+    for x, kept in (12, [4]), (13.1, [7]), (-99, [0, 1, 2]):
+        assert np.flatnonzero(ts.segment(scan, seed=(x, 0, 0)).mask.data).tolist() == kept

@@ -23,7 +23,7 @@ def test_phantoms_keep_their_topology_and_volume(method, name):
         assert (found.components, found.genus) == (phantom.components, phantom.genus)
     assert np.abs(phantom.distance(mesh.vertices)).mean() < 0.35  # Half a pixel.
     if phantom.volume:
-        assert mesh.volume == pytest.approx(phantom.volume, rel=0.1)
+        assert mesh.volume == pytest.approx(phantom.volume, abs=0.15 * phantom.area)
 
 
 @pytest.mark.parametrize("share", [0.15, 0.5, 0.85])

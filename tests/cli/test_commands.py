@@ -162,3 +162,45 @@ def test_the_main_job_on_real_scans(data, chest_dicom, name, extent_mm):
 def test_the_tilted_head_can_be_interpolated_into_nifti(data):
     run("interpolate", data / "ct-head-tilted", "-o", "a.nii.gz", "--level", "bone", "--gap", 2)
     assert ts.load("a.nii.gz").geometry.tilt_degrees == pytest.approx(18.5, abs=0.01)
+
+
+def test_a_label_map_becomes_named_parts_or_files(folder):
+    scan = ts.load("egg")
+    labels = (scan.data > 500) * 1 + (scan.data > 750)
+    ts.save(ts.Volume(labels, scan.geometry, label_names={1: "shell", 2: "../yolk"}), "labels.nrrd")
+    assert "../yolk: " in run("mesh", "labels.nrrd", "-o", "a.glb")
+    run("mesh", "labels.nrrd", "-o", "a.stl", "--split")
+    assert sorted(path.name for path in folder.glob("*.stl")) == ["a-shell.stl", "a-yolk.stl"]
+    assert "one solid" in run("mesh", "labels.nrrd", "-o", "a.ply")
+
+
+def test_a_time_series_becomes_more_frames_meshes_and_an_animation(folder):
+    times = [
+        s
+        for n in range(3)
+        for s in egg_series(TriggerTime=100 * n, RescaleSlope=1, RescaleIntercept=80 * n)
+    ]
+    write(folder / "beat", times)
+    run("interpolate", "beat", "-o", "a.nii.gz", "--level", 600, "--frames", 6, "--period", 0.3)
+    assert ts.load("a.nii.gz").times == pytest.approx(np.arange(6) * 0.05)
+    run("mesh", "a.nii.gz", "-o", "a.stl", "--preview", "a.gif", "--method", "surface-nets")
+    volumes = [ts.load_mesh(f"a-{n}.stl").volume for n in range(6)]
+    assert volumes[:5] == sorted(volumes[:5])
+    with Image.open("a.gif") as animation:
+        assert animation.n_frames >= 5
+
+
+def test_fuse_reports_the_pose_and_how_far_nodes_moved(folder):
+    write(folder / "side", egg_series((0, 1, 0, 0, 0, -1)))
+    said = run(
+        "fuse", "egg", "side", "-o", "a.stl", "--level", 500, "--method", "dual-surface-nets"
+    )
+    assert "scan 2 moved by 0." in said
+    assert "100.0% within a voxel" in said
+    assert ts.load_mesh("a.stl").volume == pytest.approx(4 / 3 * np.pi * RADII.prod(), rel=0.03)
+
+
+@pytest.mark.parametrize("what", ["interpolation", "surfaces", "fusion", "stages"])
+def test_every_comparison_draws(what):
+    run("compare", "egg", "-o", "a.png", "--what", what, "--level", 500, "--size", 80, "--every", 2)
+    assert pixels("a.png").std() > 30

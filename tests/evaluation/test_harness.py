@@ -197,9 +197,7 @@ def test_the_peers_come_in_by_the_same_door():
     if not (find_spec("itk") and find_spec("vtk")):
         pytest.skip("needs the extra `peers`")
     methods = ["marching-cubes", "nearest", *peer_methods()]
-    rows = ts.evaluate(
-        "phantom:torus", methods=methods, factors=[4], gaps=[2]
-    ).rows
+    rows = ts.evaluate("phantom:torus", methods=methods, factors=[4], gaps=[2]).rows
     scores = {row.method: row.scores for row in rows if row.input == "mask"}
     assert scores["itk_contours"]["dice"] > scores["nearest"]["dice"]
     assert scores["skimage_marching_cubes"] == pytest.approx(

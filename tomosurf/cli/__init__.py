@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import tomosurf
-from tomosurf.cli import compare, demo, evaluate, info, interpolate, mesh, render, slices
+from tomosurf.cli import compare, demo, evaluate, fuse, info, interpolate, mesh, render, slices
 from tomosurf.cli.console import reporting
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ for _command in (
     info.info,
     mesh.mesh,
     interpolate.interpolate,
+    fuse.fuse,
     render.render,
     slices.slice,
     compare.compare,

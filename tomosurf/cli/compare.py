@@ -9,7 +9,7 @@ import tomosurf as ts
 from tomosurf.cli import options
 from tomosurf.cli.options import name_or_pair, numbers, option, parse_size
 
-_WHAT = "displays", "interpolation", "surfaces"
+_WHAT = "displays", "interpolation", "surfaces", "fusion", "stages"
 
 
 def compare(
@@ -25,6 +25,7 @@ def compare(
     upper: options.Upper = None,
     label: options.Labels = None,
     largest: options.Largest = None,
+    seed: options.Seed = None,
     method: Annotated[
         list[str] | None, option("A column. May repeat; by default all.", "M")
     ] = None,
@@ -45,10 +46,10 @@ def compare(
     from tomosurf.core.volume import require_volume
 
     steps.check_outputs([Path(subject)], (output, "picture"))
-    selection, volume = steps.Selection(level, upper, label, largest=largest), None
+    selection, volume = steps.Selection(level, upper, label, largest=largest, seed=seed), None
     if not subject.startswith("phantom:"):
         volume = require_volume(steps.read(Path(subject), series, spacing, frame))
-    elif selection != steps.Selection():
+    elif selection.is_made:
         raise ts.InputError("A phantom needs no level or label. Leave it out.")
     grid = ts.compare(
         ts.phantoms.named(subject.removeprefix("phantom:"))

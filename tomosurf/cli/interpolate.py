@@ -1,7 +1,7 @@
 """`tomosurf interpolate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import tomosurf as ts
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
@@ -19,10 +19,14 @@ def interpolate(
     fill_holes: options.FillHoles = False,
     fill_slices: options.FillSlices = False,
     largest: options.Largest = None,
+    seed: options.Seed = None,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,
     gap: Annotated[
         float | None, option("Between the new slices; by default a pixel.", "MM")
     ] = None,
+    pixel: Annotated[float | None, option("Make the pixels this fine too.", "MM")] = None,
+    frames: Annotated[int | None, option("For a time series: this many even frames.", "N")] = None,
+    period: Annotated[float | None, option("For a cycle: its length in seconds.", "T")] = None,
     gray: Annotated[bool, option("Write grey values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
     series: options.Series = None,
@@ -31,18 +35,28 @@ def interpolate(
 ) -> None:
     """Make a mask or label map with new slices in between."""
     from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
 
     steps.check_outputs([scan], (output, "volume"))
-    volume = require_volume(steps.read(scan, series, spacing, frame))
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest)
-    if gray:
-        result = ts.interpolate_gray(
-            volume, method or "gray-cubic", gap=gap, bridge_gaps=bridge_gaps
-        )
+    given = steps.read(scan, series, spacing, frame)
+    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed)
+    grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
+    result: ts.Volume | ts.TimeSeries
+    if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):
+        raise ts.InputError("--gray takes one frame, and no level or label.")
+    if isinstance(given, ts.TimeSeries):
+        source = given
+        if selection.is_made or given[0].kind != "labels":
+            source = ts.TimeSeries(
+                tuple(each.mask for each in selection.frames(given)), given.times
+            )
+        result = ts.interpolate_time(source, frames=frames, period=period, method=method, **grid)
+    elif frames is not None or period is not None:
+        raise ts.InputError("--frames and --period are for a time series, and this is one volume.")
+    elif gray:
+        result = ts.interpolate_gray(given, method or "gray-cubic", bridge_gaps=bridge_gaps, **grid)
     else:
-        whole = selection == steps.Selection() and volume.kind == "labels"
-        subject = volume if whole else selection.structure(volume)
-        result = ts.interpolate(subject, method, gap=gap, bridge_gaps=bridge_gaps)
+        whole = given.kind == "labels" and not selection.is_made
+        subject = given if whole else selection.structure(given)
+        result = ts.interpolate(subject, method, bridge_gaps=bridge_gaps, **grid)
     report("Made", steps.describe(result))
-    steps.write(result, output, volume)
+    steps.write(result, output, given)

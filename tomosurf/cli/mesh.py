@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import tomosurf as ts
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.algorithms.surface import SURFACES
@@ -12,7 +14,9 @@ from tomosurf.cli.options import name_or_pair, option
 
 
 def mesh(
-    scan: options.Scan,
+    scan: Annotated[
+        Path, typer.Argument(metavar="SCAN", help="A scan, label map, time series or RTSTRUCT.")
+    ],
     output: Annotated[Path, options.output("The mesh: .stl, .ply, .obj or .glb.")],
     level: options.Level = None,
     upper: options.Upper = None,
@@ -20,10 +24,17 @@ def mesh(
     fill_holes: options.FillHoles = False,
     fill_slices: options.FillSlices = False,
     largest: options.Largest = None,
+    seed: options.Seed = None,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
     interpolation: Annotated[
         str, option("Before meshing.", "I", among=("auto", "none", *INTERPOLATIONS))
     ] = "auto",
+    split: Annotated[
+        bool,
+        option(
+            "A file for each label or region. A .glb always has a part for each.", None, "--split"
+        ),
+    ] = False,
     bridge_gaps: options.BridgeGaps = False,
     preview: options.Preview = None,
     view: options.View = "anterior",
@@ -33,21 +44,31 @@ def mesh(
     frame: options.FrameNumber = None,
 ) -> None:
     """Make a solid mesh of a structure in a scan."""
-    from tomosurf.algorithms.surface.meshing import settle_methods
     from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
+    from tomosurf.cli.meshing import Recipe, holds_outlines
 
-    steps.check_outputs([scan], (output, "mesh"), (preview, "picture"))
+    moving = preview is not None and preview.suffix.lower() == ".gif"
+    steps.check_outputs([scan], (output, "mesh"), (preview, "animation" if moving else "picture"))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    volume = require_volume(steps.read(scan, series, spacing, frame))
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest)
-    structure = selection.structure(volume)
-    chosen, before = settle_methods(structure, method, interpolation)
-    report(
-        "Method", f"{chosen}, after {before}" if before else f"{chosen}, on the slices as they are"
+    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed)
+    recipe = Recipe(
+        selection, method, interpolation, bridge_gaps, split, output.suffix.lower() == ".glb"
     )
-    result = ts.surface(structure, None, chosen, before, bridge_gaps=bridge_gaps)
-    report("Mesh", steps.describe_mesh(result))
-    steps.write(result, output, volume, space=space)
-    if preview:
-        steps.write(ts.render(result, camera, antialias=True), preview, volume)
+    given = None if holds_outlines(scan) else steps.read(scan, series, spacing, frame)
+    result = recipe.from_outlines(scan, spacing) if given is None else recipe.from_scan(given)
+    for name, part in result.items() if isinstance(result, dict) else [("", result)]:
+        report("Mesh", f"{name}: " * bool(name) + steps.describe_mesh(part))
+    steps.write(result, output, given, space=space)
+    if preview is None:
+        return
+    if isinstance(given, ts.TimeSeries) and isinstance(result, dict):
+        meshes = list(result.values())
+        seconds = min(max(float(given.times[-1] - given.times[0]), 1), 5)
+        picture: object = (
+            ts.animate(meshes, camera, seconds=seconds, antialias=True)
+            if moving
+            else ts.render(meshes[0], camera, antialias=True)
+        )
+    else:
+        picture = (ts.turntable if moving else ts.render)(result, camera, antialias=True)
+    steps.write(picture, preview, given)

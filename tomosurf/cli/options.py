@@ -55,6 +55,7 @@ FillSlices = Annotated[
     bool, option("Fill what is enclosed within its slice.", None, "--fill-slices")
 ]
 Largest = Annotated[int | None, option("Keep only the N largest pieces.", "N")]
+Seed = Annotated[str | None, option("Keep only the piece at this point.", "X,Y,Z", "--seed")]
 BridgeGaps = Annotated[
     bool, option("Interpolate across very wide gaps too.", None, "--bridge-gaps")
 ]
@@ -65,7 +66,7 @@ View = Annotated[
 Size = Annotated[str, option("Pixels: one number, or WIDTHxHEIGHT.", "N")]
 Zoom = Annotated[float, option("Magnify about the middle.", "X")]
 Window = Annotated[str | None, option("bone, soft-tissue, lung, brain, or CENTRE,WIDTH.", "W")]
-Preview = Annotated[Path | None, option("Also write a picture of the result.", "FILE")]
+Preview = Annotated[Path | None, option("Also write a picture. A .gif moves.", "FILE")]
 Space = Annotated[str, option("The mesh file's coordinates.", "S", among=("LPS", "RAS"))]
 
 

@@ -24,6 +24,7 @@ def render(
     upper: options.Upper = None,
     label: options.Labels = None,
     largest: options.Largest = None,
+    seed: options.Seed = None,
     display: Annotated[
         str | None,
         option("For a scan; raycast-gradient by default.", "D", among=(*DISPLAYS, *PROJECTIONS)),
@@ -76,7 +77,7 @@ def render(
         "antialias": antialias,
         "cut": None if plane is None else (plane[:3], plane[3:]),
     }
-    selection, volume = steps.Selection(level, upper, label, largest=largest), None
+    selection, volume = steps.Selection(level, upper, label, largest=largest, seed=seed), None
     subject: Any
     if all(map(is_mesh_file, subjects)):
         subject = [ts.load_mesh(path) for path in subjects]
@@ -87,7 +88,7 @@ def render(
         subject = volume = require_volume(steps.read(subjects[0], series, spacing, frame))
     if volume is not None and display not in PROJECTIONS:
         subject = selection.structure(volume)
-    elif selection != steps.Selection():
+    elif selection.is_made:
         raise InputError(f"A level or label does not apply to {display or 'a mesh'}. Leave it out.")
     if turntable:
         steps.write(ts.turntable(subject, camera, None, frames=frames, **look), output, volume)

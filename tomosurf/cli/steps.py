@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from tomosurf._api import check_output, load, save
+from tomosurf._api import check_output, load, part_paths, save
 from tomosurf.algorithms.segmentation import segment
 from tomosurf.cli.console import report
 from tomosurf.cli.options import numbers, parse_labels, parse_level
 from tomosurf.core.errors import InputError, WriteError
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
+from tomosurf.core.text import some_of
 from tomosurf.core.volume import TimeSeries, Volume
 from tomosurf.formats.arrays import Scan, first_frame
 from tomosurf.formats.atomic import check_destination
@@ -73,29 +74,43 @@ class Selection:
     fill_holes: bool = False
     fill_slices: bool = False
     largest: int | None = None
+    seed: str | None = None
 
-    def segment(self, scan: Volume) -> Structure:
-        return segment(
-            scan,
-            parse_level(self.level),
-            upper=self.upper,
-            label=parse_labels(self.labels),
-            fill_holes="slices" if self.fill_slices else self.fill_holes,
-            largest=self.largest,
-        )
+    @property
+    def is_made(self) -> bool:
+        return self != Selection()
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {
+            "level": parse_level(self.level),
+            "upper": self.upper,
+            "label": parse_labels(self.labels),
+            "fill_holes": "slices" if self.fill_slices else self.fill_holes,
+            "largest": self.largest,
+            "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
+        }
 
     def structure(self, scan: Volume) -> Structure:
         """Segment, say what was selected, and refuse to go on with nothing."""
-        structure = self.segment(scan)
-        report("Selected", structure.description)
-        if structure.is_empty:
-            values = scan.measured().data
-            raise InputError(
-                f"Nothing is inside: no voxel matches {structure.description}. The scan's values "
-                f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level "
-                "between those."
-            )
-        return structure
+        return _announced([segment(scan, **self._options)], scan)[0]
+
+    def frames(self, series: TimeSeries) -> list[Structure]:
+        """`structure`, for every frame by one rule."""
+        from tomosurf.algorithms.interpolation.frames import segment_frames
+
+        return _announced(segment_frames(series, **self._options), series[0])
+
+
+def _announced(structures: list[Structure], scan: Volume) -> list[Structure]:
+    report("Selected", structures[0].description)
+    if all(structure.is_empty for structure in structures):
+        values = scan.measured().data
+        raise InputError(
+            f"Nothing is inside: no voxel matches {structures[0].description}. The scan's values "
+            f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level between those."
+        )
+    return structures
 
 
 def describe_mesh(mesh: Mesh) -> str:
@@ -107,4 +122,7 @@ def write(thing: object, path: Path, scan: Scan | None = None, **options: Any) -
     if scan is not None and path.is_file():
         check_destination(path, first_frame(scan).sources)
     save(thing, path, **options)
-    report("Wrote", path)
+    if isinstance(thing, dict) and path.suffix.lower() != ".glb":
+        report("Wrote", some_of(part_paths(thing, path), 3))
+    else:
+        report("Wrote", path)

@@ -1,0 +1,119 @@
+"""How one net's nodes draw the other's: Leventon and Gibson's eq. 2 to 4, on a grid of bins."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array, prefix_sum
+from tomosurf.core.jit import jit
+from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import Vec, add, as_vec, dot, get, sub
+
+# Nodes further apart than this many sigma do not attract, however alike their normals are.
+_REACH = 2.2
+_MOST_BINS = 8e6
+
+
+class Nodes(NamedTuple):
+    """points, normals: (n, 3). curvatures: (n,) per mm. slack: (n,) mm of play along the normal."""
+
+    points: Array
+    normals: Array
+    curvatures: Array
+    slack: Array
+
+
+class Weights(NamedTuple):
+    sigma: float
+    normal: float
+    curvature: float
+
+
+class _Bins(NamedTuple):
+    low: Vec
+    side: float
+    shape: tuple[int, int, int]
+    starts: Array
+
+
+def pulls(own: Nodes, other: Nodes, weights: Weights) -> tuple[Array, Array]:
+    """For each own node, mm along its normal to the other net, and that net's slack there.
+
+    The slack is inf where no node of the other net is within reach.
+    """
+    offsets, slack = np.zeros(len(own.points)), np.full(len(own.points), np.inf)
+    if len(other.points):
+        low, extent = other.points.min(axis=0), np.ptp(other.points, axis=0)
+        side = max(
+            _REACH * weights.sigma / 2,
+            float(np.prod(extent + weights.sigma) / _MOST_BINS) ** (1 / 3),
+        )
+        nz, ny, nx = (int(each / side) + 1 for each in extent)
+        numbers = np.ravel_multi_index(
+            tuple(((other.points - low) / side).astype(int).T), (nz, ny, nx), "clip"
+        )
+        order = np.argsort(numbers, kind="stable")
+        bins = _Bins(
+            as_vec(low),
+            side,
+            (nz, ny, nx),
+            prefix_sum(np.bincount(numbers, minlength=nz * ny * nx)),
+        )
+        binned = Nodes(*(each[order] for each in other))
+        parallel_ranges(
+            lambda a, b: _pull(own, binned, bins, weights, offsets, slack, a, b),
+            len(offsets),
+            grain=256,
+        )
+    return offsets, slack
+
+
+@jit
+def _pull(
+    own: Nodes,
+    other: Nodes,
+    bins: _Bins,
+    weights: Weights,
+    offsets: Array,
+    slack: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Eq. 2's mean of the other nodes lies inside a curved surface, and would shrink the nets round
+    by round. Measured along the mean of the two normals, two nodes on one arc are 0 apart."""
+    reach, spread = _REACH * weights.sigma, 0.5 / weights.sigma**2
+    for node in range(start, stop):
+        point, normal = get(own.points, node), get(own.normals, node)
+        x, y, z = sub(point, bins.low)
+        first, last = (
+            max(int((z - reach) / bins.side), 0),
+            min(int((z + reach) / bins.side) + 1, bins.shape[2]),
+        )
+        total = offset = play = 0.0
+        for a in range(
+            max(int((x - reach) / bins.side), 0),
+            min(int((x + reach) / bins.side) + 1, bins.shape[0]),
+        ):
+            for b in range(
+                max(int((y - reach) / bins.side), 0),
+                min(int((y + reach) / bins.side) + 1, bins.shape[1]),
+            ):
+                row = (a * bins.shape[1] + b) * bins.shape[2]
+                if first >= last:
+                    continue
+                for n in range(bins.starts[row + first], bins.starts[row + last]):
+                    apart, their_normal = sub(get(other.points, n), point), get(other.normals, n)
+                    if dot(apart, apart) > reach**2:
+                        continue
+                    unlike = weights.normal * (1.0 - dot(normal, their_normal))
+                    unlike += (
+                        weights.curvature
+                        * ((own.curvatures[node] - other.curvatures[n]) * weights.sigma) ** 2
+                    )
+                    weight = math.exp(-dot(apart, apart) * spread - unlike)
+                    total += weight
+                    offset += weight * 0.5 * dot(apart, add(normal, their_normal))
+                    play += weight * other.slack[n]
+        if total > 0.01:
+            offsets[node], slack[node] = offset / total, play / total

@@ -1,0 +1,75 @@
+"""`fuse`: segment each scan, register them, and hand them to a fusion method."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tomosurf.algorithms.choices import choose_fusion
+from tomosurf.algorithms.fusion import FUSIONS, registration
+from tomosurf.algorithms.fusion.result import Fusion
+from tomosurf.algorithms.segmentation import Label, Level, as_structure
+from tomosurf.core.errors import InputError, configure, warn
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import Volume
+
+_LEAST_AGREEMENT = 0.7
+
+
+def fuse(
+    scans: Sequence[Volume | Structure],
+    method: str | None = None,
+    register: bool = True,
+    *,
+    level: Level | Sequence[Level] = None,
+    label: Label = None,
+    **options: Any,
+) -> Fusion:
+    """One surface from two or more scans of an object, such as a thick axial and a thick sagittal.
+
+    They may be oblique and cover different regions, but must overlap. A warning is issued if they
+    disagree about the shape.
+
+    method: "smooth" (the default) or "dual-surface-nets", which takes exactly two scans.
+    register: correct a movement of some millimetres and degrees between the scans.
+    level, label: as for `segment`. `level` may be a list with one for each scan.
+    options: the method's own.
+    """
+    if not isinstance(scans, Sequence) or len(scans) < 2:
+        raise InputError("Fusion takes a list of two or more scans.")
+    levels = (
+        list(level)
+        if isinstance(level, Sequence) and not isinstance(level, str)
+        else [level] * len(scans)
+    )
+    if len(levels) != len(scans):
+        raise InputError(f"There are {len(levels)} levels for {len(scans)} scans.")
+    name = method or choose_fusion()
+    fuser = configure(FUSIONS, name, "fusion method", options)
+    structures = [as_structure(scan, own, label) for scan, own in zip(scans, levels, strict=True)]
+    for n, structure in enumerate(structures, start=1):
+        if structure.is_empty:
+            raise InputError(
+                f"Nothing is inside in scan {n}: no voxel matches {structure.description}."
+            )
+        if len(structure.stacks()) > 1:
+            raise InputError(f"Scan {n} has a void between its slices. Fuse one of its `stacks()`.")
+
+    blur_mm = registration.finest_blur(structures)
+    fixed, *others = (registration.Occupancy(each, blur_mm) for each in structures)
+    poses, agreements = [np.eye(4)], [1.0]
+    for n, moving in enumerate(others, start=2):
+        pose, agreement = np.eye(4), registration.agreement(fixed, moving, np.eye(4), blur_mm)
+        if register:
+            pose = registration.register(fixed, moving, blur_mm)
+            agreement = registration.agreement(fixed, moving, pose, blur_mm)
+        if agreement < _LEAST_AGREEMENT:
+            warn(
+                f"Scans 1 and {n} disagree: where both have voxels, their Dice overlap is only "
+                f"{agreement:.2f}. Check that each shows the same structure, at a fitting level."
+            )
+        poses.append(pose)
+        agreements.append(float(agreement))
+    placed = [replace(s, volume=s.volume.moved(p)) for s, p in zip(structures, poses, strict=True)]
+    return replace(fuser(placed), method=name, poses=tuple(poses), agreement=tuple(agreements))

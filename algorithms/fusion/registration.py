@@ -1,0 +1,158 @@
+"""Rigid registration of two segmentations, by the squared difference of their smoothed masks.
+
+It starts from the headers and uses only the region that both scans cover. Leventon and Gibson
+descend stochastically; Gauss-Newton steps from coarse to fine give the same answer every time.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from tomosurf.algorithms.interpolation.classic import shape_cubic
+from tomosurf.algorithms.interpolation.outputs import refined
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.core.arrays import Array
+from tomosurf.core.errors import InputError
+from tomosurf.core.structure import Structure
+from tomosurf.core.transforms import rigid, transformed
+from tomosurf.core.volume import Volume
+
+_SAMPLES = 20_000
+_MOST_STEPS = 20
+_SETTLED_MM = 2e-3
+
+# A motion that changes the difference this much less than the most telling one is not fixed by the
+# shape, as a turn of a ball is not. The headers keep it.
+_LEAST_EFFECT = 0.1
+
+
+def finest_blur(structures: Sequence[Structure]) -> float:
+    """In mm: enough to hide the slices, and to keep the grids small however fine the scans are."""
+    boxes = [each[each.bounding_box(0) or slice(None)].volume for each in structures]
+    size = max(np.prod(np.multiply(box.shape, box.spacing)) ** (1 / 3) for box in boxes)
+    return float(max(size / 80, *(max(box.spacing) / 3 for box in boxes)))
+
+
+class Occupancy:
+    """A structure as a share from 0 to 1 on near-cubic voxels, and the region that its scan covers."""
+
+    def __init__(self, structure: Structure, blur_mm: float) -> None:
+        self.scan = structure.volume
+        stack = structure.transposed(thick_first(self.scan))
+        strides = (max(1, int(blur_mm / 2 / step)) for step in stack.volume.spacing)
+        fine = refined(stack[tuple(slice(None, None, stride) for stride in strides)], shape_cubic)
+        mask = fine.mask[1:-1] if fine.volume.shape[0] > 2 else fine.mask
+        # Room for the blur to spread into. Where the scan's edge cuts the structure, it goes on.
+        self._shares = _padded(_coarsened(mask, blur_mm / 2), 6 * blur_mm)
+
+    def blurred(self, blur_mm: float) -> Volume:
+        shares = _coarsened(self._shares, blur_mm / 2)
+        steps = np.array(shares.spacing)
+        # Averaging into voxels, and sampling between them, have blurred it a little already.
+        sigmas = np.sqrt(np.maximum((blur_mm / steps) ** 2 - 0.25, 0))
+        return shares.with_data(
+            ndimage.gaussian_filter(shares.data, sigmas, mode="nearest", truncate=3)
+        )
+
+    def covers(self, points: Array, margin_mm: float = 0.0) -> Array:
+        indices = self.scan.world_to_index(points)
+        half = np.array(self.scan.shape) / 2
+        reach = np.maximum(half - margin_mm / np.array(self.scan.spacing), half / 2)
+        return (np.abs(indices + 0.5 - half) <= reach).all(axis=1)
+
+
+def _coarsened(volume: Volume, step_mm: float) -> Volume:
+    """The means of blocks of voxels about `step_mm` across."""
+    data, blocks = (
+        volume.data,
+        [
+            max(1, min(int(step_mm / s), n))
+            for s, n in zip(volume.spacing, volume.shape, strict=True)
+        ],
+    )
+    for axis, block in enumerate(blocks):
+        starts = np.arange(0, data.shape[axis], block)
+        counts = np.diff(starts, append=data.shape[axis]).reshape(-1, *[1] * (2 - axis))
+        data = np.add.reduceat(data, starts, axis, dtype=np.float32) / counts.astype(np.float32)
+    return Volume(data, volume.geometry.regridded((np.array(blocks) - 1) / 2, blocks, len(data)))
+
+
+def _padded(volume: Volume, margin_mm: float) -> Volume:
+    margins = np.ceil(margin_mm / np.array(volume.spacing)).astype(int)
+    data = np.pad(volume.data, margins[:, None], mode="edge")
+    return Volume(data, volume.geometry.regridded(-margins, (1, 1, 1), len(data)))
+
+
+def _sample(volume: Volume, points: Array) -> Array:
+    return ndimage.map_coordinates(
+        volume.data, volume.world_to_index(points).T, float, 1, "nearest"
+    )
+
+
+def _points_where(volume: Volume, chosen: Array) -> Array:
+    indices = np.argwhere(chosen)
+    if len(indices) > _SAMPLES:
+        indices = indices[np.random.default_rng(0).choice(len(indices), _SAMPLES, replace=False)]
+    return volume.index_to_world(indices)
+
+
+def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array:
+    """The 4 x 4 motion that takes `moving` onto `fixed`. It reaches some ten times `blur_mm`."""
+    moving_from_fixed = np.eye(4)
+    for blur in 4 * blur_mm, 2 * blur_mm, blur_mm:
+        target, source = fixed.blurred(blur), moving.blurred(blur)
+        top = target.data.max()
+        points = _points_where(target, (target.data > 0.03 * top) & (target.data < 0.97))
+        points = points[fixed.covers(points, blur)]
+        wanted, nudges = _sample(target, points), blur / 2 * np.eye(3)
+        slopes = (
+            np.column_stack(
+                [_sample(target, points + n) - _sample(target, points - n) for n in nudges]
+            )
+            / blur
+        )
+        for _ in range(_MOST_STEPS):
+            moved = transformed(moving_from_fixed, points)
+            shared = moving.covers(moved, blur)
+            if shared.sum() < 12 or not slopes[shared].any():
+                break
+            residuals = wanted[shared] - _sample(source, moved[shared])
+            step, size_mm = _best_step(points[shared], slopes[shared], residuals)
+            moving_from_fixed = moving_from_fixed @ step
+            if size_mm < _SETTLED_MM:
+                break
+    return np.linalg.inv(moving_from_fixed)
+
+
+def _best_step(points: Array, slopes: Array, residuals: Array) -> tuple[Array, float]:
+    """The small motion that best explains the residuals, and how far it moves a typical point."""
+    centre = points.mean(axis=0)
+    radius = np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1)))
+    effects = np.hstack((np.cross(points - centre, slopes) / radius, slopes))
+    step = np.linalg.lstsq(effects, residuals, rcond=_LEAST_EFFECT)[0]
+    return rigid(np.degrees(step[:3] / radius), step[3:], centre), float(np.linalg.norm(step))
+
+
+def agreement(
+    fixed: Occupancy, moving: Occupancy, fixed_from_moving: Array, blur_mm: float
+) -> float:
+    """Dice overlap within the region that both scans cover. Refused if the structure is not there."""
+    first, second = fixed.blurred(blur_mm / 2), moving.blurred(blur_mm / 2)
+    shared_volume = total = 0.0
+    for own, scan, other, motion in (
+        (first, moving, second, np.linalg.inv(fixed_from_moving)),
+        (second, fixed, first, fixed_from_moving),
+    ):
+        points = transformed(motion, _points_where(own, own.data > 0.05))
+        shares = _sample(own, transformed(np.linalg.inv(motion), points))
+        weight = np.count_nonzero(own.data > 0.05) * np.prod(own.spacing) / max(len(points), 1)
+        covered = scan.covers(points)
+        total += weight * shares[covered].sum()
+        shared_volume += weight * np.minimum(shares, _sample(other, points))[covered].sum()
+    if total == 0:
+        raise InputError(
+            "The scans do not overlap where the structure is. Check that the same structure is "
+            "selected in each. If their headers place them apart, use `Volume.moved`."
+        )
+    return shared_volume / total

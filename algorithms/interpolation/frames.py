@@ -1,0 +1,157 @@
+"""New time frames. Each slice's frames are a stack like any other, with time across it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tomosurf.algorithms.choices import choose_time_interpolation
+from tomosurf.algorithms.interpolation.interpolating import interpolate, method_for
+from tomosurf.algorithms.interpolation.outputs import labels_at, mask_at
+from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.algorithms.segmentation import Label, Level, segment
+from tomosurf.core.arrays import Array, finite_array, positive_number, whole_number
+from tomosurf.core.errors import InputError
+from tomosurf.core.limits import check_limit
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import TimeSeries, Volume
+
+# The methods judge what is near by the gap, so a usual time step is given this length in pixels.
+_PIXELS_PER_STEP = 3.0
+
+
+def interpolate_time(
+    series: TimeSeries,
+    times: ArrayLike | None = None,
+    *,
+    frames: int | None = None,
+    period: float | None = None,
+    method: str | None = None,
+    level: Level = None,
+    label: Label = None,
+    gap: float | None = None,
+    pixel: float | None = None,
+    **options: Any,
+) -> TimeSeries:
+    """Masks, or labels, at new times, and if asked on new slices and finer pixels too.
+
+    times: increasing, in the series' own unit. Given times come back unchanged.
+    frames: instead of `times`, this many evenly spaced frames. With neither, the given times.
+    period: the length of a cycle, after which the first frame comes again. Times then wrap round.
+    gap, pixel: mm between the new slices, and across the new pixels. By default both stay.
+    method, level, label, options: as for `interpolate`.
+    """
+    if not isinstance(series, TimeSeries):
+        raise InputError(f"Expected a TimeSeries, not {type(series).__name__}.")
+    wanted = _wanted_times(series.times, times, frames, period)
+    order = thick_first(series[0])
+    as_labels = level is None and label is None and any(f.kind == "labels" for f in series)
+    if as_labels:
+        given = [
+            Structure(finer_labels(frame.measured().transposed(order), pixel), 0.5)
+            for frame in series
+        ]
+    else:
+        given = [
+            finer_structure(each.transposed(order), pixel)
+            for each in segment_frames(series, level, label)
+        ]
+    check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
+    method = method or choose_time_interpolation(given[0])
+
+    def between(stack: Structure, positions: Array) -> Array:
+        chosen = method_for(stack, method, options)
+        if as_labels:
+            return labels_at(stack.volume, chosen, positions, bridge_voids=True).data
+        return mask_at(stack, chosen, positions, bridge_voids=True).data
+
+    first = given[0].volume
+    blank = first if as_labels else first.with_data(first.data)
+    made = [
+        replace(blank, data=data)
+        for data in between_frames(given, series.times, wanted, period, between)
+    ]
+    if gap is not None:
+        for n, frame in enumerate(track(made, "Frames")):
+            made[n] = interpolate(frame, method, gap=gap, **options)
+            check_limit("voxels", len(made) * made[n].data.size, "The new time series")
+    return TimeSeries(tuple(frame.transposed(order) for frame in made), wanted)
+
+
+def segment_frames(
+    series: TimeSeries, level: Level, label: Label = None, **cleaning: Any
+) -> list[Structure]:
+    """Every frame by the same rule: an automatic level is found once, and a label may be absent."""
+    if isinstance(level, str):
+        return [segment(frame, level, label=label, **cleaning) for frame in series]
+    stacked = replace(
+        Volume.from_array(np.concatenate([frame.data for frame in series])),
+        **{
+            name: getattr(series[0], name)
+            for name in ("modality", "padding", "label_names", "overlaps")
+        },
+    )
+    whole = segment(stacked, level, label=label, upper=cleaning.pop("upper", None))
+    parts = [series[0].with_data(data) for data in np.split(whole.volume.data, len(series))]
+    cleaned = [segment(part, whole.level, **cleaning) for part in parts]
+    return [replace(each, description=whole.description) for each in cleaned]
+
+
+def between_frames(
+    given: Sequence[Structure],
+    times: Array,
+    wanted: Array,
+    period: float | None,
+    interpolator: Callable[[Structure, Array], Array],
+) -> Array:
+    """(wanted, slices, rows, columns), from a function that interpolates a stack at positions."""
+    numbers = np.arange(len(times))
+    if period is not None:
+        numbers = np.arange(-2, len(times) + 3)
+        wanted = times[0] + (wanted - times[0]) % period
+        times, numbers = (
+            times[numbers % len(times)] + period * (numbers // len(times)),
+            numbers % len(times),
+        )
+    _, *pixel_mm = given[0].volume.spacing
+    mm_per_time = (
+        _PIXELS_PER_STEP * min(pixel_mm) / (np.median(np.diff(times)) if len(times) > 1 else 1)
+    )
+    places, back = np.unique(np.round((wanted - times[0]) * mm_per_time, 5), return_inverse=True)
+    results = []
+    for k in track(range(given[0].volume.shape[0]), "Interpolating in time"):
+        data = np.stack([given[n].volume.data[k] for n in numbers])
+        stack = Volume.from_array(
+            data, (1, *pixel_mm), slice_positions=(times - times[0]) * mm_per_time
+        )
+        results.append(interpolator(Structure(stack, given[0].level), places)[back])
+    return np.stack(results, axis=1)
+
+
+def _wanted_times(
+    given: Array, times: ArrayLike | None, frames: int | None, period: float | None
+) -> Array:
+    if period is not None and positive_number(period, "The period") <= given[-1] - given[0]:
+        raise InputError(
+            f"The period ({period:g}) must be longer than the {given[-1] - given[0]:g} that the "
+            "frames span: it ends when the first frame comes again."
+        )
+    if frames is not None:
+        if times is not None:
+            raise InputError("Give either times or a number of frames, not both.")
+        check_limit("voxels", whole_number(frames, "frames"), "The new time series")
+        end = given[-1] if period is None else given[0] + period
+        return np.linspace(given[0], end, frames, endpoint=period is None)
+    wanted = given if times is None else finite_array(np.atleast_1d(times), (None,), "times")
+    if wanted.size == 0 or (np.diff(wanted) <= 0).any():
+        raise InputError("times must be one or more, in increasing order.")
+    slack = 1e-4 * (given[-1] - given[0])
+    if period is None and (wanted[0] < given[0] - slack or wanted[-1] > given[-1] + slack):
+        raise InputError(
+            f"The frames run from {given[0]:g} to {given[-1]:g}. For other times, give a `period`."
+        )
+    return wanted

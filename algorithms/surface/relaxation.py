@@ -1,0 +1,186 @@
+"""Constrained elastic relaxation (Gibson 1998): nodes move towards their links, but stay in their cells.
+
+Places are (mm across the slices, row, column), in which a mean is a true mean on uneven slices too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.lattice import Lattice, lattice_of, world_point
+from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import Vec, cross, dot, get, put, sub
+from tomosurf.core.volume import Volume
+
+# Nodes keep this share of a cell away from its walls, so that no two of them meet.
+_INSET = 0.03
+
+# Eq. 1 moves a node all the way, under which a checkerboard of nodes would flip for ever.
+_PACE = 0.8
+
+_GRAIN = 8192
+
+
+class Cells(NamedTuple):
+    """Row [axis, cell + 1] of each table is for the cells that start at voxel `cell` along it.
+
+    centres: (3, longest + 1) float32.
+    reaches: (3, longest + 1) float32, how far a node may stray. Zero where the scan's edge caps it.
+    gaps: (slices + 1,) mm across each layer of cells.
+    """
+
+    centres: Array
+    reaches: Array
+    gaps: Array
+    lattice: Lattice
+
+
+def cells_of(volume: Volume) -> Cells:
+    lattice = lattice_of(volume)
+    centres, reaches = np.zeros((2, 3, max(volume.shape) + 1), dtype=np.float32)
+    heights = (lattice.origins - lattice.origins[1]) @ lattice.normal
+    for axis, size in enumerate(volume.shape):
+        walls = heights if axis == 0 else np.arange(-1.0, size + 1)
+        centres[axis, : size + 1] = (walls[1:] + walls[:-1]) / 2
+        reaches[axis, 1:size] = np.diff(walls)[1:-1] * (0.5 - _INSET)
+    return Cells(centres, reaches, np.diff(heights), lattice)
+
+
+def default_sweeps(volume: Volume) -> int:
+    """More for wider terraces. Many more would only draw the net tight against its cells."""
+    ratio = max(volume.spacing) / min(volume.spacing)
+    return min(round(1.6 + 2 * ratio), 50)
+
+
+def centre_places(cells: Cells, node_cells: Array) -> Array:
+    """(n + 1, 4) float32. The last row stays zero, for absent links (-1) to point at."""
+    places = np.zeros((len(node_cells) + 1, 4), dtype=np.float32)
+    parallel_ranges(
+        lambda a, b: _centre(cells, node_cells[a:b], places[a:b]), len(node_cells), grain=_GRAIN
+    )
+    return places
+
+
+def relaxed(
+    cells: Cells, node_cells: Array, links: Array, sweeps: int, *, keep_volume: bool
+) -> Array:
+    """The nodes' places after `sweeps` of eq. 1, each computed from the one before.
+
+    keep_volume: relaxing shrinks a curved surface in proportion to the sweeps. So sweep as often
+        again, and take back from the first result what the second half changed.
+    """
+    places = centre_places(cells, node_cells)
+    spare, halfway = np.zeros_like(places), places
+    for sweep in range(sweeps * (1 + keep_volume)):
+        if sweep == sweeps:
+            halfway = places
+        relax_once(cells, node_cells, links, places, spare)
+        places, spare = spare, np.zeros_like(places) if sweep == sweeps else places
+    if keep_volume and sweeps:
+        parallel_ranges(
+            lambda a, b: _take_back(cells, node_cells[a:b], halfway[a:b], places[a:b]),
+            len(links),
+            grain=_GRAIN,
+        )
+    return places
+
+
+def relax_once(cells: Cells, node_cells: Array, links: Array, old: Array, new: Array) -> None:
+    parallel_ranges(
+        lambda a, b: _sweep(cells, node_cells, links, old, new, a, b), len(links), grain=_GRAIN
+    )
+
+
+@jit
+def _centre(cells: Cells, node_cells: Array, places: Array) -> None:
+    for node in range(len(node_cells)):
+        for axis in range(3):
+            places[node, axis] = cells.centres[axis, node_cells[node, axis] + 1]
+
+
+@inline
+def _held(cells: Cells, axis: int, cell: int, coordinate: float) -> float:
+    centre, reach = cells.centres[axis, unsigned(cell + 1)], cells.reaches[axis, unsigned(cell + 1)]
+    return min(max(coordinate, centre - reach), centre + reach)
+
+
+@jit
+def _sweep(
+    cells: Cells, node_cells: Array, links: Array, old: Array, new: Array, start: int, stop: int
+) -> None:
+    pace, absent = np.float32(_PACE), unsigned(len(old) - 1)
+    for each in range(start, stop):
+        node = unsigned(each)
+        z = y = x = count = np.float32(0)
+        for link in links[node]:
+            other = min(unsigned(link), absent)
+            z, y, x = z + old[other, 0], y + old[other, 1], x + old[other, 2]
+            count += np.float32(link >= 0)
+        share, stay = pace / count, np.float32(1) - pace
+        new[node, 0] = _held(cells, 0, node_cells[node, 0], stay * old[node, 0] + share * z)
+        new[node, 1] = _held(cells, 1, node_cells[node, 1], stay * old[node, 1] + share * y)
+        new[node, 2] = _held(cells, 2, node_cells[node, 2], stay * old[node, 2] + share * x)
+
+
+@jit
+def _take_back(cells: Cells, node_cells: Array, halfway: Array, places: Array) -> None:
+    for node in range(len(node_cells)):
+        for axis in range(3):
+            back = halfway[node, axis] + (halfway[node, axis] - places[node, axis])
+            places[node, axis] = _held(cells, axis, node_cells[node, axis], back)
+
+
+def world_places(cells: Cells, node_cells: Array, places: Array, leanings: Array) -> Array:
+    """(n, 3) float32. Nodes that share a cell are drawn a little apart, so they never coincide."""
+    points = np.empty((len(node_cells), 3), dtype=np.float32)
+    parallel_ranges(
+        lambda a, b: _place(cells, node_cells[a:b], places[a:b], leanings[a:b], points[a:b]),
+        len(points),
+        grain=_GRAIN,
+    )
+    return points
+
+
+@jit
+def _place(cells: Cells, node_cells: Array, places: Array, leanings: Array, points: Array) -> None:
+    apart = 4 * cells.lattice.clearance
+    for node in range(len(points)):
+        layer = node_cells[node, 0] + 1
+        z, j, i = get(places, node)
+        k = layer - 0.5 + (z - cells.centres[0, layer]) / cells.gaps[layer]
+        dk, dj, di = get(leanings, node)
+        put(
+            points, node, world_point(cells.lattice, k + apart * dk, j + apart * dj, i + apart * di)
+        )
+
+
+def split_quads(points: Array, quads: Array) -> Array:
+    """Two triangles for each quad, whichever way round it is listed."""
+    faces = np.empty((2 * len(quads), 3), dtype=np.int32)
+    parallel_ranges(
+        lambda a, b: _split(points, quads[a:b], faces[2 * a : 2 * b]), len(quads), grain=_GRAIN
+    )
+    return faces
+
+
+@inline
+def _flatness(a: Vec, b: Vec, c: Vec, d: Vec) -> float:
+    """Positive if the triangles on the diagonal a-c both have area and do not fold over."""
+    diagonal = sub(c, a)
+    return dot(cross(sub(b, a), diagonal), cross(diagonal, sub(d, a)))
+
+
+@jit
+def _split(points: Array, quads: Array, faces: Array) -> None:
+    for quad in range(len(quads)):
+        p, q, r, s = quads[quad, 0], quads[quad, 1], quads[quad, 2], quads[quad, 3]
+        a, b, c, d = get(points, p), get(points, q), get(points, r), get(points, s)
+        first, second = _flatness(a, b, c, d), _flatness(b, c, d, a)
+        shorter = dot(sub(d, b), sub(d, b)) < dot(sub(c, a), sub(c, a))
+        if shorter if min(first, second) > 0.0 else first == 0.0 or second > first:
+            p, q, r, s = q, r, s, p
+        faces[2 * quad, 0], faces[2 * quad, 1], faces[2 * quad, 2] = p, q, r
+        faces[2 * quad + 1, 0], faces[2 * quad + 1, 1], faces[2 * quad + 1, 2] = p, r, s

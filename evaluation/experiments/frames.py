@@ -1,0 +1,65 @@
+"""Raya and Udupa's test in time (their figure 10): drop frames, estimate them, and score those."""
+
+from functools import partial
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.frames import between_frames
+from tomosurf.algorithms.interpolation.positions import thick_first
+from tomosurf.core.arrays import Array
+from tomosurf.core.structure import Structure
+from tomosurf.core.volume import bounding_box
+from tomosurf.evaluation.experiments.bench import Bench, Figure, Moving, Subject, input_kind
+from tomosurf.evaluation.metrics.masks import score_masks
+from tomosurf.phantoms import Phantom, Scanner, ventricle
+
+
+def dropped_frames(subject: Subject, bench: Bench) -> None:
+    if isinstance(subject, Phantom) and subject.name == "ventricle":
+        phases = np.linspace(0, 1, 25)
+        beat = Scanner(1, 8).mask_series([ventricle(phase) for phase in phases], phases)
+        subject = Moving([Structure.of_mask(frame) for frame in beat], phases)
+    if not isinstance(subject, Moving):
+        return
+    frames = [frame.transposed(thick_first(frame.volume)) for frame in subject.frames]
+    if (box := bounding_box(np.any([frame.mask.data for frame in frames], axis=0), 12)) is not None:
+        for factor in bench.factors:
+            _drop([frame[box] for frame in frames], subject.times, factor, bench)
+
+
+def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> None:
+    numbers = np.arange((len(frames) - 1) // factor * factor)
+    dropped = numbers[numbers % factor != 0]
+    truth = np.stack([frame.mask.data for frame in frames])
+    if not truth[dropped].any():
+        return
+    voxel_ml = frames[0].volume.geometry.voxel_volumes / 1000
+    true_ml = truth.sum(axis=(2, 3)) @ voxel_ml
+    curves = {"true": (times.tolist(), true_ml.tolist())}
+
+    def score(name: str, found: Array) -> dict[str, float]:
+        as_slices = (-1, *truth.shape[2:])
+        weights = np.tile(voxel_ml, len(dropped))
+        dice = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)[
+            "dice"
+        ]
+        found_ml, present = true_ml.copy(), dropped[true_ml[dropped] > 0]
+        found_ml[dropped] = (found != 0).sum(axis=(2, 3)) @ voxel_ml
+        curves[name] = times.tolist(), found_ml.tolist()
+        return {
+            "dice": dice,
+            "volume_error": 100 * np.abs(found_ml[present] / true_ml[present] - 1).mean(),
+        }
+
+    for name, method in bench.entrants.interpolators.items():
+        run = partial(
+            between_frames, frames[::factor], times[::factor], times[dropped], None, method
+        )
+        bench.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
+    if bench.pictures and factor == bench.factors[min(1, len(bench.factors) - 1)]:
+        from tomosurf.evaluation.report.plots import curves_plot
+
+        plot = curves_plot({"": curves}, "Time", "Volume, ml")
+        bench.figures.append(
+            Figure("time", bench.subject, f"With 1 frame in {factor} kept", plot, "png")
+        )

@@ -1,0 +1,105 @@
+"""Leventon and Gibson's validation (their figures 3, 4 and 7), for every fusion method."""
+
+import warnings
+from functools import partial
+
+import numpy as np
+
+from tomosurf.algorithms.fusion.fusing import fuse
+from tomosurf.algorithms.fusion.result import Fusion
+from tomosurf.algorithms.surface.meshing import surface
+from tomosurf.core.arrays import Array
+from tomosurf.core.errors import TomosurfWarning
+from tomosurf.core.structure import Structure
+from tomosurf.core.transforms import rigid, transformed
+from tomosurf.evaluation.experiments.bench import Bench, Figure, Subject, still
+from tomosurf.evaluation.experiments.surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
+from tomosurf.evaluation.metrics.surfaces import Reference
+from tomosurf.evaluation.sampling import crossed_scans
+from tomosurf.phantoms import Phantom, Scanner
+
+_FACTOR = 4
+_TURN, _SHIFT = (3.0, 0.0, 4.0), (2.0, -1.5, 1.7)
+_NODES_MEASURED = 4000
+
+
+def fusion(subject: Subject, bench: Bench) -> None:
+    if not bench.entrants.fusions:
+        return
+    subject = still(subject)
+    if isinstance(subject, Phantom):
+        motion = rigid(_TURN, _SHIFT)
+        second = Scanner(1, 5, orientation="sagittal").mask(subject.posed(_TURN, _SHIFT))
+        scans = [Structure.of_mask(each) for each in (Scanner(1, _FACTOR).mask(subject), second)]
+    else:
+        motion, scans = np.eye(4), crossed_scans(Structure.of_mask(subject.mask), _FACTOR)
+    reference = reference_for(subject)
+    voxels = [float(np.linalg.norm(scan.volume.spacing)) for scan in scans]
+
+    def alone(n: int) -> Fusion:
+        mesh = surface(scans[n], method="surface-nets")
+        return Fusion(mesh.moved(np.linalg.inv(motion)) if n else mesh)
+
+    def fused(name: str) -> Fusion:
+        with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # It is scored.
+            return fuse(scans, name)
+
+    def score(result: Fusion) -> dict[str, float]:
+        scores = reference.score(result.mesh)
+        scores["nodes_near_truth"] = 100 * np.mean(_node_errors(result, reference) <= min(voxels))
+        if result.poses:
+            # How far the error of the pose moves the true surface off itself. A turn that the shape
+            # does not fix, such as a ball's, costs nothing.
+            misplaced = transformed(result.poses[1] @ motion, _some(reference.mesh.vertices))
+            scores["pose_error"] = reference.measure(misplaced)[0].mean()
+        if result.displacements:
+            near = [
+                moved <= voxel for moved, voxel in zip(result.displacements, voxels, strict=True)
+            ]
+            scores["nodes_near_cell"] = 100 * np.concatenate(near).mean()
+        return scores
+
+    runs = {"axial alone": partial(alone, 0), "sagittal alone": partial(alone, 1)}
+    runs |= {name: partial(fused, name) for name in bench.entrants.fusions}
+    tried = {
+        name: bench.trial(("fusion", "mask", _FACTOR, name), run, score)
+        for name, run in runs.items()
+    }
+    if bench.pictures and (results := {name: each for name, each in tried.items() if each}):
+        worst = ERROR_RANGE_IN_GAPS * max(scans[0].volume.spacing)
+        meshes = {name: result.mesh for name, result in results.items()}
+        bench.show(
+            "fusion", f"Darkest red is {worst:.3g} mm or more", error_maps(meshes, reference, worst)
+        )
+        if not isinstance(subject, Phantom) or subject.name == "head":
+            caption = "The share of the nodes within each distance"
+            bench.figures.append(
+                Figure("fusion", bench.subject, caption, _plot(results, reference), "png")
+            )
+
+
+def _some(points: Array) -> Array:
+    return points[:: len(points) // _NODES_MEASURED + 1].astype(np.float64)
+
+
+def _node_errors(result: Fusion, reference: Reference) -> Array:
+    return reference.measure(_some(result.mesh.vertices))[0]
+
+
+def _plot(results: dict[str, Fusion], reference: Reference) -> str:
+    from tomosurf.evaluation.report.plots import Curve, curves_plot
+
+    def cumulative(distances: Array) -> Curve:
+        shares = np.linspace(0, 99.9, 200)
+        return np.percentile(distances, shares).tolist(), shares.tolist()
+
+    from_start = {
+        f"{which} net of {name}": cumulative(moved)
+        for name, result in results.items()
+        for which, moved in zip(("axial", "sagittal"), result.displacements, strict=False)
+    }
+    from_truth = {
+        name: cumulative(_node_errors(result, reference)) for name, result in results.items()
+    }
+    panels = {"From the centre of their cell": from_start, "From the true surface": from_truth}
+    return curves_plot(panels, "Distance, mm", "Nodes, %")

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+import tomosurf as ts
+from support.solids import assert_solid
+from tomosurf.algorithms.fusion import FUSIONS
+from tomosurf.core.transforms import degrees_turned, rigid
+from tomosurf.phantoms import Scanner, named, rounded_box, sphere
+
+every_method = pytest.mark.parametrize("method", FUSIONS)
+AXIAL, SAGITTAL = Scanner(1, 4), Scanner(1, 5, orientation="sagittal")
+SHIFT = (2.0, -1.5, 1.7)
+
+
+def error(mesh, phantom):
+    return ts.score_surface(mesh, phantom, samples=4000)["mean_distance"]
+
+
+@every_method
+@pytest.mark.parametrize("turn", [(0, 0, 0), (3, 0, 4)])
+@pytest.mark.parametrize("name", ["rounded-box", "vessel"])
+def test_the_pose_is_found_and_two_scans_beat_one(method, name, turn):
+    phantom, motion = named(name), rigid(turn, SHIFT)
+    first, second = AXIAL.mask(phantom), SAGITTAL.mask(phantom.posed(turn, SHIFT))
+    fused = ts.fuse([first, second], method)
+    assert_solid(fused.mesh)
+    left_over = fused.poses[1] @ motion
+    assert np.linalg.norm(left_over[:3, 3]) < 0.5
+    assert degrees_turned(left_over) < 1
+    singles = first, second.moved(np.linalg.inv(motion))
+    assert error(fused.mesh, phantom) < 0.8 * min(
+        error(ts.surface(s, method="surface-nets"), phantom) for s in singles
+    )
+
+
+@every_method
+def test_oblique_scans_of_different_regions(method):
+    phantom = named("rounded-box")
+    partial = Scanner(1, 4, orientation="sagittal", turn=(0, 20, 25)).mask(
+        phantom.posed(shift=SHIFT)
+    )
+    partial = partial[:, : partial.shape[1] * 3 // 5]
+    fused = ts.fuse([partial, AXIAL.mask(phantom)], method)
+    assert_solid(fused.mesh)
+    assert fused.poses[1][:3, 3] == pytest.approx(SHIFT, abs=0.5)
+    assert fused.mesh.volume == pytest.approx(phantom.volume, rel=0.03)
+
+
+def test_a_turn_that_the_shape_does_not_fix_is_left_alone():
+    fused = ts.fuse(
+        [AXIAL.mask(sphere(20)), SAGITTAL.mask(sphere(20).posed(shift=SHIFT))], "dual-surface-nets"
+    )
+    assert degrees_turned(fused.poses[1]) < 1
+
+
+@every_method
+def test_scans_that_disagree_give_a_warning_and_those_apart_are_refused(method):
+    with pytest.warns(ts.TomosurfWarning, match="disagree"):
+        assert_solid(ts.fuse([AXIAL.mask(sphere(16)), SAGITTAL.mask(sphere(11))], method).mesh)
+    with pytest.raises(ts.InputError, match="do not overlap"):
+        ts.fuse([AXIAL.mask(sphere(9)), SAGITTAL.mask(sphere(9).posed(shift=(0, 90, 0)))], method)
+
+
+def dual(scans, **options):
+    return ts.fuse(scans, "dual-surface-nets", register=False, **options)
+
+
+def test_dilation_lets_nodes_leave_their_cells_to_meet():
+    scans = [AXIAL.mask(sphere(20)), SAGITTAL.mask(sphere(18.5))]
+    held, free = dual(scans, dilation=0), dual(scans, dilation=0.3)
+    assert held.displacements[0].max() < np.linalg.norm((4, 1, 1)) / 2 < free.displacements[0].max()
+    assert sphere(18.5).volume < free.mesh.volume < held.mesh.volume < sphere(20).volume
+
+
+def test_the_normal_weight_keeps_a_thin_plates_walls_apart():
+    plate = rounded_box((36, 3, 36), 1).posed((6, 0, 5), (0.2, 0.3, 0.1))
+    scans = [AXIAL.mask(plate), SAGITTAL.mask(plate)]
+    plain, weighted, curved = (
+        dual(scans, normal_weight=n, curvature_weight=c).mesh for n, c in ((0, 0), (4, 0), (4, 5))
+    )
+    assert error(weighted, plate) < error(plain, plate)
+    assert not np.array_equal(weighted.vertices, curved.vertices)
+
+
+def test_the_convergence_share_decides_when_to_stop():
+    scans = [AXIAL.mask(sphere(12)), SAGITTAL.mask(sphere(12))]
+    assert (
+        0.3
+        <= dual(scans, convergence=0.3).converged
+        < 0.9
+        <= dual(scans, convergence=0.9).converged
+    )
+
+
+def test_real_hips_from_two_scans_thinned_four_times(abdomen_labels):
+    hips = ts.segment(abdomen_labels, label=["hip_left", "hip_right"])
+    for row in ts.evaluate(hips, experiments=["fusion"]).rows:
+        assert row.scores["nodes_near_truth"] >= 98
+        assert row.scores.get("nodes_near_cell", 100) > 97

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import tomosurf as ts
+from support.solids import dice, sampled, voxel_centres
+from tomosurf.phantoms import Scanner, ventricle
+
+
+def discs(radii, times):
+    def frame(radius):
+        return sampled(
+            lambda p: np.hypot(p[..., 0], p[..., 1]) < radius,
+            (2, 70, 84),
+            (3, 0.6, 0.5),
+            (-20.9, -20.8, 0),
+        )
+
+    return ts.TimeSeries([frame(radius) for radius in radii], times)
+
+
+def radii(series):
+    return [np.sqrt(frame.data[0].sum() * np.prod(frame.spacing[1:]) / np.pi) for frame in series]
+
+
+def test_uneven_times():
+    given = discs((5, 7, 15, 17), (0, 0.2, 1.0, 1.2))
+    made = ts.interpolate_time(given, (0.1, 0.2, 0.5, 0.8))
+    assert radii(made) == pytest.approx((6, 7, 10, 13), abs=0.15)
+    assert np.array_equal(made[1].data, given[1].data)
+
+
+def test_a_cycle_wraps_round():
+    given = discs((16, 12, 6, 10), (0, 1, 2, 3))
+    made = ts.interpolate_time(given, (-0.5, 3.5, 4), period=4, method="shape-linear")
+    assert radii(made) == pytest.approx((13, 13, 16), abs=0.15)
+    assert ts.interpolate_time(given, frames=8, period=4).times.tolist() == [
+        n / 2 for n in range(8)
+    ]
+    for options, message in (
+        ({"times": [3.5]}, "give a `period`"),
+        ({"period": 3}, "must be longer"),
+    ):
+        with pytest.raises(ts.InputError, match=message):
+            ts.interpolate_time(given, **options)
+
+
+def test_new_frames_slices_and_pixels_in_one_call():
+    phases = np.arange(8) / 8
+    given = Scanner(2, 5).mask_series([ventricle(phase) for phase in phases], phases)
+    (made,) = ts.interpolate_time(given, [0.19], period=1, gap=1, pixel=1)
+    assert made.spacing == pytest.approx((1, 1, 1))
+    assert dice(made.data, ventricle(0.19).at(voxel_centres(made)) >= 0) > 0.96
+
+
+def test_labels_keep_their_numbers_through_time_and_finer_pixels():
+    frames = [
+        f.with_data(f.data * np.where(np.arange(84) < 42, 3, 8)) for f in discs((6, 14), (0, 1))
+    ]
+    (made,) = ts.interpolate_time(ts.TimeSeries(frames, (0, 1)), [0.5], pixel=0.25)
+    assert np.bincount(made.data[0].ravel())[[3, 8]] * 0.25**2 == pytest.approx(
+        np.pi * 50, rel=0.05
+    )
+
+
+def test_the_real_ventricles_volume_with_every_second_phase_dropped(data):
+    whole = ts.load(data / "mr-heart-cine" / "left-ventricle.nii.gz")
+    made = ts.interpolate_time(
+        ts.TimeSeries(whole.frames[::2], whole.times[::2]), whole.times[1::2]
+    )
+    errors = [
+        a.data.sum() / np.count_nonzero(b.data) - 1
+        for a, b in zip(made, whole.frames[1::2], strict=True)
+    ]
+    assert np.abs(errors).mean() < 0.035

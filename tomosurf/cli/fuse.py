@@ -1,0 +1,77 @@
+"""`tomosurf fuse`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import tomosurf as ts
+from tomosurf.algorithms.fusion import FUSIONS
+from tomosurf.cli import options
+from tomosurf.cli.console import report
+from tomosurf.cli.options import name_or_pair, option
+
+
+def fuse(
+    scans: Annotated[list[Path], typer.Argument(metavar="A B [C]", help="Scans of one object.")],
+    output: Annotated[Path, options.output("The mesh: .stl, .ply, .obj or .glb.")],
+    level: Annotated[
+        list[str] | None, option("Inside is at or above this. Once for all, or once for each.", "L")
+    ] = None,
+    upper: options.Upper = None,
+    label: options.Labels = None,
+    fill_holes: options.FillHoles = False,
+    fill_slices: options.FillSlices = False,
+    largest: options.Largest = None,
+    seed: options.Seed = None,
+    method: Annotated[str | None, option("By default the best.", "M", among=FUSIONS)] = None,
+    register: Annotated[bool, option("Correct a small movement between the scans.")] = True,
+    preview: options.Preview = None,
+    view: options.View = "anterior",
+    space: options.Space = "LPS",
+    series: Annotated[
+        list[str] | None, option("Once for each scan, if needed.", "SERIES", "--series")
+    ] = None,
+) -> None:
+    """Make one mesh from two or three scans."""
+    import numpy as np
+
+    from tomosurf.cli import steps
+    from tomosurf.core.transforms import degrees_turned, transformed
+    from tomosurf.core.volume import require_volume
+
+    moving = preview is not None and preview.suffix.lower() == ".gif"
+    steps.check_outputs(scans, (output, "mesh"), (preview, "animation" if moving else "picture"))
+    camera = ts.Camera(name_or_pair(view, "--view"))
+    structures = []
+    for path, own_level, own_series in zip(
+        scans, _each(level, scans, "--level"), _each(series, scans, "--series"), strict=True
+    ):
+        selection = steps.Selection(own_level, upper, label, fill_holes, fill_slices, largest, seed)
+        structures.append(selection.structure(require_volume(steps.read(path, own_series, None))))
+    fused = ts.fuse(structures, method, register)
+    report("Method", fused.method)
+    centre = fused.mesh.vertices.mean(axis=0, dtype=float)
+    for n in range(1, len(scans)):
+        shift = np.linalg.norm(transformed(fused.poses[n], centre) - centre)
+        motion = (
+            f"moved by {shift:.2f} mm and turned by {degrees_turned(fused.poses[n]):.2f} degrees"
+        )
+        report("Pose", f"scan {n + 1} {motion}; Dice overlap with scan 1: {fused.agreement[n]:.2f}")
+    for n, moved in enumerate(fused.displacements):
+        within = np.mean(moved <= np.linalg.norm(structures[n].volume.spacing))
+        report(
+            "Nodes",
+            f"scan {n + 1}: moved {moved.mean():.2f} mm on average, {moved.max():.2f} at most, {within:.1%} within a voxel",
+        )
+    report("Mesh", steps.describe_mesh(fused.mesh))
+    steps.write(fused.mesh, output, space=space)
+    if preview:
+        picture = (ts.turntable if moving else ts.render)(fused.mesh, camera, antialias=True)
+        steps.write(picture, preview)
+
+
+def _each(values: list[str] | None, scans: list[Path], name: str) -> list[str | None]:
+    if values and len(values) not in (1, len(scans)):
+        raise ts.InputError(f"Give {name} once, or once for each of the {len(scans)} scans.")
+    return [values[n % len(values)] if values else None for n in range(len(scans))]

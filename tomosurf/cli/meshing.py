@@ -1,0 +1,104 @@
+"""What `tomosurf mesh` does with each kind of input."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import tomosurf as ts
+from tomosurf.algorithms.surface.meshing import settle_methods
+from tomosurf.cli.console import report
+from tomosurf.cli.options import numbers, parse_labels
+from tomosurf.cli.steps import Selection
+from tomosurf.core.errors import InputError, log
+from tomosurf.core.mesh import Mesh
+from tomosurf.core.progress import track
+from tomosurf.core.structure import Structure
+from tomosurf.core.text import some_of
+from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.formats.arrays import Scan
+from tomosurf.formats.sniffing import sniff
+
+
+def holds_outlines(path: Path) -> bool:
+    if not path.is_file() or sniff(path) != "dicom":
+        return False
+    from tomosurf.formats.dicom.rtstruct import is_rtstruct
+
+    return is_rtstruct(path)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """split: a mesh for each label was asked for. has_parts: the output can hold several anyway."""
+
+    selection: Selection
+    method: str | None
+    interpolation: str
+    bridge_gaps: bool
+    split: bool
+    has_parts: bool
+
+    @property
+    def _only_labels(self) -> bool:
+        return not replace(self.selection, labels=None).is_made
+
+    def from_scan(self, scan: Scan) -> Mesh | dict[str, Mesh]:
+        if isinstance(scan, TimeSeries):
+            meshes = self._meshes(self.selection.frames(scan))
+            return {f"{n:0{len(str(len(meshes)))}}": mesh for n, mesh in enumerate(meshes)}
+        if self.split or (self.has_parts and self._only_labels and scan.kind == "labels"):
+            return self._from_labels(scan)
+        if not self.selection.is_made and scan.kind == "labels":
+            log.info("All labels become one solid. For one each, add --split or write a .glb.")
+        return self._meshes([self.selection.structure(scan)])[0]
+
+    def _meshes(self, structures: list[Structure]) -> list[Mesh]:
+        method, before = settle_methods(structures[0], self.method, self.interpolation)
+        report("Method", f"{method}, after {before}" if before else method)
+        return [
+            ts.surface(structure, None, method, before, bridge_gaps=self.bridge_gaps)
+            for structure in track(structures, "Frames" if len(structures) > 1 else None)
+        ]
+
+    def _from_labels(self, scan: Volume) -> dict[str, Mesh]:
+        if not self._only_labels:
+            raise InputError("--split takes labels as they are: no level, filling or --largest.")
+        method, options = self.method or "surface-nets", {}
+        if self.interpolation not in ("auto", "none"):
+            method, options = self.method or "marching-cubes", {"interpolation": self.interpolation}
+        report("Method", method + ", with shared walls" * (method == "surface-nets"))
+        labels = parse_labels(self.selection.labels)
+        return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
+
+    def from_outlines(self, path: Path, spacing: str | None) -> Mesh | dict[str, Mesh]:
+        from tomosurf.formats.dicom.rtstruct import read_rtstruct
+
+        if not self._only_labels or self.method not in (None, "contours"):
+            raise InputError("Outlines are stitched as they are. Give only --label.")
+        regions = read_rtstruct(path)
+        listed = some_of((f"{region.number} ({name})" for name, region in regions.items()), 60)
+        report("Read", f"a structure set with the regions {listed}")
+        names = [] if self.selection.labels else list(regions)
+        for wanted in self.selection.labels or ():
+            found = (
+                [wanted]
+                if wanted in regions
+                else [
+                    name
+                    for name, region in regions.items()
+                    if wanted.casefold() in (name.casefold(), str(region.number))
+                ]
+            )
+            if len(found) != 1:
+                raise InputError(f"{wanted!r} does not name one region. They are: {listed}.")
+            names += found
+        if len(names) > 1 and not (self.split or self.has_parts):
+            raise InputError(f"Choose one region with --label, or add --split. They are: {listed}.")
+        thickness = None if spacing is None else numbers(spacing, None, "--spacing")[0]
+        report("Method", "contours")
+        meshes = {
+            name: ts.stitch(
+                regions[name].polygons, split_gaps=not self.bridge_gaps, thickness=thickness
+            )
+            for name in names
+        }
+        return meshes if self.split or self.has_parts else meshes[names[0]]
