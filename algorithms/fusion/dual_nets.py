@@ -129,8 +129,10 @@ class _Net:
         """One dual step and one single step. Of two nets, the one less sure of its place gives way."""
         offsets, their_slack = pulls(own, other, weights)
         indices = other_net.volume.world_to_index(own.points)
-        seen = ((indices >= 0) & (indices <= np.subtract(other_net.volume.shape, 1))).all(axis=1)
-        moving = seen & self.free & np.isfinite(their_slack)
+        depths = np.minimum(indices, np.subtract(other_net.volume.shape, 1) - indices)
+        # The other scan's say fades out towards its edge, so that no step is left there.
+        seen = np.clip((depths * other_net.volume.spacing).min(axis=1) / (2 * weights.sigma), 0, 1)
+        moving = (seen > 0) & self.free & np.isfinite(their_slack)
         share = own.slack**2 / (own.slack**2 + their_slack**2 + 1e-12)
         moves = (moving * share * offsets)[:, None] * own.normals
         drawn = self.places.copy()
@@ -144,7 +146,7 @@ class _Net:
         smoothed = (drawn - _SMOOTHING * (self._towards_links(step) - step))[:-1, :3]
         reaches = self.reaches * self.growth
         held = np.clip(smoothed, self.centres - reaches, self.centres + reaches)
-        self.places[:-1, :3] = np.where(seen[:, None], held, self.single[:-1, :3])
+        self.places[:-1, :3] = self.single[:-1, :3] + seen[:, None] * (held - self.single[:-1, :3])
 
     def displacements(self) -> Array:
         return np.linalg.norm((self.places[:-1, :3] - self.centres) @ self.world_from_place, axis=1)

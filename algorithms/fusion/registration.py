@@ -5,6 +5,7 @@ descend stochastically; Gauss-Newton steps from coarse to fine give the same ans
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -15,11 +16,13 @@ from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError
 from tomosurf.core.structure import Structure
-from tomosurf.core.transforms import rigid, transformed
+from tomosurf.core.transforms import degrees_turned, rigid, transformed
 from tomosurf.core.volume import Volume
 
 _SAMPLES = 20_000
 _MOST_STEPS = 20
+_MOST_DEGREES = 20
+_MOST_SHIFT_IN_BLURS = 15
 _SETTLED_MM = 2e-3
 
 # A motion that changes the difference this much less than the most telling one is not fixed by the
@@ -43,10 +46,12 @@ class Occupancy:
         strides = (max(1, int(blur_mm / 2 / step)) for step in stack.volume.spacing)
         fine = refined(stack[tuple(slice(None, None, stride) for stride in strides)], shape_cubic)
         mask = fine.mask[1:-1] if fine.volume.shape[0] > 2 else fine.mask
+        self.centre = mask.corners.mean(axis=0)
+        self.blurred = cache(self._blurred)
         # Room for the blur to spread into. Where the scan's edge cuts the structure, it goes on.
         self._shares = _padded(_coarsened(mask, blur_mm / 2), 6 * blur_mm)
 
-    def blurred(self, blur_mm: float) -> Volume:
+    def _blurred(self, blur_mm: float) -> Volume:
         shares = _coarsened(self._shares, blur_mm / 2)
         steps = np.array(shares.spacing)
         # Averaging into voxels, and sampling between them, have blurred it a little already.
@@ -97,10 +102,25 @@ def _points_where(volume: Volume, chosen: Array) -> Array:
     return volume.index_to_world(indices)
 
 
-def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array:
-    """The 4 x 4 motion that takes `moving` onto `fixed`. It reaches some ten times `blur_mm`."""
+def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array | None:
+    """The 4 x 4 motion that takes `moving` onto `fixed`, or None if none is plausible.
+
+    A descent that runs far, or ends worse than the headers, has latched on to something else. Then
+    more cautious ones are tried: without the coarse stages, and with a shift alone.
+    """
+    to_beat = agreement(fixed, moving, np.eye(4), blur_mm) - 0.01
+    for blurs, may_turn in ((4, 2, 1), True), ((1,), True), ((2, 1), False):
+        pose = _descend(fixed, moving, np.multiply(blurs, blur_mm), may_turn)
+        shift = np.linalg.norm(transformed(pose, moving.centre) - moving.centre)
+        near = degrees_turned(pose) <= _MOST_DEGREES and shift <= _MOST_SHIFT_IN_BLURS * blur_mm
+        if near and agreement(fixed, moving, pose, blur_mm) >= to_beat:
+            return pose
+    return None
+
+
+def _descend(fixed: Occupancy, moving: Occupancy, blurs: Array, may_turn: bool) -> Array:
     moving_from_fixed = np.eye(4)
-    for blur in 4 * blur_mm, 2 * blur_mm, blur_mm:
+    for blur in blurs:
         target, source = fixed.blurred(blur), moving.blurred(blur)
         top = target.data.max()
         points = _points_where(target, (target.data > 0.03 * top) & (target.data < 0.97))
@@ -118,18 +138,18 @@ def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array:
             if shared.sum() < 12 or not slopes[shared].any():
                 break
             residuals = wanted[shared] - _sample(source, moved[shared])
-            step, size_mm = _best_step(points[shared], slopes[shared], residuals)
+            step, size_mm = _best_step(points[shared], slopes[shared], residuals, may_turn)
             moving_from_fixed = moving_from_fixed @ step
             if size_mm < _SETTLED_MM:
                 break
     return np.linalg.inv(moving_from_fixed)
 
 
-def _best_step(points: Array, slopes: Array, residuals: Array) -> tuple[Array, float]:
+def _best_step(points: Array, slopes: Array, residuals: Array, may_turn: bool) -> tuple[Array, float]:
     """The small motion that best explains the residuals, and how far it moves a typical point."""
     centre = points.mean(axis=0)
     radius = np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1)))
-    effects = np.hstack((np.cross(points - centre, slopes) / radius, slopes))
+    effects = np.hstack((may_turn * np.cross(points - centre, slopes) / radius, slopes))
     step = np.linalg.lstsq(effects, residuals, rcond=_LEAST_EFFECT)[0]
     return rigid(np.degrees(step[:3] / radius), step[3:], centre), float(np.linalg.norm(step))
 

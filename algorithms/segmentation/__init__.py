@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from tomosurf.algorithms.segmentation.labels import Label, select_labels
 from tomosurf.algorithms.segmentation.presets import PRESETS, apply_preset
-from tomosurf.algorithms.segmentation.regions import keep_largest, keep_nearest, without_holes
+from tomosurf.algorithms.segmentation.regions import core_of, keep_largest, keep_nearest, regrown, without_holes
 from tomosurf.algorithms.segmentation.thresholds import automatic_level, threshold
-from tomosurf.core.arrays import finite_array, whole_number
+from tomosurf.core.arrays import finite_array, positive_number, whole_number
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume, require_volume
@@ -29,6 +29,7 @@ def segment(
     fill_holes: bool | Literal["slices"] = False,
     largest: int | None = None,
     seed: ArrayLike | None = None,
+    opening: float | None = None,
 ) -> Structure:
     """Choose the voxels that make up a structure. `surface`, `interpolate` and `render` take it.
 
@@ -40,23 +41,30 @@ def segment(
     fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
     largest: keep only this many of the largest connected pieces.
     seed: keep only the connected piece at, or else nearest to, this point (x, y, z).
+    opening: remove what a ball of this radius in mm cannot reach. That cuts thin leaks into other
+        tissue, before `seed` and `largest` choose their pieces.
     """
     require_volume(scan)
     if fill_holes not in (False, True, "slices"):
         raise InputError(f"fill_holes must be True, False or 'slices', not {fill_holes!r}.")
     structure = _select(scan, level, upper, label)
+    done = [structure.description]
     if fill_holes:
         structure = without_holes(structure, by_slice=fill_holes == "slices")
-        structure = replace(structure, description=f"{structure.description}, holes filled")
+        done.append("holes filled")
+    whole = structure
+    if opening is not None:
+        structure = core_of(whole, positive_number(opening, "opening"))
+        done.append(f"opened by {opening:g} mm")
     if seed is not None:
         structure = keep_nearest(structure, finite_array(seed, (3,), "seed"))
-        structure = replace(
-            structure, description=f"{structure.description}, the piece at the seed"
-        )
+        done.append("the piece at the seed")
     if largest is not None:
         structure = keep_largest(structure, whole_number(largest, "largest"))
-        structure = replace(structure, description=f"{structure.description}, largest {largest}")
-    return structure
+        done.append(f"largest {largest}")
+    if opening is not None:
+        structure = regrown(whole, structure, opening)
+    return replace(structure, description=", ".join(done))
 
 
 def as_structure(scan: Volume | Structure, level: Level = None, label: Label = None) -> Structure:

@@ -39,6 +39,23 @@ def keep_nearest(structure: Structure, point: Array) -> Structure:
     return with_inside(structure, pieces == kept)
 
 
+def core_of(structure: Structure, radius_mm: float) -> Structure:
+    """The mask of the places where a ball fits inside."""
+    return Structure.of_mask(structure.volume.with_data(~_near(structure.volume, ~structure.mask.data, radius_mm)))
+
+
+def regrown(whole: Structure, core: Structure, radius_mm: float) -> Structure:
+    """What the ball covers from `core`, and a pixel more, so that a smooth surface is untouched."""
+    reach = radius_mm + min(whole.volume.spacing)
+    return with_inside(whole, whole.mask.data & _near(whole.volume, core.mask.data, reach))
+
+
+def _near(grid: Volume, voxels: Array, reach_mm: float) -> Array:
+    from scipy.ndimage import distance_transform_edt
+
+    return distance_transform_edt(~voxels, grid.spacing) <= reach_mm if voxels.any() else voxels
+
+
 def filled(inside: Array, across: int | None = None) -> Array:
     """`inside` and its cavities. With `across`, each plane across that axis is filled alone."""
     from scipy import ndimage

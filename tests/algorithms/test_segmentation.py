@@ -127,3 +127,13 @@ def test_a_seed_keeps_the_piece_at_or_nearest_to_it():
     scan = ts.Volume.from_array([[[1, 1, 1, 0, 1, 0, 0, 1]]], (3, 2, 0.5), (10, 0, 0))
     for x, kept in (12, [4]), (13.1, [7]), (-99, [0, 1, 2]):
         assert np.flatnonzero(ts.segment(scan, seed=(x, 0, 0)).mask.data).tolist() == kept
+
+
+def test_opening_cuts_a_leak_and_leaves_the_surface_elsewhere_untouched():
+    volume, _ = ball()
+    leaky = np.pad(volume.data, ((0, 0), (0, 0), (0, 30)), constant_values=-5)
+    leaky[12, 16, 20:] = leaky[:, :, -9:] = 5
+    scan = volume.with_data(leaky)
+    kept = ts.segment(scan, 0, opening=3, seed=scan.index_to_world([12, 16, 20])).mask.data
+    assert not kept[:, :, 42:].any()
+    assert np.array_equal(kept[:, :, :36], leaky[:, :, :36] >= 0)

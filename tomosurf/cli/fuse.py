@@ -24,6 +24,7 @@ def fuse(
     fill_slices: options.FillSlices = False,
     largest: options.Largest = None,
     seed: options.Seed = None,
+    opening: options.Opening = None,
     method: Annotated[str | None, option("By default the best.", "M", among=FUSIONS)] = None,
     register: Annotated[bool, option("Correct a small movement between the scans.")] = True,
     preview: options.Preview = None,
@@ -47,7 +48,7 @@ def fuse(
     for path, own_level, own_series in zip(
         scans, _each(level, scans, "--level"), _each(series, scans, "--series"), strict=True
     ):
-        selection = steps.Selection(own_level, upper, label, fill_holes, fill_slices, largest, seed)
+        selection = steps.Selection(own_level, upper, label, fill_holes, fill_slices, largest, seed, opening)
         structures.append(selection.structure(require_volume(steps.read(path, own_series, None))))
     fused = ts.fuse(structures, method, register)
     report("Method", fused.method)

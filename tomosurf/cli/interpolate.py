@@ -20,6 +20,7 @@ def interpolate(
     fill_slices: options.FillSlices = False,
     largest: options.Largest = None,
     seed: options.Seed = None,
+    opening: options.Opening = None,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,
     gap: Annotated[
         float | None, option("Between the new slices; by default a pixel.", "MM")
@@ -38,7 +39,7 @@ def interpolate(
 
     steps.check_outputs([scan], (output, "volume"))
     given = steps.read(scan, series, spacing, frame)
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed)
+    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed, opening)
     grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
     result: ts.Volume | ts.TimeSeries
     if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):

@@ -25,6 +25,7 @@ def mesh(
     fill_slices: options.FillSlices = False,
     largest: options.Largest = None,
     seed: options.Seed = None,
+    opening: options.Opening = None,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
     interpolation: Annotated[
         str, option("Before meshing.", "I", among=("auto", "none", *INTERPOLATIONS))
@@ -50,7 +51,7 @@ def mesh(
     moving = preview is not None and preview.suffix.lower() == ".gif"
     steps.check_outputs([scan], (output, "mesh"), (preview, "animation" if moving else "picture"))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed)
+    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed, opening)
     recipe = Recipe(
         selection, method, interpolation, bridge_gaps, split, output.suffix.lower() == ".glb"
     )

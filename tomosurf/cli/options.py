@@ -56,6 +56,7 @@ FillSlices = Annotated[
 ]
 Largest = Annotated[int | None, option("Keep only the N largest pieces.", "N")]
 Seed = Annotated[str | None, option("Keep only the piece at this point.", "X,Y,Z", "--seed")]
+Opening = Annotated[float | None, option("Cut off what is thinner than this radius.", "MM")]
 BridgeGaps = Annotated[
     bool, option("Interpolate across very wide gaps too.", None, "--bridge-gaps")
 ]

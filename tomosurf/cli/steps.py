@@ -75,6 +75,7 @@ class Selection:
     fill_slices: bool = False
     largest: int | None = None
     seed: str | None = None
+    opening: float | None = None
 
     @property
     def is_made(self) -> bool:
@@ -88,6 +89,7 @@ class Selection:
             "label": parse_labels(self.labels),
             "fill_holes": "slices" if self.fill_slices else self.fill_holes,
             "largest": self.largest,
+            "opening": self.opening,
             "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
         }
 
