@@ -16,5 +16,6 @@ INTERPOLATIONS: "MethodTable[Slicer]" = MethodTable(
         "gray-cubic": "classic:gray_cubic",
         "shape-linear": "classic:shape_linear",
         "shape-cubic": "classic:shape_cubic",
+        "guided": "guided:guided",
     },
 )

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from tomosurf.algorithms.interpolation.distance import DISTANCES
-from tomosurf.algorithms.interpolation.ends import Caps, cap_field, find_caps
+from tomosurf.algorithms.interpolation.ends import Ends
 from tomosurf.algorithms.interpolation.spline import spline_between, support_of
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import choose
@@ -72,44 +72,17 @@ def _shape(structure: Structure, distance: str, *, cubic: bool) -> Slicer:
 
     @lru_cache(4)
     def section(k: int) -> Array:
-        return measure(excess(Structure.of_mask(structure[k : k + 1].mask), 0), pixel_mm)
+        return measure(np.subtract(excess(structure, k) >= 0, 0.5, dtype=np.float32), pixel_mm)
 
-    close_ends = end_rule(section, positions)
+    @lru_cache(1)
+    def ends(k: int) -> Ends:
+        support = support_of(positions, k, cubic=True)
+        return Ends([section(n) for n in support.slices], support)
 
     def field_at(k: int, share: float) -> Array:
         if share == 0:
             return section(k)
         support = support_of(positions, k, cubic=cubic)
-        return close_ends(
-            spline_between(section, support, share, steepest=_STEEPEST_BEND), k, share
-        )
+        return ends(k).add(spline_between(section, support, share, steepest=_STEEPEST_BEND), share)
 
     return field_at
-
-
-def end_rule(
-    section: Callable[[int], Array], positions: Array
-) -> Callable[[Array, int, float], Array]:
-    """A function that adds to a field in gap k the caps of the parts and holes that end there."""
-
-    @lru_cache(1)
-    def caps_in(gap: int) -> list[tuple[Caps, bool, bool]]:
-        support = support_of(positions, gap, cubic=True)
-        solids = [section(k) for k in support.slices]
-        holes = [-image - np.float32(1e-9) for image in solids]
-        first, width, third = support.spans
-        found = []
-        for images, is_hole in (solids, False), (holes, True):
-            for order, span, upwards in (images[:3], first, True), (images[:0:-1], third, False):
-                if caps := find_caps(order, span, width):
-                    found.append((caps, is_hole, upwards))
-        return found
-
-    def close_ends(field: Array, gap: int, share: float) -> Array:
-        flat = field.ravel()
-        for caps, is_hole, upwards in caps_in(gap):
-            cap, old = cap_field(caps, share if upwards else 1 - share), flat[caps.pixels]
-            flat[caps.pixels] = np.minimum(old, -cap) if is_hole else np.maximum(old, cap)
-        return field
-
-    return close_ends

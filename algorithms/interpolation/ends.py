@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tomosurf.algorithms.interpolation.spline import Support
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import jit
 
@@ -28,7 +29,45 @@ _SHORTEST_REACH = 0.1
 _MARGIN = 2
 
 
-class Caps(NamedTuple):
+class Ends:
+    """The caps of the parts, and of the holes, that end within one gap.
+
+    sections: the signed distances of the four slices of `support`.
+    followed: the upper and the lower slice, each as the other meets it along the motion, if known.
+    """
+
+    def __init__(
+        self, sections: Sequence[Array], support: Support, followed: tuple[Array, Array] | None = None
+    ) -> None:
+        before, lower, upper, after = sections
+        first, gap, third = support.spans
+        self._caps: list[tuple[_Caps, int, bool]] = []
+        for upwards, previous, own, ahead, span in (True, before, lower, upper, first), (False, after, upper, lower, third):
+            for sign in 1, -1:
+                alone = sign * ahead < -_NEARBY_IN_GAPS * gap
+                if followed is not None:
+                    alone &= sign * followed[not upwards] < -1
+                if (alone & ((own >= 0) == (sign > 0))).any():
+                    section = own if sign > 0 else -own - np.float32(1e-9)
+                    if caps := _find_caps(sign * previous, section, alone, span, gap):
+                        self._caps.append((caps, sign, upwards))
+
+    def add(self, field: Array, share: float) -> Array:
+        """Unite the caps with a field `share` of the way across the gap, in place."""
+        flat = field.ravel()
+        for caps, sign, upwards in self._caps:
+            cap = _cap_field(caps, share if upwards else 1 - share)
+            flat[caps.pixels] = sign * np.maximum(sign * flat[caps.pixels], cap)
+        return field
+
+    def replace(self, field: Array, share: float) -> Array:
+        """Like `add`, for a squashed field, which by itself would carry an ending part too far."""
+        for caps, sign, _ in self._caps:
+            field.ravel()[caps.pixels] = -sign * np.inf
+        return self.add(field, share)
+
+
+class _Caps(NamedTuple):
     """The ending parts of one slice.
 
     pixels, parts: (n,) flat indices of pixels in or beside a part, and that part's number.
@@ -44,18 +83,13 @@ class Caps(NamedTuple):
     roundness: Array
 
 
-def find_caps(sections: Sequence[Array], previous_gap: float, gap: float) -> Caps | None:
-    """The caps that lead from the middle one of three signed distances towards the last.
-
-    previous_gap: mm from the first to the middle one, or 0 if there is no slice before it.
-    """
+def _find_caps(
+    previous: Array, section: Array, alone: Array, previous_gap: float, gap: float
+) -> _Caps | None:
+    """alone: the pixels with nothing near them across the gap. previous_gap: 0 at an end."""
     from scipy import ndimage
 
-    previous, section, following = sections
     inside = section >= 0
-    alone = following < -_NEARBY_IN_GAPS * gap
-    if not (inside & alone).any():
-        return None
     parts, count = ndimage.label(inside, np.ones((3, 3)))
     depths, previous_depths = np.zeros((2, count + 1))
     ending = np.ones(count + 1, dtype=np.bool_)
@@ -71,10 +105,10 @@ def find_caps(sections: Sequence[Array], previous_gap: float, gap: float) -> Cap
     longest = np.clip(depths / gap, _THIN_REACH, _LONGEST_REACH)
     reaches = np.clip(1 / np.maximum(narrowing, 1), _SHORTEST_REACH, longest)
     roundness = np.maximum(1 - narrowing * reaches, 0)
-    return Caps(pixels, owners.ravel()[pixels], section.ravel()[pixels], depths, reaches, roundness)
+    return _Caps(pixels, owners.ravel()[pixels], section.ravel()[pixels], depths, reaches, roundness)
 
 
-def cap_field(caps: Caps, share: float) -> Array:
+def _cap_field(caps: _Caps, share: float) -> Array:
     """A signed field at `caps.pixels`, `share` of the way across the gap. Smooth at the tip."""
     progress = share / caps.reaches
     shrinkage = (1 - (1 - progress) * (1 + caps.roundness * progress))[caps.parts]

@@ -1,0 +1,54 @@
+"""How the sections move within the plane from one slice to the next.
+
+Lucas and Kanade's optical flow, coarse to fine, on signed distances. Unlike masks, those have a
+slope far from the outline, so two sections find each other even if they do not overlap.
+"""
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.images import blurred, slopes, warped
+from tomosurf.core.arrays import Array
+
+# All in pixels of the level at hand.
+_STRIDES = (8, 4, 2, 1)
+_SIGHT = 3.0  # Distances are squashed at this, so that far pixels have no say.
+_WINDOW = 4.0
+_OUTLIER = 1.5
+
+# Where the outlines say nothing, the motion follows its neighbours' and fades.
+_DAMPING, _PERSISTENCE = 0.1, 0.9
+
+
+def squashed(values: Array, scale: float) -> Array:
+    """Unchanged near zero, and never beyond `scale`."""
+    return np.float32(scale) * np.tanh(values / np.float32(scale))
+
+
+def motion_between(lower: Array, upper: Array) -> Array:
+    """(2, rows, columns) float32, at the pixels midway, from two distances in pixels."""
+    motion = np.zeros((2, 1, 1), dtype=np.float32)
+    for stride in _STRIDES:
+        a, b = (
+            squashed(blurred(np.clip(each[::stride, ::stride], -99, 99) / stride, 0.7), _SIGHT)
+            for each in (lower, upper)
+        )
+        if stride == _STRIDES[0]:
+            motion = np.zeros((2, *a.shape), dtype=np.float32)
+        else:
+            doubled = (2 * motion).repeat(2, axis=1).repeat(2, axis=2)[:, : len(a), : a.shape[1]]
+            motion = np.stack([blurred(part, 1.0) for part in doubled])
+        for _ in range(1 if stride == 1 else 3):
+            motion = _improved(a, b, motion)
+    return motion
+
+
+def _improved(lower: Array, upper: Array, motion: Array) -> Array:
+    """At each pixel, the least-squares motion of the window around it."""
+    a, b = warped(lower, -0.5 * motion), warped(upper, 0.5 * motion)
+    (y, x), misfit = slopes((a + b) / 2), a - b
+    trust = 1 / np.sqrt(1 + (misfit / _OUTLIER) ** 2)
+    wanted, ty, tx = misfit + y * motion[0] + x * motion[1], trust * y, trust * x
+    yy, xx, xy = (blurred(each, _WINDOW) for each in (ty * y + _DAMPING, tx * x + _DAMPING, tx * y))
+    along_y = blurred(ty * wanted + _DAMPING * _PERSISTENCE * motion[0], _WINDOW)
+    along_x = blurred(tx * wanted + _DAMPING * _PERSISTENCE * motion[1], _WINDOW)
+    return np.stack((xx * along_y - xy * along_x, yy * along_x - xy * along_y)) / (xx * yy - xy * xy)
