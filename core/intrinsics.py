@@ -75,3 +75,18 @@ def _at_least_bits(context: Any, row: Any, start: Any, least: Any) -> Any:
 
 #: A word with bit n set if `row[start + n] >= least`, by one vector comparison of 64 values.
 at_least_bits = cast(Callable[[Any, int, float], int], intrinsic(_at_least_bits))
+
+
+def _stack_memory(context: Any, count: Any) -> Any:
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.FloatType(), size=count.literal_value)
+
+    return types.CPointer(types.float32)(count), emit
+
+
+#: Room for a constant number of float32 in the kernel's own frame, to be indexed like a list. The
+#: compiler knows that nothing else overlaps it, and can keep it in vector registers.
+stack_floats = cast(Callable[[int], list[float]], intrinsic(_stack_memory))

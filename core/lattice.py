@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
+from tomosurf.core.arrays import Array, frozen, kernel_samples
 from tomosurf.core.errors import InputError
 from tomosurf.core.intrinsics import element
 from tomosurf.core.jit import inline, jit
@@ -178,3 +178,19 @@ def _fill_points(lattice: Lattice, indices: Array, points: Array) -> None:
     for n in range(len(points)):
         k, j, i = get(indices, n)
         put(points, n, world_point(lattice, k, j, i))
+
+
+def sample_grid(values: Array, indices: list[Array]) -> Array:
+    """`sample_value` at every combination of three axes' fractional indices, as float32."""
+    values, (ks, js, is_) = kernel_samples(values), indices
+    samples = np.empty([len(each) for each in indices], dtype=np.float32)
+    parallel_ranges(lambda a, b: _fill_samples(values, ks[a:b], js, is_, samples[a:b]), len(ks))
+    return samples
+
+
+@jit
+def _fill_samples(values: Array, ks: Array, js: Array, is_: Array, samples: Array) -> None:
+    for k in range(len(ks)):
+        for j in range(len(js)):
+            for i in range(len(is_)):
+                samples[k, j, i] = sample_value(values, ks[k], js[j], is_[i])

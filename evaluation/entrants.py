@@ -37,7 +37,7 @@ Interpolator = Callable[[Structure, Array], Array]
 Mesher = Callable[[Structure], Mesh]
 
 # Marching cubes is also scored after these interpolations, as the surface method "<name>+cubes".
-_BEFORE_CUBES = ("shape-cubic",)
+_BEFORE_CUBES = ("shape-cubic", "guided")
 
 
 class Entrants:

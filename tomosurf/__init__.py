@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tomosurf._api import save as save
     from tomosurf._api import load_contours as load_contours
     from tomosurf.algorithms.fusion.fusing import fuse as fuse
+    from tomosurf.algorithms.interpolation.filling import fill_between_slices as fill_between_slices
     from tomosurf.algorithms.interpolation.frames import interpolate_time as interpolate_time
     from tomosurf.algorithms.interpolation.interpolating import interpolate as interpolate
     from tomosurf.algorithms.interpolation.interpolating import (
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "_api": "load load_mesh save load_contours",
     "algorithms.fusion.fusing": "fuse",
+    "algorithms.interpolation.filling": "fill_between_slices",
     "algorithms.interpolation.frames": "interpolate_time",
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.segmentation": "segment",

@@ -12,5 +12,6 @@ FUSIONS: "MethodTable[Fusion]" = MethodTable(
     __name__,
     {
         "dual-surface-nets": "dual_nets:dual_surface_nets",
+        "smooth": "smooth:smooth",
     },
 )

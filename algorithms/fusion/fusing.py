@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.choices import choose_fusion
+from tomosurf.algorithms.choices import FUSION
 from tomosurf.algorithms.fusion import FUSIONS, registration
 from tomosurf.algorithms.fusion.result import Fusion
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
@@ -45,7 +45,7 @@ def fuse(
     )
     if len(levels) != len(scans):
         raise InputError(f"There are {len(levels)} levels for {len(scans)} scans.")
-    name = method or choose_fusion()
+    name = method or FUSION
     fuser = configure(FUSIONS, name, "fusion method", options)
     structures = [as_structure(scan, own, label) for scan, own in zip(scans, levels, strict=True)]
     for n, structure in enumerate(structures, start=1):

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.interpolation.classic import shape_cubic
+from tomosurf.algorithms.interpolation.guided import guided
 from tomosurf.algorithms.interpolation.outputs import refined
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.core.arrays import Array
@@ -21,6 +21,7 @@ from tomosurf.core.volume import Volume
 
 _SAMPLES = 20_000
 _MOST_STEPS = 20
+_NOISE_IN_BLURS = 0.25  # A smaller motion is within what the slices can tell, so the headers stand.
 _MOST_DEGREES = 20
 _MOST_SHIFT_IN_BLURS = 15
 _SETTLED_MM = 2e-3
@@ -44,8 +45,9 @@ class Occupancy:
         self.scan = structure.volume
         stack = structure.transposed(thick_first(self.scan))
         strides = (max(1, int(blur_mm / 2 / step)) for step in stack.volume.spacing)
-        fine = refined(stack[tuple(slice(None, None, stride) for stride in strides)], shape_cubic)
+        fine = refined(stack[tuple(slice(None, None, stride) for stride in strides)], guided)
         mask = fine.mask[1:-1] if fine.volume.shape[0] > 2 else fine.mask
+        self.points = _points_where(mask, mask.data)
         self.centre = mask.corners.mean(axis=0)
         self.blurred = cache(self._blurred)
         # Room for the blur to spread into. Where the scan's edge cuts the structure, it goes on.
@@ -112,6 +114,11 @@ def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array | Non
     for blurs, may_turn in ((4, 2, 1), True), ((1,), True), ((2, 1), False):
         pose = _descend(fixed, moving, np.multiply(blurs, blur_mm), may_turn)
         shift = np.linalg.norm(transformed(pose, moving.centre) - moving.centre)
+        if (
+            np.linalg.norm(transformed(pose, moving.points) - moving.points, axis=1).mean()
+            < _NOISE_IN_BLURS * blur_mm
+        ):
+            return np.eye(4)
         near = degrees_turned(pose) <= _MOST_DEGREES and shift <= _MOST_SHIFT_IN_BLURS * blur_mm
         if near and agreement(fixed, moving, pose, blur_mm) >= to_beat:
             return pose
@@ -145,7 +152,9 @@ def _descend(fixed: Occupancy, moving: Occupancy, blurs: Array, may_turn: bool) 
     return np.linalg.inv(moving_from_fixed)
 
 
-def _best_step(points: Array, slopes: Array, residuals: Array, may_turn: bool) -> tuple[Array, float]:
+def _best_step(
+    points: Array, slopes: Array, residuals: Array, may_turn: bool
+) -> tuple[Array, float]:
     """The small motion that best explains the residuals, and how far it moves a typical point."""
     centre = points.mean(axis=0)
     radius = np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1)))

@@ -37,26 +37,32 @@ class Ends:
     """
 
     def __init__(
-        self, sections: Sequence[Array], support: Support, followed: tuple[Array, Array] | None = None
+        self,
+        sections: Sequence[Array],
+        support: Support,
+        followed: tuple[Array, Array] | None = None,
     ) -> None:
         before, lower, upper, after = sections
         first, gap, third = support.spans
-        self._caps: list[tuple[_Caps, int, bool]] = []
-        for upwards, previous, own, ahead, span in (True, before, lower, upper, first), (False, after, upper, lower, third):
+        self._caps: list[tuple[Caps, int, bool]] = []
+        for upwards, previous, own, ahead, span in (
+            (True, before, lower, upper, first),
+            (False, after, upper, lower, third),
+        ):
             for sign in 1, -1:
                 alone = sign * ahead < -_NEARBY_IN_GAPS * gap
                 if followed is not None:
                     alone &= sign * followed[not upwards] < -1
                 if (alone & ((own >= 0) == (sign > 0))).any():
                     section = own if sign > 0 else -own - np.float32(1e-9)
-                    if caps := _find_caps(sign * previous, section, alone, span, gap):
+                    if caps := find_caps(sign * previous, section, alone, span, gap):
                         self._caps.append((caps, sign, upwards))
 
     def add(self, field: Array, share: float) -> Array:
         """Unite the caps with a field `share` of the way across the gap, in place."""
         flat = field.ravel()
         for caps, sign, upwards in self._caps:
-            cap = _cap_field(caps, share if upwards else 1 - share)
+            cap = cap_field(caps, share if upwards else 1 - share)
             flat[caps.pixels] = sign * np.maximum(sign * flat[caps.pixels], cap)
         return field
 
@@ -67,25 +73,27 @@ class Ends:
         return self.add(field, share)
 
 
-class _Caps(NamedTuple):
+class Caps(NamedTuple):
     """The ending parts of one slice.
 
     pixels, parts: (n,) flat indices of pixels in or beside a part, and that part's number.
     distances: (n,) the slice's own signed distance there.
-    depths, reaches, roundness: for each part number; r(0) in mm, and the two in the formula.
+    depths, narrowing: for each part number; r(0), and the share of r(0)² that a gap takes away.
+    reaches, roundness: for each part number, as in the formula.
     """
 
     pixels: Array
     parts: Array
     distances: Array
     depths: Array
+    narrowing: Array
     reaches: Array
     roundness: Array
 
 
-def _find_caps(
+def find_caps(
     previous: Array, section: Array, alone: Array, previous_gap: float, gap: float
-) -> _Caps | None:
+) -> Caps | None:
     """alone: the pixels with nothing near them across the gap. previous_gap: 0 at an end."""
     from scipy import ndimage
 
@@ -105,10 +113,18 @@ def _find_caps(
     longest = np.clip(depths / gap, _THIN_REACH, _LONGEST_REACH)
     reaches = np.clip(1 / np.maximum(narrowing, 1), _SHORTEST_REACH, longest)
     roundness = np.maximum(1 - narrowing * reaches, 0)
-    return _Caps(pixels, owners.ravel()[pixels], section.ravel()[pixels], depths, reaches, roundness)
+    return Caps(
+        pixels,
+        owners.ravel()[pixels],
+        section.ravel()[pixels],
+        depths,
+        narrowing,
+        reaches,
+        roundness,
+    )
 
 
-def _cap_field(caps: _Caps, share: float) -> Array:
+def cap_field(caps: Caps, share: float) -> Array:
     """A signed field at `caps.pixels`, `share` of the way across the gap. Smooth at the tip."""
     progress = share / caps.reaches
     shrinkage = (1 - (1 - progress) * (1 + caps.roundness * progress))[caps.parts]

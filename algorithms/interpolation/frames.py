@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.choices import choose_time_interpolation
+from tomosurf.algorithms.choices import TIME_INTERPOLATION
 from tomosurf.algorithms.interpolation.interpolating import interpolate, method_for
 from tomosurf.algorithms.interpolation.outputs import labels_at, mask_at
 from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
@@ -61,10 +61,9 @@ def interpolate_time(
             for each in segment_frames(series, level, label)
         ]
     check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
-    method = method or choose_time_interpolation(given[0])
+    chosen = method_for(method or TIME_INTERPOLATION, options)
 
     def between(stack: Structure, positions: Array) -> Array:
-        chosen = method_for(stack, method, options)
         if as_labels:
             return labels_at(stack.volume, chosen, positions, bridge_voids=True).data
         return mask_at(stack, chosen, positions, bridge_voids=True).data

@@ -14,6 +14,7 @@ import numpy as np
 
 from tomosurf.algorithms.interpolation.classic import Slicer, excess
 from tomosurf.algorithms.interpolation.distance import euclidean_distance
+from tomosurf.algorithms.interpolation.domes import Dome, find_dome
 from tomosurf.algorithms.interpolation.ends import Ends
 from tomosurf.algorithms.interpolation.images import blurred, slopes, warped
 from tomosurf.algorithms.interpolation.motion import motion_between, squashed
@@ -46,6 +47,7 @@ class _Guided:
         self.contrast = None if structure.is_mask else _edge_contrast(structure)
         self.distance, self.motion = lru_cache(5)(self._distance), lru_cache(3)(self._motion)
         self.value, self.ends = lru_cache(4)(self._value), lru_cache(1)(self._ends)
+        self.domes = lru_cache(1)(self._domes)
 
     def __call__(self, k: int, share: float) -> Array:
         gap = float(self.gaps[min(k, len(self.gaps) - 1)])
@@ -57,12 +59,19 @@ class _Guided:
                 np.minimum(self._finished(own), -0.05 * np.abs(own) - 1e-9),
             )
         else:
-            field = self.ends(k).replace(self._finished(self._between(k, share, round(gap, 2))), share)
+            field = self.ends(k).replace(
+                self._finished(self._between(k, share, round(gap, 2))), share
+            )
+            for dome, height in zip(self.domes(k), (share, 1 - share), strict=True):
+                if dome:
+                    dome.draw(field, height)
         return field * np.float32(self.pixel)
 
     def _distance(self, k: int) -> Array:
         _, row_mm, column_mm = self.structure.volume.spacing
-        return euclidean_distance(excess(self.structure, k), (row_mm / self.pixel, column_mm / self.pixel))
+        return euclidean_distance(
+            excess(self.structure, k), (row_mm / self.pixel, column_mm / self.pixel)
+        )
 
     def _value(self, k: int, gap: float) -> Array:
         distance = self.distance(k)
@@ -82,7 +91,18 @@ class _Guided:
         sections = [self.distance(n) for n in support.slices]
         if not self.match:
             return Ends(sections, support)
-        return Ends(sections, support, (warped(sections[2], self.motion(k)), warped(sections[1], -self.motion(k))))
+        return Ends(
+            sections,
+            support,
+            (warped(sections[2], self.motion(k)), warped(sections[1], -self.motion(k))),
+        )
+
+    def _domes(self, k: int) -> tuple[Dome | None, Dome | None]:
+        slices, (first, gap, third) = support_of(self.positions, k, cubic=True)
+        before, lower, upper, after = map(self.distance, slices)
+        return find_dome(before, lower, upper, first, gap), find_dome(
+            after, upper, lower, third, gap
+        )
 
     def _between(self, k: int, share: float, gap: float) -> Array:
         support = support_of(self.positions, k, cubic=True)
@@ -110,7 +130,9 @@ class _Guided:
 
     def _pace(self, gap: int, offsets: Array) -> Array:
         """A neighbouring gap's motion per unit of height, where each path passes through it."""
-        return np.stack([warped(part, offsets) for part in self.motion(gap)]) / float(self.gaps[gap])
+        return np.stack([warped(part, offsets) for part in self.motion(gap)]) / float(
+            self.gaps[gap]
+        )
 
     def _finished(self, field: Array) -> Array:
         """Smooth away a mask's staircase, and give back to thin parts what blending took from them."""

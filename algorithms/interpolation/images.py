@@ -71,5 +71,8 @@ def _warp(image: Array, offsets: Array, result: Array) -> None:
 def slopes(image: Array) -> tuple[Array, Array]:
     """Central differences per row and per column. Zero at the borders."""
     by_row, by_column = np.zeros((2, *image.shape), dtype=np.float32)
-    by_row[1:-1], by_column[:, 1:-1] = (image[2:] - image[:-2]) / 2, (image[:, 2:] - image[:, :-2]) / 2
+    by_row[1:-1], by_column[:, 1:-1] = (
+        (image[2:] - image[:-2]) / 2,
+        (image[:, 2:] - image[:, :-2]) / 2,
+    )
     return by_row, by_column

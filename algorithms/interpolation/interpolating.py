@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.choices import choose_interpolation
+from tomosurf.algorithms.choices import INTERPOLATION
 from tomosurf.algorithms.interpolation import INTERPOLATIONS, outputs
 from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
 from tomosurf.algorithms.interpolation.positions import output_positions, thick_first
@@ -38,8 +38,8 @@ def interpolate(
     New slices go along the thick axis, whichever of the array's that is. One that coincides with
     a given slice equals it.
 
-    method: "nearest", "gray-linear", "gray-cubic", "shape-linear" or "shape-cubic". By default,
-        the most accurate for this kind of scan.
+    method: "nearest", "gray-linear", "gray-cubic", "shape-linear", "shape-cubic" or "guided",
+        the default and most accurate.
     level, label: as for `segment`.
     positions: mm along the stack from the first slice, increasing. Beyond half a gap outside the
         stack there is nothing.
@@ -47,12 +47,13 @@ def interpolate(
         the pixels.
     pixel: also make the pixels squares of this many mm.
     bridge_gaps: also fill a void, which is a gap of over 25 mm and five times the usual one.
-    options: the method's own, such as `distance="city-block"` for the shape methods.
+    options: the method's own, `distance="city-block"` for the shape methods, and `match=False`
+        to keep "guided" from following sections that move.
     """
     if isinstance(scan, Volume) and level is None and label is None and scan.kind == "labels":
         order = thick_first(scan)
         stack = finer_labels(scan.measured().transposed(order), pixel)
-        chosen = method_for(Structure.of_mask(stack), method, options)
+        chosen = method_for(method, options)
         wanted = output_positions(stack, positions, gap)
         return outputs.labels_at(stack, chosen, wanted, bridge_gaps).transposed(order)
     structure = as_structure(scan, level, label)
@@ -74,7 +75,8 @@ def interpolate_field(
     """The float32 field behind `interpolate`, which is `field >= 0`. The arguments are the same.
 
     For the shape methods it is a distance within the slice in mm, and far below zero in a slice
-    that holds nothing. For the others it is the value less the level.
+    that holds nothing. For "guided" it is a squashed distance. For the others
+    it is the value less the level.
     """
     structure = as_structure(scan, level, label)
     return _run(outputs.field_at, structure, method, positions, gap, pixel, bridge_gaps, options)
@@ -111,13 +113,12 @@ def interpolate_gray(
 
 def along_slices(stack: Structure, positions: Array, method: str) -> Array:
     """The bare mask at `positions` along the first axis, whichever is thick. Voids are bridged."""
-    return outputs.mask_at(stack, method_for(stack, method, {}), positions, bridge_voids=True).data
+    return outputs.mask_at(stack, method_for(method, {}), positions, bridge_voids=True).data
 
 
-def method_for(stack: Structure, name: str | None, options: dict[str, Any]) -> Method:
-    """The named method, or the best for `stack`, with its options."""
-    chosen = choose_interpolation(stack) if name is None else name
-    return configure(INTERPOLATIONS, chosen, "interpolation", options)
+def method_for(name: str | None, options: dict[str, Any]) -> Method:
+    """The named method, or the default, with its options."""
+    return configure(INTERPOLATIONS, name or INTERPOLATION, "interpolation", options)
 
 
 def _run(
@@ -133,4 +134,4 @@ def _run(
     order = thick_first(structure.volume)
     stack = finer_structure(structure.transposed(order), pixel)
     wanted = output_positions(stack.volume, positions, gap)
-    return output(stack, method_for(stack, method, options), wanted, bridge_gaps).transposed(order)
+    return output(stack, method_for(method, options), wanted, bridge_gaps).transposed(order)

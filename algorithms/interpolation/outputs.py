@@ -49,12 +49,17 @@ def field_at(
     return resliced(scan, positions, field)
 
 
+def cropped(stack: Structure) -> Structure:
+    """The stack on its object's box, and as much around it as interpolation reads or reaches."""
+    margin = pixel_margin(stack.volume)
+    return stack[stack.bounding_box((2, margin, margin)) or slice(None)]
+
+
 def refined(stack: Structure, method: Method) -> Structure:
     """A stack without voids as a field on its object's box, fine enough to be meshed."""
-    margin = pixel_margin(stack.volume)
-    if (box := stack.bounding_box((3, margin, margin))) is None:
+    if stack.is_empty:
         return stack
-    stack = stack[box]
+    stack = cropped(stack)
     field = field_at(stack, method, surface_positions(stack.volume), bridge_voids=True)
     return Structure(field, 0.0, stack.description)
 

@@ -8,7 +8,13 @@ from numpy.typing import ArrayLike
 
 from tomosurf.algorithms.segmentation.labels import Label, select_labels
 from tomosurf.algorithms.segmentation.presets import PRESETS, apply_preset
-from tomosurf.algorithms.segmentation.regions import core_of, keep_largest, keep_nearest, regrown, without_holes
+from tomosurf.algorithms.segmentation.regions import (
+    core_of,
+    keep_largest,
+    keep_nearest,
+    regrown,
+    without_holes,
+)
 from tomosurf.algorithms.segmentation.thresholds import automatic_level, threshold
 from tomosurf.core.arrays import finite_array, positive_number, whole_number
 from tomosurf.core.errors import InputError, log

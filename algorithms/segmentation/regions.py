@@ -41,7 +41,9 @@ def keep_nearest(structure: Structure, point: Array) -> Structure:
 
 def core_of(structure: Structure, radius_mm: float) -> Structure:
     """The mask of the places where a ball fits inside."""
-    return Structure.of_mask(structure.volume.with_data(~_near(structure.volume, ~structure.mask.data, radius_mm)))
+    return Structure.of_mask(
+        structure.volume.with_data(~_near(structure.volume, ~structure.mask.data, radius_mm))
+    )
 
 
 def regrown(whole: Structure, core: Structure, radius_mm: float) -> Structure:

@@ -15,5 +15,6 @@ SURFACES: "MethodTable[Mesh]" = MethodTable(
         "cuberille": "cuberille:cuberille",
         "surface-nets": "surface_nets:surface_nets",
         "contours": "contours.stitching:contours",
+        "smooth": "smooth.one_scan:smooth",
     },
 )

@@ -31,9 +31,10 @@ def surface(
     If nothing is inside, the mesh is empty.
 
     level, label: as for `segment`.
-    method: "marching-cubes" or "cuberille". By default, the most accurate for this kind of scan.
+    method: "marching-cubes", "cuberille", "surface-nets", "contours" or "smooth". By default, the
+        most accurate for this kind of scan.
     interpolation: a method of `interpolate`, whose field is meshed; or None for the slices as
-        they are. "auto" interpolates only if no method is named and the slices call for it.
+        they are. Naming either without a method means marching cubes. "auto" leaves it to the method.
     bridge_gaps: as for `interpolate`.
     options: the surface method's own.
     """
@@ -52,7 +53,7 @@ def settle_methods(
 ) -> tuple[str, str | None]:
     """The surface method and the interpolation that `surface` uses for these arguments."""
     if method is None and interpolation == "auto":
-        return choose_surface(structure)
+        return choose_surface(structure), None
     return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation
 
 

@@ -48,7 +48,9 @@ def fuse(
     for path, own_level, own_series in zip(
         scans, _each(level, scans, "--level"), _each(series, scans, "--series"), strict=True
     ):
-        selection = steps.Selection(own_level, upper, label, fill_holes, fill_slices, largest, seed, opening)
+        selection = steps.Selection(
+            own_level, upper, label, fill_holes, fill_slices, largest, seed, opening
+        )
         structures.append(selection.structure(require_volume(steps.read(path, own_series, None))))
     fused = ts.fuse(structures, method, register)
     report("Method", fused.method)

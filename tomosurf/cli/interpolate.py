@@ -28,6 +28,14 @@ def interpolate(
     pixel: Annotated[float | None, option("Make the pixels this fine too.", "MM")] = None,
     frames: Annotated[int | None, option("For a time series: this many even frames.", "N")] = None,
     period: Annotated[float | None, option("For a cycle: its length in seconds.", "T")] = None,
+    fill: Annotated[
+        bool,
+        option("Fill between the drawn slices of a label map, on its own grid.", None, "--fill"),
+    ] = False,
+    drawn: Annotated[
+        str | None, option("With --fill: the drawn slices, empty ones too.", "N,...")
+    ] = None,
+    match: Annotated[bool, option("Let guided follow sections that move.")] = True,
     gray: Annotated[bool, option("Write grey values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
     series: options.Series = None,
@@ -35,22 +43,41 @@ def interpolate(
     frame: options.FrameNumber = None,
 ) -> None:
     """Make a mask or label map with new slices in between."""
+    from tomosurf.algorithms.choices import INTERPOLATION, TIME_INTERPOLATION
     from tomosurf.cli import steps
+    from tomosurf.core.volume import require_volume
 
     steps.check_outputs([scan], (output, "volume"))
     given = steps.read(scan, series, spacing, frame)
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed, opening)
+    selection = steps.Selection(
+        level, upper, label, fill_holes, fill_slices, largest, seed, opening
+    )
     grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
     result: ts.Volume | ts.TimeSeries
     if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):
         raise ts.InputError("--gray takes one frame, and no level or label.")
-    if isinstance(given, ts.TimeSeries):
+    if not gray:
+        method = method or (
+            TIME_INTERPOLATION if isinstance(given, ts.TimeSeries) else INTERPOLATION
+        )
+        report("Method", method)
+    own: dict[str, Any] = {} if match else {"match": False}
+    if fill or drawn is not None:
+        if gray or selection.is_made or any(grid.values()):
+            raise ts.InputError(
+                "--fill keeps the labels and the grid: no level, label, gap or pixel."
+            )
+        numbers = None if drawn is None else options.whole_numbers(drawn, "--drawn")
+        result = ts.fill_between_slices(require_volume(given), numbers, method, **own)
+    elif isinstance(given, ts.TimeSeries):
         source = given
         if selection.is_made or given[0].kind != "labels":
             source = ts.TimeSeries(
                 tuple(each.mask for each in selection.frames(given)), given.times
             )
-        result = ts.interpolate_time(source, frames=frames, period=period, method=method, **grid)
+        result = ts.interpolate_time(
+            source, frames=frames, period=period, method=method, **grid, **own
+        )
     elif frames is not None or period is not None:
         raise ts.InputError("--frames and --period are for a time series, and this is one volume.")
     elif gray:
@@ -58,6 +85,6 @@ def interpolate(
     else:
         whole = given.kind == "labels" and not selection.is_made
         subject = given if whole else selection.structure(given)
-        result = ts.interpolate(subject, method, bridge_gaps=bridge_gaps, **grid)
+        result = ts.interpolate(subject, method, bridge_gaps=bridge_gaps, **grid, **own)
     report("Made", steps.describe(result))
     steps.write(result, output, given)

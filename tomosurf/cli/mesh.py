@@ -51,7 +51,9 @@ def mesh(
     moving = preview is not None and preview.suffix.lower() == ".gif"
     steps.check_outputs([scan], (output, "mesh"), (preview, "animation" if moving else "picture"))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    selection = steps.Selection(level, upper, label, fill_holes, fill_slices, largest, seed, opening)
+    selection = steps.Selection(
+        level, upper, label, fill_holes, fill_slices, largest, seed, opening
+    )
     recipe = Recipe(
         selection, method, interpolation, bridge_gaps, split, output.suffix.lower() == ".glb"
     )

@@ -1,0 +1,75 @@
+"""The narrow band of nodes that is solved for."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.jit import jit
+
+# The 13 neighbours that come earlier in the array.
+_EARLIER = np.array(list(product((-1, 0, 1), repeat=3))[:13])
+
+
+class Band(NamedTuple):
+    """distances: float32 on the whole grid, signed, and no further from zero than the half-width.
+    numbers: int32 on the whole grid; each band node's number in C order, else -1.
+    """
+
+    distances: Array
+    numbers: Array
+
+
+def band_around(field: Array, seeds: Array, steps: Array, half_width: float) -> Band:
+    """Around the zero level of `field`, and around (n, 3) nodes that an outline passes.
+
+    The seeds keep a speck that slips between the nodes.
+    """
+    distances = np.full(field.shape, half_width, dtype=np.float32)
+    distances[*seeds.T] = steps.min() / 2
+    _mark_crossings(field, steps, distances)
+    lengths = np.linalg.norm(_EARLIER * steps, axis=1).astype(np.float32)
+    for flip in 1, -1:
+        _spread(distances, flip * _EARLIER, lengths, flip)
+    near = distances < half_width
+    for axis in range(3):
+        np.moveaxis(near, axis, 0)[[0, -1]] = False
+    numbers = np.full(field.shape, -1, dtype=np.int32)
+    numbers[near] = np.arange(np.count_nonzero(near))
+    return Band(np.copysign(distances, field, out=distances), numbers)
+
+
+@jit
+def _mark_crossings(field: Array, steps: Array, distances: Array) -> None:
+    for k in range(1, field.shape[0]):
+        for j in range(1, field.shape[1]):
+            for i in range(1, field.shape[2]):
+                here = field[k, j, i]
+                for axis, (a, b, c) in enumerate(((k - 1, j, i), (k, j - 1, i), (k, j, i - 1))):
+                    if (here >= 0) != (field[a, b, c] >= 0):
+                        share = here / (here - field[a, b, c])
+                        distances[k, j, i] = min(distances[k, j, i], share * steps[axis])
+                        distances[a, b, c] = min(distances[a, b, c], (1 - share) * steps[axis])
+
+
+@jit
+def _spread(distances: Array, offsets: Array, lengths: Array, way: int) -> None:
+    """One pass of a chamfer transform, forwards or backwards through the array."""
+    planes, rows, columns = distances.shape
+    for nth_plane in range(1, planes - 1):
+        for nth_row in range(1, rows - 1):
+            k, j = (nth_plane, nth_row) if way > 0 else (planes - 1 - nth_plane, rows - 1 - nth_row)
+            row = distances[k, j]
+            for n in range(len(offsets) - 1):
+                source = distances[k + offsets[n, 0], j + offsets[n, 1], 1 + offsets[n, 2] :]
+                _lower(row[1:-1], source, lengths[n])
+            for nth in range(1, columns - 1):
+                i = nth if way > 0 else columns - 1 - nth
+                row[i] = min(row[i], row[i - way] + lengths[-1])
+
+
+@jit
+def _lower(target: Array, source: Array, length: float) -> None:
+    for n in range(len(target)):
+        target[n] = min(target[n], source[n] + length)

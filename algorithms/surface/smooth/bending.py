@@ -1,0 +1,117 @@
+"""The bending energy: squared third differences of the coefficients, wherever the band has them.
+
+All ten third differences at a node fit in a tetrahedron of 20 nodes, so the energy is a sum of one
+20 x 20 quadratic form over the band. Cubing the Laplacian would be cheaper, but in a band with a
+free rim it has harmonic fields for nothing, and those can give the surface any shape.
+"""
+
+import math
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import stack_floats, unsigned
+from tomosurf.core.jit import inline, jit
+
+_NODES = np.array([node for node in product(range(4), repeat=3) if sum(node) <= 3])
+_COUNT, _PADDED = 20, 24
+
+# Slabs this thick are worked on side by side, every other one at a time, so no two threads ever
+# add to the same node, and the sums do not depend on the number of threads.
+_SLAB = 4
+
+
+class Bending(NamedTuple):
+    """form: flat (20, 24) float32.
+    runs: (n, 21) int32: for consecutive nodes of a row that each have their tetrahedron in the band,
+        the numbers of the first one's 20 nodes, and how many they are.
+    slabs: where each slab's runs start.
+    """
+
+    form: Array
+    runs: Array
+    slabs: Array
+
+
+def bending_of(numbers: Array, steps: Array) -> Bending:
+    form = np.zeros((_COUNT, _PADDED))
+    for orders in _NODES[_NODES.sum(axis=1) == 3]:
+        difference = [
+            math.prod(math.comb(o, n) * (-1) ** n for o, n in zip(orders, node, strict=True))
+            for node in _NODES
+        ]
+        ways = 6 / math.prod(map(math.factorial, orders))
+        form[:, :_COUNT] += (
+            ways * steps.prod() / np.prod(steps**orders) ** 2 * np.outer(difference, difference)
+        )
+    counts = np.zeros(len(numbers) + 1, dtype=np.int64)
+    _find_runs(numbers, counts, np.empty((0, _COUNT + 1), dtype=np.int32))
+    runs = np.empty((counts[-1], _COUNT + 1), dtype=np.int32)
+    _find_runs(numbers, counts, runs)
+    return Bending(form.astype(np.float32).ravel(), runs, np.append(counts[:-1:_SLAB], counts[-1]))
+
+
+def strain(bending: Bending, values: Array) -> Array:
+    """For each node, how far it would move if bending alone had its way."""
+    forces = np.zeros_like(values)
+    add_bending(bending.form, bending.runs, values, forces)
+    return np.abs(forces) / bending.form.reshape(_COUNT, _PADDED).trace()
+
+
+@inline
+def _has_tetrahedron(numbers: Array, k: int, j: int, i: int) -> bool:
+    for n in range(_COUNT):  # noqa: SIM110
+        if numbers[k + _NODES[n, 0], j + _NODES[n, 1], i + _NODES[n, 2]] < 0:
+            return False
+    return True
+
+
+@jit
+def _find_runs(numbers: Array, counts: Array, runs: Array) -> None:
+    """Count the runs before each plane, and list them if there is room."""
+    count = 0
+    for k in range(numbers.shape[0]):
+        for j in range(numbers.shape[1] - 3 if k < numbers.shape[0] - 3 else 0):
+            length = 0
+            for i in range(numbers.shape[2] - 3):
+                length = (
+                    length + 1
+                    if numbers[k, j, i] >= 0 and _has_tetrahedron(numbers, k, j, i)
+                    else 0
+                )
+                count += length == 1
+                if length and len(runs):
+                    runs[count - 1, _COUNT] = length
+                    for n in range(_COUNT if length == 1 else 0):
+                        runs[count - 1, n] = numbers[
+                            k + _NODES[n, 0], j + _NODES[n, 1], i + _NODES[n, 2]
+                        ]
+        counts[k + 1] = count
+
+
+@jit
+def add_bending(form: Array, runs: Array, values: Array, forces: Array) -> None:
+    """Add the energy's matrix times `values` to `forces`."""
+    sums = stack_floats(_PADDED)
+    for run in runs:
+        for step in range(run[_COUNT]):
+            for n in range(_PADDED):
+                sums[n] = 0.0
+            # The form is blind to a constant. Leaving it out keeps float32's digits for the rest.
+            base = values[unsigned(run[0] + step)]
+            for node in range(1, _COUNT):
+                value = values[unsigned(run[node] + step)] - base
+                for n in range(_PADDED):
+                    sums[n] += form[node * _PADDED + n] * value
+            for node in range(_COUNT):
+                forces[unsigned(run[node] + step)] += sums[node]
+
+
+@jit
+def add_bending_diagonal(form: Array, runs: Array, diagonal: Array) -> None:
+    for run in runs:
+        for node in range(_COUNT):
+            for step in range(run[_COUNT]):
+                diagonal[run[node] + step] += form[node * _PADDED + node]

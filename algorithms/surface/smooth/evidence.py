@@ -1,0 +1,92 @@
+"""What the slices of one scan say about the surface."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tomosurf.algorithms.interpolation.classic import excess
+from tomosurf.algorithms.interpolation.distance import euclidean_distance
+from tomosurf.algorithms.interpolation.images import blurred, slopes
+from tomosurf.core.arrays import Array, unit
+from tomosurf.core.structure import Structure
+from tomosurf.core.threads import parallel_map
+
+
+class Evidence(NamedTuple):
+    """Float arrays with a row for each point.
+
+    outline: places where an outline passes between two pixels.
+    spans: the step from the outside pixel to the inside one.
+    inwards: across the outline within its slice, a unit vector.
+    across: the slice's unit normal.
+    areas: the share of the surface that the point stands for.
+    play: how far along its span the true outline may lie from it.
+    pixels, sides: places of pixels clear of any outline, and +1 if inside or -1 if outside.
+    """
+
+    outline: Array
+    spans: Array
+    inwards: Array
+    across: Array
+    areas: Array
+    play: Array
+    pixels: Array
+    sides: Array
+
+
+def evidence_of(
+    stack: Structure, to_places: Callable[[Array], Array], stride: int, reach: float
+) -> Evidence:
+    """to_places: from (n, 3) fractional indices. stride, reach: take every so many clear pixels,
+    up to this many pixels from an outline in their own slice or from the inside of the next."""
+    volume, mask = stack.volume, stack.mask.data
+    origin, *ends = to_places(np.array([(0.0, 0, 0), (0, 1, 0), (0, 0, 1)]))
+    axes = np.array(ends) - origin
+    lengths = np.linalg.norm(axes, axis=1)
+    areas = (
+        volume.geometry.voxel_volumes
+        / np.prod(volume.spacing[1:])
+        * lengths.mean()
+        * lengths[0]
+        / volume.spacing[1]
+    )
+
+    def of_slice(k: int) -> tuple[Array, ...]:
+        image = excess(stack, k)
+        distance = euclidean_distance(image, (1.0, 1.0))
+        by_row, by_column = slopes(blurred(np.clip(distance, -3, 3), 0.8))
+        outline, spans, inwards = [], [], []
+        for axis, step in enumerate(np.eye(2, dtype=np.int64)):
+            first = np.argwhere(np.diff(mask[k], axis=axis))
+            a, b = tuple(first.T), tuple((first + step).T)
+            outline.append(first + (image[a] / (image[a] - image[b]))[:, None] * step)
+            spans.append(np.where(mask[k][b], 1, -1)[:, None] * step)
+            slope = np.column_stack((by_row[a] + by_row[b], by_column[a] + by_column[b]))
+            agrees = np.sum(slope * spans[-1], axis=1, keepdims=True) > 0.05
+            inwards.append(np.where(agrees, slope, spans[-1]))
+        coarse = (slice(None, None, stride),) * 2
+        changes = (mask[max(k - 1, 0) : k + 2][:, *coarse] != mask[k][coarse]).any(axis=0)
+        clearance = np.abs(distance[coarse])
+        clear = stride * np.argwhere((clearance > 1) & ((clearance < reach) | changes))
+        found = np.concatenate(outline)
+        return (
+            to_places(np.insert(found, 0, k, axis=1)),
+            np.concatenate(spans) @ axes,
+            unit(np.concatenate(inwards) / lengths**2 @ axes),
+            np.tile(unit(np.cross(*axes)), (len(found), 1)),
+            np.full(len(found), 0.8 * areas[k]),
+            np.full(len(found), 0.5 if stack.is_mask else 0.2),
+            to_places(np.insert(clear, 0, k, axis=1).astype(np.float64)),
+            np.where(mask[k][*clear.T], 1, -1),
+        )
+
+    return united(
+        [Evidence(*each) for each in parallel_map(of_slice, range(len(mask)), "Outlines")]
+    )
+
+
+def united(parts: list[Evidence]) -> Evidence:
+    return Evidence(
+        *(np.concatenate(column).astype(np.float32) for column in zip(*parts, strict=True))
+    )
