@@ -1,31 +1,34 @@
 """Which method runs when none is named. docs/methods.md has the measurements behind each choice."""
 
+import math
+
 from tomosurf.core.errors import log
 from tomosurf.core.structure import Structure
-
-# From this many pixels to a gap, a grey scan gains from estimating what lies between its slices.
-_THICK = 2.5
-
-# `smooth` takes about a second for each two million voxels of its field. Above this many, a thin
-# mask goes to `surface-nets`, which is nearly as accurate on those and fifty times as fast.
-_MANY_VOXELS = 20_000_000
 
 INTERPOLATION = "guided"
 TIME_INTERPOLATION = "shape-cubic"
 FUSION = "smooth"
 
+# The slice gap in pixels. Below the first, grey values place the surface better than any fit.
+# From the second on, only `smooth` avoids terraces.
+_THIN, _THICK = 1.75, 2.5
+
+# Short of that it gains too little to be worth a minute, which a box of this many voxels takes.
+_MANY_VOXELS = 20_000_000
+
 
 def choose_surface(structure: Structure) -> str:
-    spacing = structure.volume.spacing
-    thick = max(spacing) >= _THICK * min(spacing)
-    method = "smooth"
-    if not thick and not structure.is_mask:
+    ratio = max(structure.volume.spacing) / min(structure.volume.spacing)
+    if ratio < _THIN and not structure.is_mask:
         method = "marching-cubes"
-    elif (
-        not thick
-        and structure[structure.bounding_box(0) or slice(1)].volume.data.size > _MANY_VOXELS
-    ):
-        method = "surface-nets"
+    elif ratio < _THICK and _box_voxels(structure) > _MANY_VOXELS:
+        method = "surface-nets" if structure.is_mask else "marching-cubes"
+    else:
+        method = "smooth"
     kind = "a mask" if structure.is_mask else "grey values"
-    log.info("Chose %s, for %s on %s slices.", method, kind, "thick" if thick else "thin")
+    log.info("Chose %s, for %s with slices %.1f pixels apart.", method, kind, ratio)
     return method
+
+
+def _box_voxels(structure: Structure) -> int:
+    return math.prod(side.stop - side.start for side in structure.bounding_box(0) or ())

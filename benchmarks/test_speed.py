@@ -1,16 +1,126 @@
 """On ct-chest at 300 HU. The assertions show that both sides did the same work; none is on time."""
 
+import multiprocessing
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
 import pytest
 
 import tomosurf as ts
-from vtk_peer import flying_edges, image_of
+import vtk_peer
+from support.solids import dice
+from tomosurf.core.colours import IVORY
+from tomosurf.evaluation.peers import itk_contours
+from tomosurf.renderer import DISPLAYS
+from tomosurf.renderer.scene import Finish, photograph, rgba
 
 LEVEL = 300
 
 
+@pytest.fixture(scope="module")
+def mesh(chest):
+    return ts.surface(chest, LEVEL, "marching-cubes")
+
+
+@pytest.fixture(scope="module")
+def camera(mesh):
+    return ts.Camera((30, 15), 1024).framing(mesh.vertices)
+
+
 def test_marching_cubes(versus, chest):
-    image = image_of(chest)
+    image = vtk_peer.image_of(chest)
     ours, theirs = versus(
-        lambda: ts.surface(chest, LEVEL, "marching-cubes"), lambda: flying_edges(image, LEVEL)
+        lambda: ts.surface(chest, LEVEL, "marching-cubes"),
+        lambda: vtk_peer.flying_edges(image, LEVEL),
     )
     assert len(ours.faces) == pytest.approx(theirs.GetNumberOfCells(), rel=0.02)
+
+
+def test_mesh_frame(versus, chest, mesh, camera):
+    actor = vtk_peer.mesh_actor(vtk_peer.flying_edges(vtk_peer.image_of(chest), LEVEL))
+    ours, theirs = versus(lambda: ts.render(mesh, camera), vtk_peer.photographer(actor, camera))
+    assert dice(np.isfinite(ours.depth), theirs.any(axis=-1)) > 0.98
+
+
+@pytest.mark.parametrize("prepared", [True, False], ids=["next frame", "with set-up"])
+def test_ray_cast_frame(versus, chest, camera, prepared):
+    """VTK keeps its gradients and bricks between frames. So does a turntable of ours, not `render`."""
+    scene = DISPLAYS["raycast-gradient"](ts.segment(chest, LEVEL), rgba(IVORY))
+    ours, theirs = versus(
+        lambda: (
+            photograph(scene, camera, Finish())
+            if prepared
+            else ts.render(chest, camera, level=LEVEL)
+        ),
+        vtk_peer.photographer(vtk_peer.opaque_volume(vtk_peer.image_of(chest), LEVEL), camera),
+    )
+    assert dice(np.isfinite(ours.depth), theirs.any(axis=-1)) > 0.95
+
+
+def test_surface_nets(versus, note, chest, mesh):
+    mask = ts.segment(chest, LEVEL).mask
+    labels = vtk_peer.image_of(mask)
+    ours, theirs = versus(
+        lambda: ts.surface(mask, method="surface-nets"), lambda: vtk_peer.surface_nets(labels)
+    )
+    own, peer = (
+        ts.score_surface(each, mesh)["mean_distance"]
+        for each in (ours, ts.Mesh(*vtk_peer.arrays_of(theirs)))
+    )
+    note(f"{own:.3f} mm from the grey values' surface, peer {peer:.3f} mm")
+    assert own <= peer
+
+
+@pytest.mark.parametrize("method", ["shape-cubic", "guided"])
+def test_interpolation(versus, chest, method):
+    whole = ts.segment(chest[60:181], LEVEL).mask
+    kept, positions = whole[::4], whole.slice_positions
+    with multiprocessing.get_context("spawn").Pool(
+        1
+    ) as apart:  # ITK can abort a process at its exit.
+        ours, theirs = versus(
+            lambda: ts.interpolate(kept, method, positions=positions),
+            lambda: apart.apply(itk_contours, (kept, 0.5, positions)),
+            rounds=2,
+        )
+    assert dice(ours.data, whole.data) > dice(theirs, whole.data)
+
+
+def test_reading(versus, chest_dicom):
+    sitk = pytest.importorskip("SimpleITK")
+    ours, theirs = versus(
+        lambda: ts.load(chest_dicom),
+        lambda: sitk.ReadImage(sitk.ImageSeriesReader.GetGDCMSeriesFileNames(str(chest_dicom))),
+    )
+    assert np.array_equal(ours.data, sitk.GetArrayViewFromImage(theirs))
+
+
+def test_whole_process(versus, chest_dicom, tmp_path):
+    def run(*arguments):
+        subprocess.run(
+            [sys.executable, *map(str, arguments)], cwd=tmp_path, check=True, capture_output=True
+        )
+
+    versus(
+        lambda: run(
+            "-m",
+            "tomosurf",
+            "mesh",
+            chest_dicom,
+            "--level",
+            LEVEL,
+            "-o",
+            "a.stl",
+            "--preview",
+            "a.png",
+        ),
+        lambda: run(
+            Path(__file__).with_name("glue_script.py"), chest_dicom, LEVEL, "b.stl", "b.png"
+        ),
+        rounds=5,
+    )
+    assert (tmp_path / "a.stl").stat().st_size == pytest.approx(
+        (tmp_path / "b.stl").stat().st_size, rel=0.02
+    )

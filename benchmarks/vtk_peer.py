@@ -28,3 +28,69 @@ def flying_edges(image, level):
     edges.ComputeScalarsOff()
     edges.Update()
     return edges.GetOutput()
+
+
+def surface_nets(labels):
+    """Smoothed, at VTK's defaults."""
+    nets = vtk.vtkSurfaceNets3D()
+    nets.SetInputData(labels)
+    nets.SetValue(0, 1)
+    nets.Update()
+    return nets.GetOutput()
+
+
+def arrays_of(polydata):
+    vertices = numpy_support.vtk_to_numpy(polydata.GetPoints().GetData())
+    faces = numpy_support.vtk_to_numpy(polydata.GetPolys().GetConnectivityArray())
+    return vertices, faces.reshape(-1, 3)
+
+
+def mesh_actor(polydata):
+    mapper = vtk.vtkPolyDataMapper()
+    mapper.SetInputData(polydata)
+    mapper.ScalarVisibilityOff()
+    actor = vtk.vtkActor()
+    actor.SetMapper(mapper)
+    return actor
+
+
+def opaque_volume(image, level):
+    """The CPU ray caster, shaded, with everything from `level` up opaque, and a ray per pixel."""
+    mapper = vtk.vtkFixedPointVolumeRayCastMapper()
+    mapper.SetInputData(image)
+    mapper.AutoAdjustSampleDistancesOff()
+    opacity, look = vtk.vtkPiecewiseFunction(), vtk.vtkVolumeProperty()
+    opacity.AddPoint(level - 1, 0)
+    opacity.AddPoint(level, 1)
+    look.SetScalarOpacity(opacity)
+    look.SetInterpolationTypeToLinear()
+    look.ShadeOn()
+    volume = vtk.vtkVolume()
+    volume.SetMapper(mapper)
+    volume.SetProperty(look)
+    return volume
+
+
+def photographer(prop, camera):
+    """A function that draws `prop` anew as one of our placed cameras sees it, without anti-aliasing."""
+    renderer, window = vtk.vtkRenderer(), vtk.vtkOSOpenGLRenderWindow()
+    renderer.AddViewProp(prop)
+    window.SetOffScreenRendering(1)
+    window.SetMultiSamples(0)
+    window.SetSize(*camera.shape[::-1])
+    window.AddRenderer(renderer)
+    eye = renderer.GetActiveCamera()
+    eye.ParallelProjectionOn()
+    eye.SetParallelScale(camera.height_mm / 2)
+    eye.SetFocalPoint(camera.center)
+    eye.SetPosition(camera.center - 2 * camera.distance * camera.axes[2])
+    eye.SetViewUp(-camera.axes[1])
+    renderer.ResetCameraClippingRange()
+
+    def photograph():
+        window.Render()
+        pixels = vtk.vtkUnsignedCharArray()
+        window.GetPixelData(0, 0, camera.shape[1] - 1, camera.shape[0] - 1, 0, pixels, 0)
+        return numpy_support.vtk_to_numpy(pixels).reshape(*camera.shape, 3)[::-1].copy()
+
+    return photograph

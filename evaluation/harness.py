@@ -53,6 +53,7 @@ def evaluate(
     experiments: Sequence[str] | None = None,
     factors: Sequence[int] = (2, 3, 4, 5),
     gaps: Sequence[float] = (1.0, 2.0, 4.0),
+    pixel: float = 1.0,
     series: int | str | None = None,
     spacing: ArrayLike | None = None,
     workers: int | None = None,
@@ -72,6 +73,7 @@ def evaluate(
     experiments: by default, those that suit each subject.
     factors: every nth slice is kept, for each n.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
+    pixel: the pixel size in mm at which phantoms are scanned for dropped slices and surfaces.
     series, spacing: as for `load`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask cluster to use instead. Its workers must see the same paths.
@@ -85,6 +87,7 @@ def evaluate(
         ),
         tuple(sorted({whole_number(factor, "A factor", least=2) for factor in factors})),
         tuple(sorted({positive_number(gap, "A gap") for gap in gaps})),
+        positive_number(pixel, "The pixel size"),
         level,
         label,
         series,

@@ -40,6 +40,7 @@ class Settings:
     methods: tuple[MethodSpec, ...]
     factors: tuple[int, ...]
     gaps: tuple[float, ...]
+    pixel: float
     level: Level
     label: Label
     series: int | str | None
@@ -105,7 +106,9 @@ def run_job(job: Job) -> Outcome:
             entrants = Entrants(settings.methods)
             for name, subject, usual in _subjects(job):
                 pictures = settings.pictures and len(outcome.figures) < 8
-                bench = Bench(name, entrants, settings.factors, settings.gaps, pictures)
+                bench = Bench(
+                    name, entrants, settings.factors, settings.gaps, settings.pixel, pictures
+                )
                 for experiment in settings.experiments or usual:
                     EXPERIMENTS[experiment](subject, bench)
                 outcome.rows += bench.rows

@@ -181,7 +181,7 @@ def write_nrrd(scan: Scan, path: Path) -> None:
         header["tomosurf_modality"] = volume.modality
     if volume.padding is not None:
         header["tomosurf_padding"] = " ".join(map(str, volume.padding))
-    nrrd.write(buffer := io.BytesIO(), data, header, compression_level=1, index_order="C")
-    text, blank_line, voxels = buffer.getvalue().partition(b"\n\n")
     with atomic_file(path) as file:
+        nrrd.write(buffer := io.BytesIO(), data, header, compression_level=1, index_order="C")
+        text, blank_line, voxels = buffer.getvalue().partition(b"\n\n")
         file.write(unquote_to_bytes(text) + blank_line + voxels)  # pynrrd writes ASCII only.

@@ -53,12 +53,14 @@ class Bench:
 
     factors: each n for which every nth slice is kept.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
+    pixel: the pixel size in mm at which phantoms are scanned.
     """
 
     subject: str
     entrants: Entrants
     factors: tuple[int, ...]
     gaps: tuple[float, ...]
+    pixel: float
     pictures: bool
     rows: list[Row] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)

@@ -27,7 +27,7 @@ _INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)]
 
 def dropped_slices(subject: Subject, bench: Bench) -> None:
     subject = still(subject)
-    for whole in scanned(subject, 0.5, 1.0) if isinstance(subject, Phantom) else (subject,):
+    for whole in scanned(subject, bench.pixel, 1.0) if isinstance(subject, Phantom) else (subject,):
         whole = whole.transposed(thick_first(whole.volume))
         for factor in bench.factors:
             _drop(whole, factor, bench)

@@ -29,7 +29,6 @@ from tomosurf.renderer.rendering import render
 ERROR_RANGE_IN_GAPS = 0.25
 ERROR_COLORMAP = "YlOrRd"
 
-_PIXEL_MM = 0.5
 _SCAN_FACTOR = 4
 
 
@@ -47,7 +46,7 @@ def surfaces(subject: Subject, bench: Bench) -> None:
     reference = reference_for(subject)
     if isinstance(subject, Phantom):
         for gap in bench.gaps:
-            for given in scanned(subject, _PIXEL_MM, gap):
+            for given in scanned(subject, bench.pixel, gap):
                 _mesh_all(
                     given, gap, reference, bench, pictured=given.is_mask and gap == max(bench.gaps)
                 )

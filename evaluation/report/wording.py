@@ -27,7 +27,7 @@ SECTIONS = {
     "surfaces": Section(
         "Surfaces from thick slices",
         "How close does each method's mesh come to the true surface?",
-        "A phantom is scanned with 0.5 mm pixels and several slice gaps, and meshes are measured "
+        "A phantom is scanned at several slice gaps, and meshes are measured "
         "against its formula. A real scan gives up three slices in four, and meshes are measured "
         "against the surface from all of them. The normal error says how wrongly the facets face: "
         "terraces make it large even where distances are small.",

@@ -94,7 +94,7 @@ def _images(path: Path, dataset: Dataset, tags: Tags) -> list[Image]:
             dataset.file_meta.get("MediaStorageSOPClassUID")
             or tags.first("SOPClassUID", default="")
         )
-        if "Image Storage" in kind.name or "Rows" in dataset or not kind or len(dataset) < 2:
+        if "Image Storage" in kind.name or not kind or len(dataset) < 2:
             raise ValueError("it ends before its pixels, so it is truncated. Copy it again")
         return []
     number = tags.first("SeriesNumber")

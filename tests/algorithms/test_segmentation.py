@@ -24,7 +24,9 @@ def test_a_level_is_compared_exactly_with_float32():
 
 def test_a_band_keeps_both_walls_between_voxels():
     volume, centre = ball()
-    radii = np.linalg.norm(ts.surface(ts.segment(volume, 0, upper=5)).vertices - centre, axis=1)
+    radii = np.linalg.norm(
+        ts.surface(ts.segment(volume, 0, upper=5), None, "marching-cubes").vertices - centre, axis=1
+    )
     assert np.minimum(np.abs(radii - 12), np.abs(radii - 7)).max() < 0.05
 
 
@@ -69,7 +71,12 @@ def test_filling_and_keeping_the_largest_leave_the_outer_surface_untouched():
     flawed[0, 0, 0] = 900
     assert ts.surface(clean.with_data(flawed), 0).validity.components == 3
     mended = ts.segment(clean.with_data(flawed), 0, fill_holes=True, largest=1)
-    assert np.array_equal(ts.surface(mended).vertices, ts.surface(clean, 0).vertices)
+    assert np.array_equal(
+        *(
+            ts.surface(each, method="marching-cubes").vertices
+            for each in (mended, ts.segment(clean, 0))
+        )
+    )
 
 
 def test_a_pipe_is_filled_slice_by_slice_only():

@@ -204,3 +204,19 @@ def test_fuse_reports_the_pose_and_how_far_nodes_moved(folder):
 def test_every_comparison_draws(what):
     run("compare", "egg", "-o", "a.png", "--what", what, "--level", 500, "--size", 80, "--every", 2)
     assert pixels("a.png").std() > 30
+
+
+def test_fill_completes_a_sparsely_drawn_mask_and_says_what_it_chose():
+    scan = ts.load("egg")
+    drawn = (scan.data > 500) & (np.arange(15) % 2 == 1)[:, None, None]
+    ts.save(scan.with_data(drawn), "drawn.nii")
+    assert "guided" in run("interpolate", "drawn.nii", "-o", "a.nii", "--fill")
+    assert np.mean((ts.load("a.nii").data != (scan.data > 500))[3:12]) < 0.01
+
+
+def test_the_bladder_from_two_real_oblique_series(data):
+    scans = (data / "mr-prostate" / plane for plane in ("sag", "tra"))
+    options = "--level", 480, "--level", 420, "--seed", "39,-10,-4", "--opening", 4
+    said = run("fuse", *scans, "-o", "a.stl", *options, "--method", "dual-surface-nets")
+    assert "Warning" not in said
+    assert 120 < ts.load_mesh("a.stl").volume / 1000 < 150

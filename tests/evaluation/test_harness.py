@@ -92,7 +92,7 @@ def test_a_spoiled_or_missing_method_fails_the_baseline(tmp_path, monkeypatch):
     assert "swelling_cubes on tube (mask, 2): missing" in run(*again, code=1)
     monkeypatch.setenv("SWELL", "0.4")
     said = run(*again, *mine, code=1)
-    assert "swelling_cubes on tube (grey, 2): mean_distance went from" in said
+    assert "swelling_cubes on tube (mask, 2): mean_distance went from" in said
     assert "cuberille on" not in said
     assert "replace the baseline" in run(
         *job, "-o", "old", "--baseline", "old/results.json", code=2

@@ -36,6 +36,7 @@ def evaluate(
     ] = None,
     factors: Annotated[str, option("Keep every Nth slice, for each N.", "N,...")] = "2,3,4,5",
     gaps: Annotated[str, option("Slice gaps for the phantoms' surfaces.", "MM,...")] = "1,2,4",
+    pixel: Annotated[float, option("The pixel size for scanning phantoms.", "MM")] = 1.0,
     baseline: Annotated[
         Path | None, option("An earlier results.json. Exit 1 if a figure is worse or gone.", "FILE")
     ] = None,
@@ -67,6 +68,7 @@ def evaluate(
         experiments=experiment,
         factors=options.whole_numbers(factors, "--factors"),
         gaps=numbers(gaps, None, "--gaps"),
+        pixel=pixel,
         series=series,
         spacing=None if spacing is None else numbers(spacing, 3, "--spacing"),
         workers=workers,

@@ -22,9 +22,9 @@ from tomosurf.core.progress import track
 
 _ROUNDS, _STEPS = 4, 50
 
-# Against bending: an outline's hold per unit of area, its slope's as a share of that, a clear
+# Against bending: an outline's hold per area and node volume, its slope's as a share of that, a clear
 # pixel's on the wrong side, and the faint pull towards the first guess's distances.
-_HOLD = 0.02
+_HOLD = 1.3
 _SLOPE_SHARE = 0.2
 _SIDE_HOLD = 1.0
 _PRIOR = 3e-6
@@ -74,7 +74,7 @@ def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *,
             held = evidence.sides * read(on_pixels, solution)[0] < _CLEARANCE * held + min(
                 1 - smoothness, 0
             )
-        weights = evidence.areas * _HOLD / smoothness**4
+        weights = evidence.areas * _HOLD / nodes.steps[1] ** 3 / smoothness**4
         directions = _inwards(evidence, gradients) / nodes.steps
         parts = (
             conditions_at(
@@ -85,7 +85,7 @@ def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *,
         conditions = Conditions(*map(np.concatenate, zip(*parts, strict=True)))
         solution = solve(bending, conditions, prior, _PRIOR * nodes.steps.prod(), solution, _STEPS)
 
-    trust = _trust(solved, bending, solution, _DOUBTFUL_STRAIN * scans**2)
+    trust = _trust(solved, bending, solution, _DOUBTFUL_STRAIN * scans)
     # At the band's rim nothing holds the field, so there it must keep the sign that it had.
     astray = (np.abs(prior) > nodes.half_width - nodes.steps.max()) & (solution * prior <= 0)
     band.distances[solved] = np.where(astray, 0.1 * prior, solution)
