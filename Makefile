@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := algorithms core evaluation formats phantoms renderer
 
-.PHONY: demo test test-bounds test-wheel lint types format bench clean
+.PHONY: demo test test-bounds test-wheel lint types format bench baseline figures tables clean
 
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
@@ -30,6 +30,12 @@ format: $(VENV)/.everything
 
 bench: $(VENV)/.everything  ## needs TOMOSURF_DATA, and nothing else running
 	$(BIN)/pytest benchmarks
+
+baseline: $(VENV)/.everything  ## accept today's phantom figures and reference pictures
+	TOMOSURF_ACCEPT=1 $(BIN)/pytest tests/evaluation/test_regression.py
+
+figures tables: $(VENV)/.everything  ## redraw the manual's pictures; print its measured tables
+	PYTHONPATH=tests $(BIN)/python docs/$@.py
 
 clean:
 	rm -rf $(VENV) build dist demo *.egg-info

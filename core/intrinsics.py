@@ -90,3 +90,21 @@ def _stack_memory(context: Any, count: Any) -> Any:
 #: Room for a constant number of float32 in the kernel's own frame, to be indexed like a list. The
 #: compiler knows that nothing else overlaps it, and can keep it in vector registers.
 stack_floats = cast(Callable[[int], list[float]], intrinsic(_stack_memory))
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        int32 = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(
+            hint, [builder.bitcast(address, cgutils.voidptr_t), int32(0), int32(2), int32(1)]
+        )
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), emit
+
+
+#: Start loading an element of a flat array. An index beyond its end does no harm.
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))

@@ -42,7 +42,23 @@ def jit(function: F) -> F:
                 kernel.enable_caching()
             finally:
                 numba.config.CACHE_DIR = previous
+        # Before it loads machine code, Numba imports all that compiling might need, which takes half
+        # a second. Kernels that allocate nothing need none of it.
+        if load := getattr(getattr(kernel, "_cache", None), "_load_overload", None):
+            kernel._cache.load_overload = _or_none(load)
     return cast(F, kernel)
+
+
+def _or_none(load: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache entry that cannot be loaded is compiled again."""
+
+    def attempt(*arguments: Any) -> Any:
+        try:
+            return load(*arguments)
+        except Exception:
+            return None
+
+    return attempt
 
 
 def inline(function: F) -> F:

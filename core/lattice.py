@@ -17,6 +17,10 @@ _LEAST_CLEARANCE = 2.0**-12
 _CLEARANCE_IN_LAST_DIGITS = 8
 _MOST_CLEARANCE = 0.1
 
+# Along one axis: the flat offsets of four samples round a place, and its share of the middle step.
+_Axis = tuple[int, int, int, int, float]
+_Weights = tuple[float, float, float, float]
+
 
 class Lattice(NamedTuple):
     """origins: (slices + 2, 3), with an imagined slice one step beyond each end.
@@ -152,18 +156,63 @@ def sample_value(values: Array, k: float, j: float, i: float) -> float:
 @inline
 def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: float) -> Vec:
     """The world gradient, from `voxel_slopes` interpolated trilinearly."""
-    k0, k1, w = _cell(k, values.shape[0])
-    j0, j1, v = _cell(j, values.shape[1])
-    i0, i1, u = _cell(i, values.shape[2])
-    slopes = 0.0, 0.0, 0.0
-    for ck, weight_k in (k0, 1.0 - w), (k1, w):
-        for cj, weight in (j0, weight_k * (1.0 - v)), (j1, weight_k * v):
-            near, far = (
-                voxel_slopes(values, lattice, ck, cj, i0),
-                voxel_slopes(values, lattice, ck, cj, i1),
-            )
-            slopes = along(slopes, mix(near, far, u), weight)
+    slices, rows, columns = values.shape
+    across, down, right = (
+        _axis(k, slices, rows * columns),
+        _axis(j, rows, columns),
+        _axis(i, columns, 1),
+    )
+    k0, k1, _ = _cell(k, slices)
+    table = lattice.slope_weights
+    weights = (
+        element(table, 2 * k0),
+        element(table, 2 * k0 + 1),
+        element(table, 2 * k1),
+        element(table, 2 * k1 + 1),
+    )
+    slopes = (
+        _slope(values, across, down, right, weights),
+        _slope(values, down, across, right, _even_weights(j, rows)),
+        _slope(values, right, across, down, _even_weights(i, columns)),
+    )
     return world_gradient(lattice, k0, slopes)
+
+
+@inline
+def _axis(position: float, size: int, stride: int) -> _Axis:
+    below, above, share = _cell(position, size)
+    return (
+        max(below - 1, 0) * stride,
+        below * stride,
+        above * stride,
+        min(above + 1, size - 1) * stride,
+        share,
+    )
+
+
+@inline
+def _even_weights(position: float, size: int) -> _Weights:
+    """Like `slope_weights`, for the two samples around `position` on an even axis."""
+    below, above, _ = _cell(position, size)
+    first = 1.0 if below == 0 or below == size - 1 else 0.5
+    second = 1.0 if above == size - 1 else 0.5
+    return first, first, second, second
+
+
+@inline
+def _bilinear(values: Array, start: int, a: _Axis, b: _Axis) -> float:
+    near, far = element(values, start + a[1] + b[1]), element(values, start + a[2] + b[1])
+    near += (element(values, start + a[1] + b[2]) - near) * b[4]
+    far += (element(values, start + a[2] + b[2]) - far) * b[4]
+    return near + (far - near) * a[4]
+
+
+@inline
+def _slope(values: Array, own: _Axis, a: _Axis, b: _Axis, weights: _Weights) -> float:
+    below, above = _bilinear(values, own[1], a, b), _bilinear(values, own[2], a, b)
+    first = weights[0] * (below - _bilinear(values, own[0], a, b)) + weights[1] * (above - below)
+    second = weights[2] * (above - below) + weights[3] * (_bilinear(values, own[3], a, b) - above)
+    return first + (second - first) * own[4]
 
 
 def world_points(lattice: Lattice, indices: Array) -> Array:

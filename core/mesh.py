@@ -25,6 +25,9 @@ class Mesh:
         area-weighted mean of the faces around each vertex.
     """
 
+    #: Whether it is a solid by construction, so that from outside no back face can show.
+    _is_closed = False
+
     def __init__(
         self, vertices: ArrayLike, faces: ArrayLike, normals: ArrayLike | None = None
     ) -> None:
@@ -39,7 +42,7 @@ class Mesh:
     ) -> "Mesh":
         """Skip the checks, which would take a fifth as long as marching cubes itself."""
         mesh = cls.__new__(cls)
-        mesh.vertices, mesh.faces = vertices, faces
+        mesh.vertices, mesh.faces, mesh._is_closed = vertices, faces, True
         if normals is not None:
             mesh.normals = normals
         return mesh
@@ -47,8 +50,12 @@ class Mesh:
     def checked(self) -> "Mesh":
         """The same arrays, checked anew, in case they have been changed in place."""
         bare = Mesh(self.vertices, self.faces)
+        bare._is_closed = self._is_closed
         if "normals" in vars(self):
-            bare.normals = _vectors(self.normals, "normals", len(bare.vertices))
+            like = (self.normals.shape, self.normals.dtype) == (bare.vertices.shape, np.float32)
+            bare.normals = (
+                self.normals if like else _vectors(self.normals, "normals", len(bare.vertices))
+            )
         return bare
 
     def __repr__(self) -> str:

@@ -49,7 +49,7 @@ def _cuberille(structure: Structure, color: Array, face_normals: Callable[..., A
         normals.append(np.repeat(face_normals(stack, net), 2, axis=0))
     mesh = join(meshes)
     triangles = Triangles(mesh.vertices, mesh.faces, np.concatenate(normals), PER_FACE, color[None])
-    return Scene(_extent(structure), lambda view: rasterize(triangles, view))
+    return Scene(_extent(structure), lambda view: rasterize(triangles, view, closed=True))
 
 
 def raycast_depth(structure: Structure, color: Array) -> Scene:
@@ -76,7 +76,7 @@ def marching_cubes_display(structure: Structure, color: Array) -> Scene:
     """Triangles, lit by the gradients at their vertices."""
     mesh = _level_mesh(structure)
     triangles = Triangles(mesh.vertices, mesh.faces, mesh.normals, PER_VERTEX, color[None])
-    return Scene(lambda: mesh.vertices, lambda view: rasterize(triangles, view))
+    return Scene(lambda: mesh.vertices, lambda view: rasterize(triangles, view, closed=True))
 
 
 def dividing_cubes_display(structure: Structure, color: Array) -> Scene:

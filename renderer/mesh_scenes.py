@@ -36,7 +36,7 @@ def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) ->
 
     def trace(view: View) -> Hits:
         if not any(view.cut_normal):
-            return rasterize(whole, view)
+            return rasterize(whole, view, closed=all(mesh._is_closed for mesh in meshes))
         # One by one, so that a mesh inside another keeps its own cap. The later cap is on top.
         return reduce(_nearer, (rasterize(part, view) for part in parts))
 

@@ -36,15 +36,18 @@ class Triangles(NamedTuple):
     colors: Array
 
 
-def rasterize(triangles: Triangles, view: View) -> Hits:
-    """Both sides of a triangle are drawn. Where the cutting plane opens a solid, it is capped."""
+def rasterize(triangles: Triangles, view: View, *, closed: bool = False) -> Hits:
+    """Both sides of a triangle are drawn. Where the cutting plane opens a solid, it is capped.
+
+    closed: the triangles are known to form a solid, so back faces may be skipped if none can show.
+    """
     vertices, faces, normals, normals_are, colors = triangles
     triangles = Triangles(
         frozen(vertices), frozen(faces), frozen(normals), normals_are, frozen(colors)
     )
     hits = no_hits(view, colors[0] if len(colors) == 1 else None)
     if len(faces):
-        owners = nearest_triangles(triangles.vertices, triangles.faces, view)
+        owners = nearest_triangles(triangles.vertices, triangles.faces, view, closed)
         parallel_ranges(lambda a, b: _resolve(triangles, view, owners, hits, a, b), view.height)
     return hits
 

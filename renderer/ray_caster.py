@@ -13,6 +13,7 @@ import numpy as np
 
 from tomosurf.algorithms.surface.bit_rows import is_inside, pack_bits, surface_cell_bits
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import unsigned
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.lattice import sample_value
 from tomosurf.core.structure import Structure
@@ -26,6 +27,7 @@ from tomosurf.renderer.level_surface import (
     outward_normal,
 )
 from tomosurf.renderer.runs import Runs, nth_run, ray_in_run, runs_of
+from tomosurf.renderer.tiles import TILE, balls_around, tile_depths
 from tomosurf.renderer.view import Hits, View, pixel_ray, uncut_depths
 
 _BRICK = 8  # Cells to a side: one byte of a bit row.
@@ -45,10 +47,12 @@ class _Emptiness(NamedTuple):
 def ray_caster(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
     surface, runs, emptiness = level_surface(stack), runs_of(stack.volume), _emptiness(stack)
+    balls = balls_around(emptiness.leaps == 0, _BRICK, stack.volume.geometry)
 
     def cast(view: View, hits: Hits) -> None:
+        tiles = tile_depths(balls, view)
         parallel_ranges(
-            lambda a, b: _cast(surface, runs, emptiness, view, hits, a, b),
+            lambda a, b: _cast(surface, runs, emptiness, tiles, view, hits, a, b),
             view.height,
             "Casting rays",
         )
@@ -73,6 +77,7 @@ def _cast(
     surface: LevelSurface,
     runs: Runs,
     emptiness: _Emptiness,
+    tiles: Array,
     view: View,
     hits: Hits,
     top: int,
@@ -80,6 +85,9 @@ def _cast(
 ) -> None:
     for row in range(top, bottom):
         for column in range(view.width):
+            earliest, latest = tiles[row // TILE, column // TILE]
+            if earliest > latest:
+                continue
             start, step = pixel_ray(view, row, column)
             near, far = uncut_depths(view, start, step)
             far = min(far, hits.depth[row, column])
@@ -90,8 +98,10 @@ def _cast(
                     continue
                 k, j, i = along(first, pace, enter)
                 depth = enter
-                if sample_value(surface.values, k, j, i) < surface.level:
-                    depth = _first_hit(surface, emptiness, first, pace, enter, leave)
+                if near < enter < earliest or sample_value(surface.values, k, j, i) < surface.level:
+                    depth = _first_hit(
+                        surface, emptiness, first, pace, max(enter, earliest), min(leave, latest)
+                    )
                 if depth == np.inf:
                     continue
                 if depth > near:
@@ -121,31 +131,46 @@ def _first_hit(
 ) -> float:
     per_k, per_j, per_i = 1.0 / pace[0], 1.0 / pace[1], 1.0 / pace[2]
     least_advance = 1e-7 * min(abs(per_k), abs(per_j), abs(per_i))
+    way_k, way_j, way_i = 2 * (pace[0] > 0) - 1, 2 * (pace[1] > 0) - 1, 2 * (pace[2] > 0) - 1
     while depth < leave:
         k = _cell_at(first[0], pace[0], depth)
         j = _cell_at(first[1], pace[1], depth)
         i = _cell_at(first[2], pace[2], depth)
-        leap = emptiness.leaps[k >> 3, j >> 3, i >> 3] * _BRICK
+        leap = _leap(emptiness, k, j, i)
         low_k, low_j, low_i, side = k, j, i, 1
         if leap:
             back, side = leap - _BRICK, 2 * leap - _BRICK
             low_k, low_j, low_i = (k & -_BRICK) - back, (j & -_BRICK) - back, (i & -_BRICK) - back
-        following = min(
-            _depth_leaving(first[0], pace[0], per_k, low_k, low_k + side),
-            _depth_leaving(first[1], pace[1], per_j, low_j, low_j + side),
-            _depth_leaving(first[2], pace[2], per_i, low_i, low_i + side),
-        )
-        following = max(following, depth + least_advance, depth * (1.0 + 1e-15))
-        if leap == 0 and is_inside(emptiness.cells, k, j, i):
-            at_k, at_j, at_i = along(first, pace, depth)
-            within = at_k + 1.0 - k, at_j + 1.0 - j, at_i + 1.0 - i
-            span = min(following, leave) - depth
-            corners = cell_corners(surface, k - 1, j - 1, i - 1)
-            share = _first_root(_along_ray(corners, within, scale(pace, span)))
-            if share <= 1.0:
-                return depth + share * span
+        next_k = _depth_leaving(first[0], pace[0], per_k, low_k, low_k + side)
+        next_j = _depth_leaving(first[1], pace[1], per_j, low_j, low_j + side)
+        next_i = _depth_leaving(first[2], pace[2], per_i, low_i, low_i + side)
+        following = max(min(next_k, next_j, next_i), depth + least_advance, depth * (1.0 + 1e-15))
+        while leap == 0:  # From cell to cell by additions alone (Amanatides and Woo 1987).
+            if is_inside(emptiness.cells, k, j, i):
+                at_k, at_j, at_i = along(first, pace, depth)
+                within = at_k + 1.0 - k, at_j + 1.0 - j, at_i + 1.0 - i
+                span = min(following, leave) - depth
+                corners = cell_corners(surface, k - 1, j - 1, i - 1)
+                share = _first_root(_along_ray(corners, within, scale(pace, span)))
+                if share <= 1.0:
+                    return depth + share * span
+            if following >= leave:
+                break
+            by_k, by_j, by_i = next_k <= following, next_j <= following, next_i <= following
+            k, j, i = k + way_k * by_k, j + way_j * by_j, i + way_i * by_i
+            leap = _leap(emptiness, k, j, i)
+            if leap == 0:
+                next_k = next_k + abs(per_k) if by_k else next_k
+                next_j = next_j + abs(per_j) if by_j else next_j
+                next_i = next_i + abs(per_i) if by_i else next_i
+                depth, following = following, min(next_k, next_j, next_i)
         depth = following
     return np.inf
+
+
+@inline
+def _leap(emptiness: _Emptiness, k: int, j: int, i: int) -> int:
+    return emptiness.leaps[unsigned(k >> 3), unsigned(j >> 3), unsigned(i >> 3)] * _BRICK
 
 
 @inline
@@ -200,7 +225,7 @@ def _first_root(cubic: Cubic) -> float:
     low, low_value, high_value = 0.0, cubic[0], _value(cubic, high)
     if high_value < 0.0:
         return np.inf
-    for _ in range(6):
+    for _ in range(4):
         middle = 0.5 * (low + high)
         value = _value(cubic, middle)
         low, low_value = (middle, value) if value < 0.0 else (low, low_value)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics import unsigned
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_map, parallel_ranges, split, thread_count
 from tomosurf.core.vectors import Vec, get, mix, put
@@ -51,19 +52,20 @@ class ZBuffer(NamedTuple):
     cut: tuple[float, float, float, float]
 
 
-def nearest_triangles(vertices: Array, faces: Array, view: View) -> Array:
+def nearest_triangles(vertices: Array, faces: Array, view: View, closed: bool) -> Array:
     """(height, width) int32 face numbers, -1 for none. At equal depth the lower number wins."""
     snapped = Snapped(np.empty((len(vertices), 2), np.int32), np.empty(len(vertices), np.float32))
     parallel_ranges(
         lambda a, b: _snap_all(vertices, view, snapped, a, b), len(vertices), grain=4096
     )
     shape = view.height, view.width
+    cull = closed and not any(view.cut_normal) and bool(snapped.places.min() > _NEEDS_CLIPPING)
 
     def draw(piece: tuple[int, int]) -> ZBuffer:
         buffer = ZBuffer(
             np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32), _cut_on_screen(view)
         )
-        if _draw_triangles(faces, snapped, buffer, *piece):
+        if _draw_triangles(faces, snapped, cull, np.empty(512, np.int64), buffer, *piece):
             _draw_clipped(vertices, faces, view, snapped, np.empty((2, 9, 3)), buffer, *piece)
         return buffer
 
@@ -118,22 +120,50 @@ def _snap_all(vertices: Array, view: View, snapped: Snapped, start: int, stop: i
 
 @inline
 def _corner(snapped: Snapped, vertex: int) -> Corner:
-    return snapped.places[vertex, 0] + 0, snapped.places[vertex, 1] + 0, snapped.keys[vertex] * 1.0
+    row = unsigned(vertex)
+    return snapped.places[row, 0] + 0, snapped.places[row, 1] + 0, snapped.keys[row] * 1.0
+
+
+@inline
+def _corners(faces: Array, snapped: Snapped, face: int) -> tuple[Corner, Corner, Corner]:
+    row = unsigned(face)
+    return (
+        _corner(snapped, faces[row, 0]),
+        _corner(snapped, faces[row, 1]),
+        _corner(snapped, faces[row, 2]),
+    )
 
 
 @jit
-def _draw_triangles(faces: Array, snapped: Snapped, buffer: ZBuffer, start: int, stop: int) -> bool:
-    """Draw those that need no clipping, and tell whether there are others."""
+def _draw_triangles(
+    faces: Array, snapped: Snapped, cull: bool, batch: Array, buffer: ZBuffer, start: int, stop: int
+) -> bool:
+    """Draw those that need no clipping, and tell whether there are others.
+
+    Which triangles reach a pixel cannot be predicted, so they are listed first, without a branch.
+    """
     others = False
-    for face in range(start, stop):
-        a = _corner(snapped, faces[face, 0])
-        b = _corner(snapped, faces[face, 1])
-        c = _corner(snapped, faces[face, 2])
-        if min(a[0], b[0], c[0]) == _NEEDS_CLIPPING:
-            others = True
-        else:
+    for first in range(start, stop, len(batch)):
+        count = 0
+        for face in range(first, min(first + len(batch), stop)):
+            a, b, c = _corners(faces, snapped, face)
+            left, top = min(a[0], b[0], c[0]), min(a[1], b[1], c[1])
+            wide = (left - 1) >> _BITS != max(a[0], b[0], c[0]) >> _BITS
+            tall = (top - 1) >> _BITS != max(a[1], b[1], c[1]) >> _BITS
+            whole = left != _NEEDS_CLIPPING
+            others |= not whole
+            batch[unsigned(count)] = face
+            count += wide & tall & whole & ((_twice_area(a, b, c) < 0) | (not cull))
+        for face in batch[:count]:
+            a, b, c = _corners(faces, snapped, face)
             _fill(a, b, c, face, buffer)
     return others
+
+
+@inline
+def _twice_area(a: Corner, b: Corner, c: Corner) -> int:
+    """Negative for a front face, since y runs downwards."""
+    return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
 @inline
@@ -155,7 +185,7 @@ def _fill(a: Corner, b: Corner, c: Corner, face: int, buffer: ZBuffer) -> None:
     right = min(max(a[0], b[0], c[0]) >> _BITS, keys.shape[1] - 1)
     top = max((min(a[1], b[1], c[1]) + _ONE - 1) >> _BITS, 0)
     bottom = min(max(a[1], b[1], c[1]) >> _BITS, keys.shape[0] - 1)
-    area = (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
+    area = _twice_area(a, b, c)
     if (left > right) | (top > bottom) | (area == 0):
         return
     if area < 0:
@@ -167,11 +197,16 @@ def _fill(a: Corner, b: Corner, c: Corner, face: int, buffer: ZBuffer) -> None:
         weight_b, weight_c = _edge(c, a, left, y), _edge(a, b, left, y)
         for x in range(left, right + 1):
             weight_a = area - weight_b - weight_c
-            if ((weight_a - least_a) | (weight_b - least_b) | (weight_c - least_c)) >= 0:
-                key = np.float32(a[2] + weight_b * per_b + weight_c * per_c)
-                nearer = key < keys[y, x] or (key == keys[y, x] and face < owners[y, x])
-                if nearer and cut[0] * x + cut[1] * y + cut[2] * key + cut[3] <= 0.0:
-                    keys[y, x], owners[y, x] = key, face
+            at = unsigned(y), unsigned(x)
+            key, old_key, owner = (
+                np.float32(a[2] + weight_b * per_b + weight_c * per_c),
+                keys[at],
+                owners[at],
+            )
+            wins = ((weight_a - least_a) | (weight_b - least_b) | (weight_c - least_c)) >= 0
+            wins &= (key < old_key) | ((key == old_key) & (face < owner))
+            wins &= cut[0] * x + cut[1] * y + cut[2] * key + cut[3] <= 0.0
+            keys[at], owners[at] = key if wins else old_key, face if wins else owner
             weight_b -= (a[1] - c[1]) * _ONE
             weight_c -= (b[1] - a[1]) * _ONE
 

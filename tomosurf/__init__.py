@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tomosurf._api import save as save
     from tomosurf._api import load_contours as load_contours
     from tomosurf.algorithms.fusion.fusing import fuse as fuse
+    from tomosurf.algorithms.fusion.result import Fusion as Fusion
     from tomosurf.algorithms.interpolation.filling import fill_between_slices as fill_between_slices
     from tomosurf.algorithms.interpolation.frames import interpolate_time as interpolate_time
     from tomosurf.algorithms.interpolation.interpolating import interpolate as interpolate
@@ -50,7 +51,9 @@ if TYPE_CHECKING:
     from tomosurf.evaluation.metrics.surfaces import score_surface as score_surface
     from tomosurf.evaluation.results import Results as Results
     from tomosurf.renderer.camera import Camera as Camera
+    from tomosurf.renderer.frame import Animation as Animation
     from tomosurf.renderer.frame import Frame as Frame
+    from tomosurf.renderer.frame import Picture as Picture
     from tomosurf.renderer.rendering import render as render
     from tomosurf.renderer.rendering import turntable as turntable
     from tomosurf.renderer.rendering import animate as animate
@@ -59,6 +62,7 @@ if TYPE_CHECKING:
 _NAMES_BY_MODULE = {
     "_api": "load load_mesh save load_contours",
     "algorithms.fusion.fusing": "fuse",
+    "algorithms.fusion.result": "Fusion",
     "algorithms.interpolation.filling": "fill_between_slices",
     "algorithms.interpolation.frames": "interpolate_time",
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
@@ -79,7 +83,7 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.surfaces": "score_surface",
     "evaluation.results": "Results",
     "renderer.camera": "Camera",
-    "renderer.frame": "Frame",
+    "renderer.frame": "Animation Frame Picture",
     "renderer.rendering": "render turntable animate",
     "renderer.slices": "render_slice",
 }

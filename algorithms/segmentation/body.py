@@ -38,8 +38,8 @@ class Body:
     @cached_property
     def trunk(self) -> Array:
         """The thick parts and the air that they enclose. Everything, if there is no such body."""
-        core = self._filter(ndimage.minimum_filter, self._tissue, _CELL_MM)
-        deep = self._filter(ndimage.minimum_filter, core, _CELL_MM)
+        core = self._filter(np.logical_and, self._tissue, _CELL_MM)
+        deep = self._filter(np.logical_and, core, _CELL_MM)
         values = self._cells.data[deep]
         soft = (values > _SOFT_TISSUE_HU[0]) & (values < _SOFT_TISSUE_HU[1])
         if values.size == 0 or soft.mean() < 0.2:  # A dry bone, or a test object.
@@ -47,13 +47,13 @@ class Body:
         pieces, count = ndimage.label(core)
         sizes = np.bincount(pieces[deep], minlength=count + 1)
         core = (sizes >= _LEAST_SHARE_FOR_A_LIMB * sizes.max())[pieces]
-        thick = self._filter(ndimage.maximum_filter, core, _CELL_MM)
+        thick = self._filter(np.logical_or, core, _CELL_MM)
         return filled(thick, across=self._long_axis)
 
     @property
     def interior(self) -> Array:
         """The trunk less its outermost cells, which may hold some of the air around it."""
-        return self._filter(ndimage.minimum_filter, self.trunk, _CELL_MM)
+        return self._filter(np.logical_and, self.trunk, _CELL_MM)
 
     def strays(self, voxels: Array) -> Array:
         """Which of these voxels (flat indices) form pieces that lie mostly outside the trunk."""
@@ -69,15 +69,15 @@ class Body:
         dense = np.flatnonzero(scan.data >= _DENSE_HU)
         shells = np.zeros_like(self._tissue)
         shells.ravel()[self._cells_of(dense[self.strays(dense)])] = True
-        shells = self._filter(ndimage.maximum_filter, shells, 2 * _CELL_MM)
+        shells = self._filter(np.logical_or, shells, 2 * _CELL_MM)
 
-        skin = self._filter(ndimage.maximum_filter, self.trunk, _CELL_MM)
+        skin = self._filter(np.logical_or, self.trunk, _CELL_MM)
         pieces, count = ndimage.label(self._tissue & ~skin & ~shells, np.ones((3, 3, 3)))
         too_far = np.zeros(count + 1, dtype=np.bool_)
-        too_far[pieces[~self._filter(ndimage.maximum_filter, self.trunk, _EAR_REACH_MM)]] = True
+        too_far[pieces[~self._filter(np.logical_or, self.trunk, _EAR_REACH_MM)]] = True
         too_far[0] = False
-        sheets = self._filter(ndimage.maximum_filter, too_far[pieces], 2 * _CELL_MM)
-        faint = ~self._filter(ndimage.maximum_filter, self._cells.data >= _FLESH_HU, _CELL_MM)
+        sheets = self._filter(np.logical_or, too_far[pieces], 2 * _CELL_MM)
+        faint = ~self._filter(np.logical_or, self._cells.data >= _FLESH_HU, _CELL_MM)
         return (shells | sheets | faint) & ~skin
 
     def spread(self, cells: Array) -> Array:
@@ -98,5 +98,11 @@ class Body:
         return (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
 
     def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
-        size = [2 * round(reach_mm / step) + 1 for step in self._cells.spacing]
-        return extreme(cells, size=size, mode="nearest")
+        """Grow (with `np.logical_or`) or shrink a mask by a box. Whole shifts beat SciPy's filters."""
+        for axis, step in enumerate(self._cells.spacing):
+            for _ in range(round(reach_mm / step)):
+                old, cells = np.moveaxis(cells, axis, 0), cells.copy()
+                new = np.moveaxis(cells, axis, 0)
+                extreme(new[1:], old[:-1], out=new[1:])
+                extreme(new[:-1], old[1:], out=new[:-1])
+        return cells

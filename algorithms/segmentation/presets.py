@@ -29,7 +29,9 @@ def bone(scan: Volume) -> Structure:
     from tomosurf.algorithms.segmentation.body import Body
 
     dense = Structure(scan, _BONE_HU)
-    voxels = np.flatnonzero(dense.mask.data)
+    voxels = np.concatenate(
+        [k * image.size + np.flatnonzero(image >= _BONE_HU) for k, image in enumerate(scan.data)]
+    )
     if voxels.size:
         dense = with_flipped(dense, voxels[Body(scan).strays(voxels)])
     return replace(dense, description=f"bone (>= {_BONE_HU} HU, within the body)")

@@ -18,8 +18,8 @@ from tomosurf.algorithms.surface.bit_rows import (
 from tomosurf.algorithms.surface.cases import EDGES, TriangleTable, triangle_table
 from tomosurf.algorithms.surface.crossings import Field, field_of, fill_crossings, new_batch
 from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics import count_ones, lowest_one, unsigned
-from tomosurf.core.jit import jit
+from tomosurf.core.intrinsics import count_ones, lowest_one, prefetch, unsigned
+from tomosurf.core.jit import inline, jit
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
@@ -39,6 +39,16 @@ class _Scratch(NamedTuple):
     js: Array
     is_: Array
     batch: Array
+
+
+class _Output(NamedTuple):
+    """The mesh's arrays, with the faces flat, and where each slice's part of them starts."""
+
+    vertex_starts: Array
+    vertices: Array
+    normals: Array
+    corner_starts: Array
+    corners: Array
 
 
 def marching_cubes(structure: Structure) -> Mesh:
@@ -65,17 +75,14 @@ def marching_cubes(structure: Structure) -> Mesh:
     edge_offsets = ((planes_of * rows + corners // 2 % 2) * columns + corners % 2) * 3 + axes
     offsets = np.ascontiguousarray(edge_offsets[:, table.edges.reshape(256, 15)])
 
+    output = _Output(vertex_starts, vertices, normals, 3 * face_starts, faces.ravel())
+
     def fill(start: int, stop: int) -> None:
         js, is_ = np.empty((2, vertex_counts.max()), dtype=np.int32)
         scratch = _Scratch(
             np.empty(6 * rows * columns, np.int32), offsets, js, is_, new_batch(field)
         )
-        for k in range(start, stop + 1):
-            # The slice beyond this thread's last is numbered too, but its vertices are another's.
-            _fill_vertices(bits, field, k, k < stop, vertex_starts, scratch, vertices, normals)
-            if k > start:
-                own = faces[face_starts[k - 1] : face_starts[k]].ravel()
-                _fill_faces(bits, k - 1, columns, table.counts, scratch, own)
+        _fill(bits, field, table.counts, output, scratch, start, stop)
 
     parallel_ranges(fill, planes, "Marching cubes", grain=grain)
     return Mesh._of_kernel_output(vertices, faces, normals)
@@ -111,18 +118,30 @@ def _count(
 
 
 @jit
-def _fill_vertices(
+def _fill(
     bits: Array,
     field: Field,
-    k: int,
-    place: bool,
-    starts: Array,
+    counts: Array,
+    output: _Output,
     scratch: _Scratch,
-    vertices: Array,
-    normals: Array,
+    start: int,
+    stop: int,
+) -> None:
+    for k in range(start, stop + 1):
+        # The slice beyond this thread's last is numbered too, but its vertices are another's.
+        _fill_vertices(bits, field, k, k < stop, output, scratch)
+        if k > start:
+            own = output.corners[output.corner_starts[k - 1] : output.corner_starts[k]]
+            _fill_faces(bits, k - 1, field.shape[2] + 2, counts, scratch, own)
+
+
+@inline
+def _fill_vertices(
+    bits: Array, field: Field, k: int, place: bool, output: _Output, scratch: _Scratch
 ) -> None:
     """Number slice k's vertices by axis, row and column, and `place` them if asked."""
     rows, columns = field.shape[1] + 2, field.shape[2] + 2
+    starts, vertices, normals = output.vertex_starts, output.vertices, output.normals
     for axis in range(3):
         first, last = starts[3 * k + axis], starts[3 * k + axis + 1]
         count = 0
@@ -133,6 +152,7 @@ def _fill_vertices(
                 while crossed:
                     i = 64 * word + lowest_one(crossed)
                     crossed &= crossed - 1
+                    prefetch(field.values, ((k + 1) * (rows - 2) + j - 1) * (columns - 2) + i)
                     scratch.numbers[unsigned(3 * (row + i) + axis)] = first + count
                     scratch.js[unsigned(count)], scratch.is_[unsigned(count)] = j - 1, i - 1
                     count += 1
@@ -150,7 +170,7 @@ def _fill_vertices(
             )
 
 
-@jit
+@inline
 def _fill_faces(
     bits: Array, k: int, columns: int, counts: Array, scratch: _Scratch, corners_out: Array
 ) -> None:

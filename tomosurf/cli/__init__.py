@@ -1,5 +1,7 @@
 """The command line. Commands import what they need when they run, so that `--help` is instant."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -47,4 +49,7 @@ def _options(
 
 def main() -> None:
     """Exit 0 on success, 1 for a failed comparison, 2 for refused input and 130 after Ctrl-C."""
+    # Importing Numba makes so many objects that collecting them costs a tenth of the main job.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="tomosurf")

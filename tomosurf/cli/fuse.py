@@ -41,8 +41,7 @@ def fuse(
     from tomosurf.core.transforms import degrees_turned, transformed
     from tomosurf.core.volume import require_volume
 
-    moving = preview is not None and preview.suffix.lower() == ".gif"
-    steps.check_outputs(scans, (output, "mesh"), (preview, "animation" if moving else "picture"))
+    steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
     structures = []
     for path, own_level, own_series in zip(
@@ -70,8 +69,7 @@ def fuse(
     report("Mesh", steps.describe_mesh(fused.mesh))
     steps.write(fused.mesh, output, space=space)
     if preview:
-        picture = (ts.turntable if moving else ts.render)(fused.mesh, camera, antialias=True)
-        steps.write(picture, preview)
+        steps.write(steps.preview_of(fused.mesh, None, camera, preview), preview)
 
 
 def _each(values: list[str] | None, scans: list[Path], name: str) -> list[str | None]:

@@ -1,5 +1,6 @@
 """`tomosurf mesh`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
@@ -48,8 +49,7 @@ def mesh(
     from tomosurf.cli import steps
     from tomosurf.cli.meshing import Recipe, holds_outlines
 
-    moving = preview is not None and preview.suffix.lower() == ".gif"
-    steps.check_outputs([scan], (output, "mesh"), (preview, "animation" if moving else "picture"))
+    steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
     selection = steps.Selection(
         level, upper, label, fill_holes, fill_slices, largest, seed, opening
@@ -59,19 +59,11 @@ def mesh(
     )
     given = None if holds_outlines(scan) else steps.read(scan, series, spacing, frame)
     result = recipe.from_outlines(scan, spacing) if given is None else recipe.from_scan(given)
-    for name, part in result.items() if isinstance(result, dict) else [("", result)]:
-        report("Mesh", f"{name}: " * bool(name) + steps.describe_mesh(part))
-    steps.write(result, output, given, space=space)
-    if preview is None:
-        return
-    if isinstance(given, ts.TimeSeries) and isinstance(result, dict):
-        meshes = list(result.values())
-        seconds = min(max(float(given.times[-1] - given.times[0]), 1), 5)
-        picture: object = (
-            ts.animate(meshes, camera, seconds=seconds, antialias=True)
-            if moving
-            else ts.render(meshes[0], camera, antialias=True)
-        )
-    else:
-        picture = (ts.turntable if moving else ts.render)(result, camera, antialias=True)
-    steps.write(picture, preview, given)
+    parts = result if isinstance(result, dict) else {"": result}
+    with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
+        summaries = background.map(steps.describe_mesh, parts.values())
+        steps.write(result, output, given, space=space)
+        if preview is not None:
+            steps.write(steps.preview_of(result, given, camera, preview), preview, given)
+        for name, summary in zip(parts, summaries, strict=True):
+            report("Mesh", f"{name}: " * bool(name) + summary)

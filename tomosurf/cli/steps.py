@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import tomosurf as ts
 from tomosurf._api import check_output, load, part_paths, save
 from tomosurf.algorithms.segmentation import segment
 from tomosurf.cli.console import report
@@ -128,3 +129,20 @@ def write(thing: object, path: Path, scan: Scan | None = None, **options: Any) -
         report("Wrote", some_of(part_paths(thing, path), 3))
     else:
         report("Wrote", path)
+
+
+def preview_kind(path: Path | None) -> str:
+    return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
+
+
+def preview_of(
+    result: Mesh | dict[str, Mesh], scan: Scan | None, camera: "ts.Camera", path: Path
+) -> object:
+    """A picture; or for a GIF, a time series in motion and anything else turning."""
+    moving = preview_kind(path) == "animation"
+    if isinstance(scan, TimeSeries) and isinstance(result, dict):
+        if moving:
+            seconds = min(max(float(scan.times[-1] - scan.times[0]), 1), 5)
+            return ts.animate(result.values(), camera, seconds=seconds, antialias=True)
+        result = next(iter(result.values()))
+    return (ts.turntable if moving else ts.render)(result, camera, antialias=True)

@@ -1,0 +1,73 @@
+"""Redraw the manual's pictures: `make figures`."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import tomosurf as ts
+from support.scans import chest_folder, data_folder
+from tomosurf.evaluation.sheets import labelled_grid
+from tomosurf.phantoms import head
+
+FOLDER = Path(__file__).with_name("pictures")
+
+
+def chest():
+    scan = ts.load(chest_folder())
+    bone = ts.surface(ts.segment(scan, "bone", largest=9, fill_holes=True))
+    lungs = ts.surface(ts.segment(scan, "lung", fill_holes=True))
+    look = {"color": ["#fff2d9", "#e58f8a"], "occlusion": True, "antialias": True}
+    views = [
+        ts.render([bone, lungs], view, (800, 640), **look).image for view in ((-18, 6), (165, 8))
+    ]
+    ts.save(ts.Picture(np.hstack(views)), FOLDER / "chest.webp")
+    stages = ts.compare(scan, "stages", "lung", every=[4], size=330)
+    ts.save(stages, FOLDER / "stages.webp")
+
+
+def comparisons():
+    for what, rows in (
+        ("displays", {"views": [(35, 15)]}),
+        ("interpolation", {"every": [3]}),
+        ("surfaces", {"every": [3]}),
+    ):
+        ts.save(ts.compare(head(), what, size=280, **rows), FOLDER / f"{what}.webp")
+    labels = ts.load(data_folder() / "ct-abdomen" / "labels.nii.gz")
+    ts.save(ts.compare(labels, "fusion", label=[25, 77, 78], size=340), FOLDER / "fusion.webp")
+
+
+def views():
+    mesh = ts.surface(ts.phantoms.Scanner(0.6, 0.6, blur=0.4).scan(head()), 500)
+    names = ["anterior", "posterior", "left", "right", "superior", "inferior"]
+    cells = [ts.render(mesh, name, 240, antialias=True).image for name in names]
+    ts.save(labelled_grid([cells], names), FOLDER / "views.webp")
+
+
+def geometry():
+    heights = np.array([0, 4, 8, 10, 17, 24])
+    down_column = 4 * np.array((0, np.cos(0.32), -np.sin(0.32)))
+    stack = ts.Geometry(heights[:, None] * (0, 0, 1), down_column, (4, 0, 0))
+    axes = (figure := Figure((7, 4.2), dpi=110, layout="constrained")).subplots()
+    for k in range(len(heights)):
+        _, y, z = stack.index_to_world([(k, j, 0) for j in range(11)]).T
+        axes.plot(y, z, "o-", color="#8aa4c8", markersize=4)
+        axes.plot(0, z[0], "o", color="#c0392b")
+        axes.text(-1.2, z[0], f"origins[{k}]", ha="right", va="center", color="#c0392b")
+    arrow = {"arrowstyle": "->", "linewidth": 2}
+    axes.annotate("", down_column[1:] + (0, 24), (0, 24), arrowprops=arrow)
+    axes.text(2, 24.6, "row_step")
+    axes.set(
+        xlabel="y, mm (towards the back)",
+        ylabel="z, mm (towards the head)",
+        aspect=1,
+        xlim=(-13, 41),
+        ylim=(-14, 28),
+    )
+    figure.savefig(FOLDER / "geometry.png")
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for draw in chest, comparisons, views, geometry:
+        draw()
