@@ -9,25 +9,31 @@ INTERPOLATION = "guided"
 TIME_INTERPOLATION = "shape-cubic"
 FUSION = "smooth"
 
-# The slice gap in pixels. Below the first, grey values place the surface better than any fit.
+# The slice gap in pixels. Below the first, grey values place the surface better than any estimate.
 # From the second on, only `smooth` avoids terraces.
 _THIN, _THICK = 1.75, 2.5
 
-# Short of that it gains too little to be worth a minute, which a box of this many voxels takes.
+# Short of that, the best gains too little to be worth the half minute that this many
+# voxels take.
 _MANY_VOXELS = 20_000_000
 
 
-def choose_surface(structure: Structure) -> str:
+def choose_surface(structure: Structure) -> tuple[str, str | None]:
+    """A surface method, and the interpolation to go before it."""
     ratio = max(structure.volume.spacing) / min(structure.volume.spacing)
-    if ratio < _THIN and not structure.is_mask:
+    method, before = "smooth", None
+    if ratio < _THICK and structure.is_mask:
+        method = "surface-nets" if _box_voxels(structure) > _MANY_VOXELS else "smooth"
+    elif ratio < _THICK:
         method = "marching-cubes"
-    elif ratio < _THICK and _box_voxels(structure) > _MANY_VOXELS:
-        method = "surface-nets" if structure.is_mask else "marching-cubes"
-    else:
-        method = "smooth"
-    kind = "a mask" if structure.is_mask else "grey values"
-    log.info("Chose %s, for %s with slices %.1f pixels apart.", method, kind, ratio)
-    return method
+        before = "guided" if ratio >= _THIN and _box_voxels(structure) <= _MANY_VOXELS else None
+    log.info(
+        "Chose %s, for %s with a slice gap of %.1f pixels.",
+        f"{method} after {before}" if before else method,
+        "a mask" if structure.is_mask else "grey values",
+        ratio,
+    )
+    return method, before
 
 
 def _box_voxels(structure: Structure) -> int:

@@ -54,7 +54,8 @@ def test_first_and_second_run(note, chest, chest_dicom, tmp_path):
     mesh = ts.load_mesh(tmp_path / "a.stl")
     allowed = (3 * chest.data.nbytes + 2 * mesh.vertices.nbytes + mesh.faces.nbytes) / 1e6
     note(
-        f"{first[0]:.1f} s, then {second[0]:.1f} s; {second[1]:.0f} MB of {allowed:.0f} (3 scans + mesh)"
+        f"{first[0]:.1f} s, then {second[0]:.1f} s; "
+        f"{second[1]:.0f} MB of {allowed:.0f} (3 scans + mesh)"
     )
     assert "Compiling" in first[2]
     assert "Compiling" not in second[2]
@@ -100,7 +101,5 @@ def test_dual_surface_nets(note):
         for gap, o in ((0.4, "axial"), (0.5, "sagittal"))
     ]
     fused, seconds = timed(lambda: ts.fuse(scans, "dual-surface-nets"))
-    note(
-        f"{seconds:.1f} s for nets of {len(fused.displacements[0]):,} and {len(fused.displacements[1]):,} nodes"
-    )
+    note(f"{seconds:.1f} s for nets of {[len(net) for net in fused.displacements]} nodes")
     assert fused.mesh.volume == pytest.approx(sphere(24).volume, rel=0.01)

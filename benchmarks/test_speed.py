@@ -46,7 +46,7 @@ def test_mesh_frame(versus, chest, mesh, camera):
 
 @pytest.mark.parametrize("prepared", [True, False], ids=["next frame", "with set-up"])
 def test_ray_cast_frame(versus, chest, camera, prepared):
-    """VTK keeps its gradients and bricks between frames. So does a turntable of ours, not `render`."""
+    """VTK keeps its gradients and bricks between frames. So does `turntable`, but not `render`."""
     scene = DISPLAYS["raycast-gradient"](ts.segment(chest, LEVEL), rgba(IVORY))
     ours, theirs = versus(
         lambda: (

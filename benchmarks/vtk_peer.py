@@ -72,7 +72,7 @@ def opaque_volume(image, level):
 
 
 def photographer(prop, camera):
-    """A function that draws `prop` anew as one of our placed cameras sees it, without anti-aliasing."""
+    """A function that draws `prop` anew as a placed camera sees it, without anti-aliasing."""
     renderer, window = vtk.vtkRenderer(), vtk.vtkOSOpenGLRenderWindow()
     renderer.AddViewProp(prop)
     window.SetOffScreenRendering(1)

@@ -42,7 +42,7 @@ def jit(function: F) -> F:
                 kernel.enable_caching()
             finally:
                 numba.config.CACHE_DIR = previous
-        # Before it loads machine code, Numba imports all that compiling might need, which takes half
+        # Before it loads machine code, Numba imports all that compiling needs, which takes half
         # a second. Kernels that allocate nothing need none of it.
         if load := getattr(getattr(kernel, "_cache", None), "_load_overload", None):
             kernel._cache.load_overload = _or_none(load)

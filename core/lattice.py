@@ -9,7 +9,7 @@ from tomosurf.core.errors import InputError
 from tomosurf.core.intrinsics import element
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, add, along, as_vec, get, mix, put, scale
+from tomosurf.core.vectors import Vec, along, as_vec, get, mix, put, scale
 from tomosurf.core.volume import Volume
 
 # A vertex keeps this far from the voxel centres: a share of the step, and enough float32 digits.

@@ -52,7 +52,7 @@ class Mesh:
         bare = Mesh(self.vertices, self.faces)
         bare._is_closed = self._is_closed
         if "normals" in vars(self):
-            like = (self.normals.shape, self.normals.dtype) == (bare.vertices.shape, np.float32)
+            like = self.normals.shape == bare.vertices.shape and self.normals.dtype == np.float32
             bare.normals = (
                 self.normals if like else _vectors(self.normals, "normals", len(bare.vertices))
             )

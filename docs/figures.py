@@ -55,7 +55,7 @@ def geometry():
         axes.plot(0, z[0], "o", color="#c0392b")
         axes.text(-1.2, z[0], f"origins[{k}]", ha="right", va="center", color="#c0392b")
     arrow = {"arrowstyle": "->", "linewidth": 2}
-    axes.annotate("", down_column[1:] + (0, 24), (0, 24), arrowprops=arrow)
+    axes.annotate("", (down_column[1], 24 + down_column[2]), (0, 24), arrowprops=arrow)
     axes.text(2, 24.6, "row_step")
     axes.set(
         xlabel="y, mm (towards the back)",

@@ -128,8 +128,11 @@ def fusion():
     table(
         ["Object", *methods, "Registration error", "Nodes near the truth, %"],
         [
-            [name, *(f"{rows[name, m]['mean_distance']:.2f}" for m in methods)]
-            + ["{pose_error:.2f} | {nodes_near_truth:.1f}".format(**rows[name, methods[2]])]
+            [
+                name,
+                *(f"{rows[name, m]['mean_distance']:.2f}" for m in methods),
+                "{pose_error:.2f} | {nodes_near_truth:.1f}".format(**rows[name, methods[2]]),
+            ]
             for name in subjects
         ],
     )

@@ -34,7 +34,7 @@ def run_jobs(
 
 
 def _can_be_sent(jobs: Sequence[Job]) -> bool:
-    """A lambda, or a function typed into a notebook or a script, does not exist in a new process."""
+    """A lambda, or a function typed into a notebook or script, is unknown to a new process."""
     if any(getattr(spec, "__module__", "") == "__main__" for spec in jobs[0].settings.methods):
         return False
     try:

@@ -179,6 +179,7 @@ def _run(
     if outcomes:
         log.info("Resuming: %d of %d were finished before.", len(outcomes), len(jobs))
     remaining = [job for job in jobs if job.name not in outcomes]
+    remaining.sort(key=lambda job: job.name != "head")  # The longest, so no worker ends alone.
     running = run_jobs(remaining, workers, scheduler)
     # `track` counts a step when it is asked for the next, so it is asked first.
     for _, (job, outcome) in zip(track(remaining, "Evaluating"), running, strict=True):

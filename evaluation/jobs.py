@@ -31,6 +31,9 @@ from tomosurf.phantoms import Phantom, named
 #: A path, a phantom's name, or the thing itself.
 Source = Path | str | Phantom | Volume | Structure | TimeSeries
 
+# No turn leaves these phantoms unchanged, so they put a registration to the full test.
+_FIXING_A_POSE = ("rounded-box", "vessel", "head")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -65,7 +68,7 @@ class Job:
     settings: Settings
 
     def fingerprint(self, entrants: Entrants) -> str | None:
-        """Equal for two jobs only if the files, the settings and the code are. Scans on disk only."""
+        """For a scan on disk. Equal for two jobs only if files, settings and code all are."""
         if not isinstance(self.source, Path):
             return None
         try:
@@ -117,7 +120,8 @@ def run_job(job: Job) -> Outcome:
         outcome.warnings = list(dict.fromkeys(said))
         if not outcome.rows and isinstance(job.source, Path | Volume | Structure | TimeSeries):
             raise InputError(
-                "There is nothing to score: too few slices hold the structure, or no chosen experiment applies."
+                "There is nothing to score: too few slices hold the structure, "
+                "or no chosen experiment applies."
             )
     except (TomosurfError, MemoryError) as error:
         return Outcome(problem=_shareable(error, job) or "Out of memory.")
@@ -140,7 +144,8 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
         source = read_scan(source, settings.series, settings.spacing)
     unchosen = settings.level is None and settings.label is None
     if isinstance(source, Phantom):
-        yield job.name, source, ("displays",) if source.grey else tuple(EXPERIMENTS)
+        usual = tuple(e for e in EXPERIMENTS if e != "fusion" or source.name in _FIXING_A_POSE)
+        yield job.name, source, ("displays",) if source.grey else usual
     elif isinstance(source, TimeSeries):
         frames = segment_frames(source, settings.level, settings.label)
         yield job.name, Moving(frames, source.times), ("time",)

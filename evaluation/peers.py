@@ -17,8 +17,8 @@ from tomosurf.core.volume import Volume
 def itk_contours(scan: Volume, level: float, positions: Array) -> Array:
     """ITK's morphological contour interpolation, which is 3D Slicer's "Fill between slices".
 
-    It is told the axis, as otherwise it also fills along the other two. It fills an even grid, so the given and the
-    wanted slices are laid on one in their order.
+    It is told the axis, as otherwise it also fills along the other two. It fills an even grid, so
+    the given and the wanted slices are laid on one in their order.
     """
     import itk
 

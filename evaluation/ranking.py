@@ -63,7 +63,7 @@ def standings(rows: Iterable[Row], metrics: Sequence[str]) -> list[Standing]:
 
 
 def convergence_order(rows: Sequence[Row], metric: str) -> float | None:
-    """The slope of log error over log setting: 2 means that half the gap gives a quarter the error."""
+    """The slope of log error over log setting. At 2, half the gap gives a quarter the error."""
     means = {
         setting: mean_of(own, metric) for setting, own in grouped(rows, lambda r: r.setting).items()
     }

@@ -14,7 +14,7 @@ from tomosurf.core.text import printable
 from tomosurf.evaluation.metrics import METRICS
 from tomosurf.formats.arrays import reading
 
-#: Raised when a change to `results.json` would mislead an older reader. Older files must still open.
+#: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
 FORMAT_VERSION = 1
 
 Key = tuple[str, str, str, float, str]

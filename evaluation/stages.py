@@ -74,7 +74,7 @@ def stage_figure(stack: Structure, size: int) -> Picture:
 
 
 def _band(lower: Array, upper: Array, size: int) -> Array:
-    """With the slices drawn apart, and each triangle in the colour of the slice that it stands on."""
+    """With the slices drawn apart, and each triangle in the colour of the slice it stands on."""
     heights = np.repeat((0, np.ptp(lower, axis=0).max() / 4), (len(lower), len(upper)))
     faces = contours.triangulate(lower, upper)
     corners = np.column_stack((np.vstack((lower, upper)), heights))[faces].reshape(-1, 3)

@@ -27,7 +27,7 @@ def balls_around(bricks: Array, side: int, geometry: Geometry) -> Array:
 
 
 def tile_depths(balls: Array, view: View) -> Array:
-    """(rows, columns, 2): the least and the greatest depth. Where there is nothing, inf and -inf."""
+    """(rows, columns, 2): the least and the greatest depth; inf and -inf where there is nothing."""
     tiles = np.empty((view.height // TILE + 1, view.width // TILE + 1, 2))
     tiles[...] = np.inf, -np.inf
     _mark(balls, view, tiles)

@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from tomosurf import phantoms as phantoms
-    from tomosurf.algorithms.surface import contours as contours
     from tomosurf._api import load as load
+    from tomosurf._api import load_contours as load_contours
     from tomosurf._api import load_mesh as load_mesh
     from tomosurf._api import save as save
-    from tomosurf._api import load_contours as load_contours
     from tomosurf.algorithms.fusion.fusing import fuse as fuse
     from tomosurf.algorithms.fusion.result import Fusion as Fusion
     from tomosurf.algorithms.interpolation.filling import fill_between_slices as fill_between_slices
@@ -27,9 +26,10 @@ if TYPE_CHECKING:
     )
     from tomosurf.algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
     from tomosurf.algorithms.segmentation import segment as segment
+    from tomosurf.algorithms.surface import contours as contours
     from tomosurf.algorithms.surface.contours.polygons import stitch as stitch
-    from tomosurf.algorithms.surface.meshing import surface as surface
     from tomosurf.algorithms.surface.meshing import label_surfaces as label_surfaces
+    from tomosurf.algorithms.surface.meshing import surface as surface
     from tomosurf.core.errors import InputError as InputError
     from tomosurf.core.errors import LimitError as LimitError
     from tomosurf.core.errors import ReadError as ReadError
@@ -54,9 +54,9 @@ if TYPE_CHECKING:
     from tomosurf.renderer.frame import Animation as Animation
     from tomosurf.renderer.frame import Frame as Frame
     from tomosurf.renderer.frame import Picture as Picture
+    from tomosurf.renderer.rendering import animate as animate
     from tomosurf.renderer.rendering import render as render
     from tomosurf.renderer.rendering import turntable as turntable
-    from tomosurf.renderer.rendering import animate as animate
     from tomosurf.renderer.slices import render_slice as render_slice
 
 _NAMES_BY_MODULE = {

@@ -1,4 +1,4 @@
-"""Dual SurfaceNets (Leventon and Gibson 1999): two nets relax towards each other within their cells."""
+"""Dual SurfaceNets (Leventon and Gibson 1999): two nets relax towards each other."""
 
 from collections.abc import Sequence
 
@@ -126,7 +126,7 @@ class _Net:
     def approach(
         self, own: Nodes, other: Nodes, other_net: "_Net", weights: Weights, growth: float
     ) -> None:
-        """One dual step and one single step. Of two nets, the one less sure of its place gives way."""
+        """One dual step and one single step. The net that is less sure of its place gives way."""
         offsets, their_slack = pulls(own, other, weights)
         indices = other_net.volume.world_to_index(own.points)
         depths = np.minimum(indices, np.subtract(other_net.volume.shape, 1) - indices)

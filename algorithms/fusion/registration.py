@@ -39,7 +39,7 @@ def finest_blur(structures: Sequence[Structure]) -> float:
 
 
 class Occupancy:
-    """A structure as a share from 0 to 1 on near-cubic voxels, and the region that its scan covers."""
+    """A structure as a share from 0 to 1 on near-cubic voxels, and its scan's region."""
 
     def __init__(self, structure: Structure, blur_mm: float) -> None:
         self.scan = structure.volume
@@ -166,7 +166,7 @@ def _best_step(
 def agreement(
     fixed: Occupancy, moving: Occupancy, fixed_from_moving: Array, blur_mm: float
 ) -> float:
-    """Dice overlap within the region that both scans cover. Refused if the structure is not there."""
+    """Dice overlap within the region that both scans cover. Refused if nothing is there."""
     first, second = fixed.blurred(blur_mm / 2), moving.blurred(blur_mm / 2)
     shared_volume = total = 0.0
     for own, scan, other, motion in (

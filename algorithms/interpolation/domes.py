@@ -33,7 +33,7 @@ class Dome(NamedTuple):
 def find_dome(
     previous: Array, own: Array, ahead: Array, previous_gap: float, gap: float
 ) -> Dome | None:
-    """From three sections' signed distances in pixels; the dome rises from `own` towards `ahead`."""
+    """From three signed distances in pixels. The dome rises from `own` towards `ahead`."""
     alone, inside = ahead < -gap, own >= 0
     if not previous_gap or np.count_nonzero(alone & inside) < 2 * np.pi * _LEAST_HOLE:
         return None

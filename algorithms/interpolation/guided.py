@@ -34,7 +34,7 @@ _STAIRS_SIGMA = 1.1
 
 
 def guided(structure: Structure, *, match: bool = True) -> Slicer:
-    """match: follow each section to its counterpart in the next slice, even if they do not overlap."""
+    """match: follow each section to its counterpart in the next slice, overlapping or not."""
     return _Guided(structure, match)
 
 
@@ -135,7 +135,7 @@ class _Guided:
         )
 
     def _finished(self, field: Array) -> Array:
-        """Smooth away a mask's staircase, and give back to thin parts what blending took from them."""
+        """Smooth away a mask's staircase, and give thin parts back what blending took."""
         soft = blurred(field, _STAIRS_SIGMA)
         if self.contrast:
             return field + 0.1 * (field - soft)

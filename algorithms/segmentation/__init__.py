@@ -1,6 +1,5 @@
 """From a scan, mask or label map to the structure that is wanted of it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Literal
 

@@ -98,7 +98,7 @@ class Body:
         return (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
 
     def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
-        """Grow (with `np.logical_or`) or shrink a mask by a box. Whole shifts beat SciPy's filters."""
+        """Grow (`np.logical_or`) or shrink a mask by a box. Shifts beat SciPy's filters."""
         for axis, step in enumerate(self._cells.spacing):
             for _ in range(round(reach_mm / step)):
                 old, cells = np.moveaxis(cells, axis, 0), cells.copy()

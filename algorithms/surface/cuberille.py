@@ -18,7 +18,7 @@ from tomosurf.core.lattice import (
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, add, along, dot, get, normalized, put, scale
+from tomosurf.core.vectors import add, along, dot, normalized, put, scale
 
 
 def cuberille(stack: Structure) -> Mesh:

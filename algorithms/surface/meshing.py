@@ -34,7 +34,7 @@ def surface(
     method: "marching-cubes", "cuberille", "surface-nets", "contours" or "smooth". By default, the
         most accurate for this kind of scan.
     interpolation: a method of `interpolate`, whose field is meshed; or None for the slices as
-        they are. Naming either without a method means marching cubes. "auto" leaves it to the method.
+        they are. Either, with no method, means marching cubes. "auto" chooses along with it.
     bridge_gaps: as for `interpolate`.
     options: the surface method's own.
     """
@@ -53,7 +53,7 @@ def settle_methods(
 ) -> tuple[str, str | None]:
     """The surface method and the interpolation that `surface` uses for these arguments."""
     if method is None and interpolation == "auto":
-        return choose_surface(structure), None
+        return choose_surface(structure)
     return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation
 
 

@@ -1,4 +1,4 @@
-"""Constrained elastic relaxation (Gibson 1998): nodes move towards their links, but stay in their cells.
+"""Constrained elastic relaxation (Gibson 1998): nodes move towards their links, within their cells.
 
 Places are (mm across the slices, row, column), in which a mean is a true mean on uneven slices too.
 """

@@ -71,7 +71,7 @@ class Bench:
         run: Callable[[], T],
         score: Callable[[T], dict[str, Any]],
     ) -> T | None:
-        """Time `run`, and record its scores or its failure for (experiment, input, setting, method)."""
+        """Time `run`, and record its scores or failure for (experiment, input, setting, method)."""
         result, scores, problem = None, {}, ""
         start = time.perf_counter()
         try:

@@ -29,7 +29,7 @@ def triangle_tree(mesh: Mesh) -> TriangleTree:
     codes = np.empty(len(mesh.faces), dtype=np.int64)
     _morton_codes(vertices, frozen(mesh.faces), float(low), (2**20 - 1) / extent, codes)
     leaves = 1 << (len(codes) // _LEAF).bit_length()
-    boxes = np.tile(np.repeat(np.float32((np.inf, -np.inf)), 3), (2 * leaves, 1))
+    boxes = np.tile(np.repeat(np.array((np.inf, -np.inf), np.float32), 3), (2 * leaves, 1))
     tree = TriangleTree(vertices, mesh.faces[np.argsort(codes, kind="stable")], boxes)
     _fit_boxes(tree)
     return tree

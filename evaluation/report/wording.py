@@ -47,7 +47,7 @@ SECTIONS = {
         "Ways to draw a surface",
         "Which way of drawing a scan looks most like the real thing?",
         "Each method draws a scanned phantom. Its picture is compared with one traced from the "
-        "phantom's formula, under the same camera and light. An SSIM of 1 means that they are equal.",
+        "phantom's formula, under the same camera and light. An SSIM of 1 means they are equal.",
         "Slice gap in mm",
         ("ssim", "psnr", "rmse", "silhouette", "depth_error", "normal_error"),
         "The exact picture comes first.",
@@ -56,9 +56,10 @@ SECTIONS = {
         "Two scans across each other",
         "Does a second scan, cut the other way, give a better surface?",
         "A phantom is scanned with 4 mm axial slices, then moved by 3 mm and turned by 5 degrees, "
-        "and scanned with 5 mm sagittal ones. A real scan is thinned to every 4th slice and to every "
-        "4th column. A method must find the movement and make one mesh. For comparison, SurfaceNets "
-        "is run on each scan alone. A node is a corner of the mesh; a voxel's size is its diagonal.",
+        "and scanned with 5 mm sagittal ones. A real scan is thinned to every 4th slice and to "
+        "every 4th column. A method must find the movement and make one mesh. For comparison, "
+        "SurfaceNets is run on each scan alone. A node is a corner of the mesh; a voxel's size "
+        "is its diagonal.",
         "Slice gap in mm (phantoms), or one slice kept in (scans)",
         (
             "mean_distance",
@@ -74,7 +75,7 @@ SECTIONS = {
     "time": Section(
         "Estimating missing moments",
         "How well can a moving shape be guessed between two frames?",
-        "Only every 2nd, 3rd, 4th or 5th frame of a time series is handed to a method. What it makes "
+        "Only every 2nd, 3rd, 4th or 5th frame of a series is handed to a method. What it makes "
         "of the others is compared with what was really there, frame by frame.",
         "One frame kept in",
         ("dice", "volume_error"),
@@ -119,7 +120,7 @@ GLOSSARY = {
     "Tiny sections rule it, and it is blind to a shape in the wrong place.",
     "Distances": "From points spread evenly over each surface to the nearest point of the other.",
     "Solid": "The share of meshes that are closed and fit for 3D printing or simulation.",
-    "Order": "How fast the mean distance falls with the gap. At order 1 half the gap gives half the "
+    "Order": "How fast the mean distance falls with the gap. At order 1 half the gap halves the "
     "error; at order 2, a quarter. The pixel size, which stays fixed, puts a floor under it.",
     "SSIM, PSNR, RMSE": "Usual measures of how alike two pictures are. Higher is better for the "
     "first two, lower for the last.",

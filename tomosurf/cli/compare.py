@@ -7,7 +7,7 @@ import typer
 
 import tomosurf as ts
 from tomosurf.cli import options
-from tomosurf.cli.options import name_or_pair, numbers, option, parse_size
+from tomosurf.cli.options import name_or_pair, option, parse_size
 
 _WHAT = "displays", "interpolation", "surfaces", "fusion", "stages"
 

@@ -64,7 +64,8 @@ def fuse(
         within = np.mean(moved <= np.linalg.norm(structures[n].volume.spacing))
         report(
             "Nodes",
-            f"scan {n + 1}: moved {moved.mean():.2f} mm on average, {moved.max():.2f} at most, {within:.1%} within a voxel",
+            f"scan {n + 1}: moved {moved.mean():.2f} mm on average, {moved.max():.2f} at most, "
+            f"{within:.1%} within a voxel",
         )
     report("Mesh", steps.describe_mesh(fused.mesh))
     steps.write(fused.mesh, output, space=space)

@@ -111,7 +111,7 @@ def _announced(structures: list[Structure], scan: Volume) -> list[Structure]:
         values = scan.measured().data
         raise InputError(
             f"Nothing is inside: no voxel matches {structures[0].description}. The scan's values "
-            f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level between those."
+            f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level in between."
         )
     return structures
 

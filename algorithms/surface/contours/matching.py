@@ -1,4 +1,4 @@
-"""Which point of one contour goes with which of the next, and the band of triangles between them."""
+"""Which point of one contour goes with which of the next, and the triangles between them."""
 
 import math
 
@@ -66,7 +66,7 @@ def _simplify(points: Array, tolerance: float, keep: Array) -> None:
 
 
 def _features(points: Array) -> tuple[Array, Array, Array, Array]:
-    """Interior angle in degrees, the edges' lengths before and after, and place from the centroid."""
+    """Interior angle in degrees, the lengths before and after, and place from the centroid."""
     edges = np.diff(np.concatenate((points[-1:], points, points[:1])) @ (1, 1j))
     turns = np.degrees(np.angle(edges[1:] * edges[:-1].conj()))
     return (
@@ -108,11 +108,8 @@ def _walk(table: Array, path: Array) -> int:
         south = table[row + 1, column] if row < last_row else -np.inf
         east = table[row, column + 1] if column < last_column else -np.inf
         both = table[row + 1, column + 1] if row < last_row and column < last_column else -np.inf
-        best = max(south, east, both)
-        row, column = (
-            row + (best == both or best == south),
-            column + (best == both or best != south),
-        )
+        diagonal = both >= max(south, east)
+        row, column = row + (diagonal | (south >= east)), column + (diagonal | (east > south))
         path[steps, 0], path[steps, 1] = row, column
         steps += 1
     return steps

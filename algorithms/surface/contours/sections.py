@@ -118,7 +118,7 @@ def area_and_centroid(contour: Array) -> tuple[float, float, float]:
 
 
 def polar_form(contour: ArrayLike) -> tuple[Array, Array]:
-    """Each point's distance and angle in degrees about the centre of gravity, in the contour's order.
+    """Each point's distance and angle in degrees about the centroid, in the contour's order.
 
     The angle is unwrapped, so it runs back wherever a concave section does.
     """

@@ -2,7 +2,7 @@
 
 The surface is the zero level of a quadratic B-spline field f, which minimises the integral of its
 squared third derivatives, while f = 0 on every outline and its slope there is 1. Third derivatives
-cost nothing for a sphere, a tube or a plate, so those come out whole even between slices that barely
+cost nothing for a sphere, a tube or a plate, so those come out whole even from slices that barely
 touch them. Only coefficients in a narrow band round the surface are solved for.
 
     evidence   outlines, and pixels known to be inside or outside, from each scan

@@ -25,7 +25,7 @@ _SLAB = 4
 
 class Bending(NamedTuple):
     """form: flat (20, 24) float32.
-    runs: (n, 21) int32: for consecutive nodes of a row that each have their tetrahedron in the band,
+    runs: (n, 21) int32: for consecutive nodes of a row whose tetrahedra all lie in the band,
         the numbers of the first one's 20 nodes, and how many they are.
     slabs: where each slab's runs start.
     """
@@ -62,7 +62,7 @@ def strain(bending: Bending, values: Array) -> Array:
 
 @inline
 def _has_tetrahedron(numbers: Array, k: int, j: int, i: int) -> bool:
-    for n in range(_COUNT):  # noqa: SIM110
+    for n in range(_COUNT):
         if numbers[k + _NODES[n, 0], j + _NODES[n, 1], i + _NODES[n, 2]] < 0:
             return False
     return True

@@ -22,7 +22,7 @@ from tomosurf.core.progress import track
 
 _ROUNDS, _STEPS = 4, 50
 
-# Against bending: an outline's hold per area and node volume, its slope's as a share of that, a clear
+# Against bending: an outline's hold per area and node volume, its slope's share of that, a clear
 # pixel's on the wrong side, and the faint pull towards the first guess's distances.
 _HOLD = 1.3
 _SLOPE_SHARE = 0.2
@@ -49,7 +49,7 @@ class Fit(NamedTuple):
 
 
 def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *, scans: int) -> Fit:
-    """guess: a field with the right signs at the nodes. The surface stays within the band around it."""
+    """guess: a field with the right signs at the nodes. The surface stays in the band round it."""
     outline, pixels = (
         (each - nodes.low) / nodes.steps for each in (evidence.outline, evidence.pixels)
     )
@@ -59,7 +59,9 @@ def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *,
     (on_outline, used), (on_pixels, near) = (
         probes_at(band.numbers, each) for each in (outline, pixels)
     )
-    evidence = Evidence(*(each[used] for each in evidence[:-2]), pixels[near], evidence.sides[near])
+    evidence = Evidence._make(
+        [*(each[used] for each in evidence[:-2]), pixels[near], evidence.sides[near]]
+    )
 
     solution = prior = band.distances[solved]
     holds, held = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)

@@ -9,7 +9,7 @@ from tomosurf.core.arrays import Array
 from tomosurf.core.jit import jit
 from tomosurf.core.limits import check_limit
 
-# Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver as their sixth power.
+# Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver greatly.
 _FINEST, _COARSEST_IN_PLANE = 1.5, 4.0
 _BAND_IN_NODES = 3.3
 
@@ -31,7 +31,7 @@ class Nodes(NamedTuple):
         return [low + step * np.arange(size) for low, step, size in zip(*self, strict=True)]
 
     def sampler(self, axes: list[Array]) -> Callable[[Array, int], Array]:
-        """A function from coefficients and n to the float32 field in plane n of a grid of places."""
+        """A function from coefficients and n to the float32 field in plane n of a grid."""
         (ks, by_k), (js, by_j), (is_, by_i) = (
             _weights((places - low) / step)
             for places, low, step in zip(axes, self.low, self.steps, strict=True)
