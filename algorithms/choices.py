@@ -6,7 +6,6 @@ from tomosurf.core.errors import log
 from tomosurf.core.structure import Structure
 
 INTERPOLATION = "guided"
-TIME_INTERPOLATION = "shape-cubic"
 FUSION = "smooth"
 
 # The slice gap in pixels. Below the first, grey values place the surface better than any estimate.

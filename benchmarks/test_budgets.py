@@ -103,3 +103,14 @@ def test_dual_surface_nets(note):
     fused, seconds = timed(lambda: ts.fuse(scans, "dual-surface-nets"))
     note(f"{seconds:.1f} s for nets of {[len(net) for net in fused.displacements]} nodes")
     assert fused.mesh.volume == pytest.approx(sphere(24).volume, rel=0.01)
+
+
+def test_evaluate(note, chest, tmp_path):
+    ts.save(chest[40:220, 200:420, 160:340], tmp_path / "a.nii")
+    for name, subject in (
+        ("the phantoms", ()),
+        ("a scan of 180 x 220 x 180", ("a.nii", "--level", 300)),
+    ):
+        seconds, _, said = command("evaluate", *subject, "-o", "report", cwd=tmp_path)
+        note(f"{seconds:.0f} s for {name}" + ", with compiling" * ("Compiling" in said))
+        assert "Failed" not in said

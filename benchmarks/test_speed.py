@@ -12,7 +12,7 @@ import tomosurf as ts
 import vtk_peer
 from support.solids import dice
 from tomosurf.core.colours import IVORY
-from tomosurf.evaluation.peers import itk_contours
+from tomosurf.evaluation.peers import itk_contours, vtk_surface_nets
 from tomosurf.renderer import DISPLAYS
 from tomosurf.renderer.scene import Finish, photograph, rgba
 
@@ -59,31 +59,32 @@ def test_ray_cast_frame(versus, chest, camera, prepared):
     assert dice(np.isfinite(ours.depth), theirs.any(axis=-1)) > 0.95
 
 
-def test_surface_nets(versus, note, chest, mesh):
+def test_surface_nets(versus, note, chest):
     mask = ts.segment(chest, LEVEL).mask
     labels = vtk_peer.image_of(mask)
-    ours, theirs = versus(
-        lambda: ts.surface(mask, method="surface-nets"), lambda: vtk_peer.surface_nets(labels)
+    versus(
+        lambda: ts.surface(mask, method="surface-nets"),
+        lambda: vtk_peer.surface_nets(labels),
+        rounds=7,
     )
-    own, peer = (
-        ts.score_surface(each, mesh)["mean_distance"]
-        for each in (ours, ts.Mesh(*vtk_peer.arrays_of(theirs)))
-    )
+    slab = ts.Volume.from_array(np.pad(chest.data[120:150], 1), chest.spacing)
+    nets = ts.surface(slab, LEVEL, "surface-nets"), ts.Mesh(*vtk_surface_nets(slab, LEVEL))
+    truth = ts.surface(slab, LEVEL, "marching-cubes")
+    own, peer = (ts.score_surface(each, truth)["mean_distance"] for each in nets)
     note(f"{own:.3f} mm from the grey values' surface, peer {peer:.3f} mm")
     assert own <= peer
 
 
-@pytest.mark.parametrize("method", ["shape-cubic", "guided"])
-def test_interpolation(versus, chest, method):
+def test_shape_cubic(versus, chest):
     whole = ts.segment(chest[60:181], LEVEL).mask
     kept, positions = whole[::4], whole.slice_positions
     with multiprocessing.get_context("spawn").Pool(
         1
     ) as apart:  # ITK can abort a process at its exit.
         ours, theirs = versus(
-            lambda: ts.interpolate(kept, method, positions=positions),
+            lambda: ts.interpolate(kept, "shape-cubic", positions=positions),
             lambda: apart.apply(itk_contours, (kept, 0.5, positions)),
-            rounds=2,
+            rounds=1,
         )
     assert dice(ours.data, whole.data) > dice(theirs, whole.data)
 

@@ -23,13 +23,12 @@ def table(head, rows):
 
 def real_objects():
     labels = ts.load(data_folder() / "ct-abdomen" / "labels.nii.gz")
-    ribs = [label for label in range(92, 116) if (labels.data == label).any()]
     return {
         "Skull": ts.segment(ts.load(data_folder() / "ct-skull"), 300),
         "Chest bone": ts.segment(ts.load(chest_folder())[60:181, :440], 300),
         "Liver": ts.segment(labels, label=5),
         "Hips, sacrum": ts.segment(labels, label=[25, 77, 78]),
-        "Ribs": ts.segment(labels, label=ribs),
+        "Ribs": ts.segment(labels, label=range(92, 116)),
     }
 
 

@@ -56,7 +56,8 @@ def _in_processes(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcom
                 pipe, process = idle.pop() if idle else _start_worker(context, count)
                 busy[pipe] = waiting.pop(0), process
                 pipe.send(busy[pipe][0])
-            for pipe in wait(list(busy)):
+            ready: list[Any] = wait(list(busy))
+            for pipe in ready:
                 job, process = busy.pop(pipe)
                 try:
                     outcome = pipe.recv()
@@ -113,6 +114,6 @@ def _on_a_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[tuple[Job, Ou
     with client:
         submitted = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in as_completed(submitted, loop=client.loop):
-            error = future.exception()
-            failed = Outcome(problem=f"Its worker failed: {type(error).__name__}.")
-            yield submitted[future], failed if error else future.result()
+            failure = future.exception()
+            failed = Outcome(problem=f"Its worker failed: {type(failure).__name__}.")
+            yield submitted[future], failed if failure else future.result()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.choices import TIME_INTERPOLATION
 from tomosurf.algorithms.interpolation.interpolating import interpolate, method_for
 from tomosurf.algorithms.interpolation.outputs import labels_at, mask_at
 from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
@@ -61,7 +60,7 @@ def interpolate_time(
             for each in segment_frames(series, level, label)
         ]
     check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
-    chosen = method_for(method or TIME_INTERPOLATION, options)
+    chosen = method_for(method, options)
 
     def between(stack: Structure, positions: Array) -> Array:
         if as_labels:
@@ -123,7 +122,7 @@ def between_frames(
     places, back = np.unique(np.round((wanted - times[0]) * mm_per_time, 5), return_inverse=True)
     results = []
     for k in track(range(given[0].volume.shape[0]), "Interpolating in time"):
-        data = np.stack([given[n].volume.data[k] for n in numbers])
+        data = np.stack([given[n].volume.data[k] for n in numbers.tolist()])
         stack = Volume.from_array(
             data, (1, *pixel_mm), slice_positions=(times - times[0]) * mm_per_time
         )

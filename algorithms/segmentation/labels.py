@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from tomosurf.core.arrays import whole_number
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import some_of
 from tomosurf.core.volume import Volume
@@ -27,15 +27,23 @@ def label_name(scan: Volume, label: int) -> str:
 def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Structure:
     """The union of one or more labels, each given by number or by name."""
     inside = np.zeros(scan.shape, dtype=np.bool_)
-    names = []
+    names, absent = [], []
     for each in _listed(label):
         numbers = _numbers(scan, each)
         numbers += [both for both, parts in scan.overlaps.items() if set(parts) & set(numbers)]
         voxels = np.isin(scan.data, numbers) if len(numbers) != 1 else scan.data == numbers[0]
-        if not voxels.any():
-            raise InputError(f"No voxel has the label {each!r}. {_what_there_is(scan)}")
-        inside |= voxels
-        names.append(label_name(scan, numbers[0]))
+        if voxels.any():
+            inside |= voxels
+            names.append(label_name(scan, numbers[0]))
+        else:
+            absent.append(each)
+    # A range of numbers, such as the ribs', may well reach beyond what the scan covers.
+    if not names or any(isinstance(each, str) for each in absent):
+        raise InputError(
+            f"No voxel has the label {some_of(map(repr, absent))}. {_what_there_is(scan)}"
+        )
+    if absent:
+        log.info("No voxel has the label %s.", some_of(absent))
     return Structure.of_mask(scan.with_data(inside), some_of(names, 8))
 
 

@@ -97,7 +97,9 @@ def _squared_to_segment(offset: Vec, edge: Vec) -> float:
 
 
 @inline
-def _squared_to_triangle(point: Vec, a: Vec, b: Vec, c: Vec) -> float:
+def _squared_to_face(tree: TriangleTree, point: Vec, face: int) -> float:
+    vertices, corners = tree.vertices, tree.faces[face]
+    a, b, c = get(vertices, corners[0]), get(vertices, corners[1]), get(vertices, corners[2])
     ab, bc, ca, ap, bp, cp = (
         sub(b, a),
         sub(c, b),
@@ -118,15 +120,16 @@ def _squared_to_triangle(point: Vec, a: Vec, b: Vec, c: Vec) -> float:
 def _search(
     tree: TriangleTree, points: Array, stack: Array, distances: Array, found: Array
 ) -> None:
-    vertices, faces, boxes = tree
+    _, faces, boxes = tree
     leaves = len(boxes) // 2
     for n in range(len(points)):
-        point, best, pending = get(points, n), np.inf, 1
-        stack[0], found[n] = 1, 0
+        # Points come in order along a surface, so the last one's triangle is a good first bound.
+        point, stack[0], pending, found[n] = get(points, n), 1, 1, found[n - 1] if n else 0
+        best = _squared_to_face(tree, point, found[n])
         while pending:
             pending -= 1
             node = stack[pending]
-            if _squared_to_box(point, boxes[node]) >= best:
+            if _squared_to_box(point, boxes[node]) > best * (1 + 1e-9):
                 continue
             if node < leaves:
                 second = _squared_to_box(point, boxes[2 * node + 1]) < _squared_to_box(
@@ -137,12 +140,7 @@ def _search(
                 continue
             first = (node - leaves) * _LEAF
             for face in range(first, min(first + _LEAF, len(faces))):
-                a, b, c = (
-                    get(vertices, faces[face, 0]),
-                    get(vertices, faces[face, 1]),
-                    get(vertices, faces[face, 2]),
-                )
-                squared = _squared_to_triangle(point, a, b, c)
-                if squared < best:
+                squared = _squared_to_face(tree, point, face)
+                if squared < best or (squared == best and face < found[n]):
                     best, found[n] = squared, face
         distances[n] = np.sqrt(best)

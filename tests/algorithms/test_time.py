@@ -24,7 +24,7 @@ def radii(series):
 
 def test_uneven_times():
     given = discs((5, 7, 15, 17), (0, 0.2, 1.0, 1.2))
-    made = ts.interpolate_time(given, (0.1, 0.2, 0.5, 0.8))
+    made = ts.interpolate_time(given, (0.1, 0.2, 0.5, 0.8), method="shape-cubic")
     assert radii(made) == pytest.approx((6, 7, 10, 13), abs=0.15)
     assert np.array_equal(made[1].data, given[1].data)
 

@@ -43,7 +43,7 @@ def interpolate(
     frame: options.FrameNumber = None,
 ) -> None:
     """Make a mask or label map with new slices in between."""
-    from tomosurf.algorithms.choices import INTERPOLATION, TIME_INTERPOLATION
+    from tomosurf.algorithms.choices import INTERPOLATION
     from tomosurf.cli import steps
     from tomosurf.core.volume import require_volume
 
@@ -57,9 +57,7 @@ def interpolate(
     if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):
         raise ts.InputError("--gray takes one frame, and no level or label.")
     if not gray:
-        method = method or (
-            TIME_INTERPOLATION if isinstance(given, ts.TimeSeries) else INTERPOLATION
-        )
+        method = method or INTERPOLATION
         report("Method", method)
     own: dict[str, Any] = {} if match else {"match": False}
     if fill or drawn is not None:

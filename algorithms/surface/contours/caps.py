@@ -78,7 +78,11 @@ def _lid(contours: list[Array], height: float) -> Patch | None:
     lid = order[triangulate_float64(shaken, ends).reshape(-1, 3)]
     if _twice_areas(flat, lid).sum() * area_and_centroid(flat[outermost_first[0]])[0] < 0:
         lid = lid[:, ::-1].copy()
-    rim = {(a, b) for ring in outermost_first for a, b in zip(ring, np.roll(ring, -1), strict=True)}
+    rim = {
+        (int(a), int(b))
+        for ring in outermost_first
+        for a, b in zip(ring, np.roll(ring, -1), strict=True)
+    }
     if not _mend(flat, lid, rim, (_STRAIGHT * size) ** 2):
         return None
     return points, np.concatenate([*walls, lid]).astype(np.int32)

@@ -6,7 +6,9 @@ cost nothing for a sphere, a tube or a plate, so those come out whole even from 
 touch them. Only coefficients in a narrow band round the surface are solved for.
 
     evidence   outlines, and pixels known to be inside or outside, from each scan
+    nodes      the grid of coefficients
     band       the coefficients near the surface
+    bending    their energy
     solver     conjugate gradients on those
     fitting    rounds of solving, each holding harder to the evidence that the last one missed
 
