@@ -76,7 +76,7 @@ def test_surface_nets(versus, note, chest):
 
 
 def test_shape_cubic(versus, chest):
-    whole = ts.segment(chest[60:181], LEVEL).mask
+    whole = ts.segment(chest[60:181, :440], LEVEL).mask
     kept, positions = whole[::4], whole.slice_positions
     with multiprocessing.get_context("spawn").Pool(
         1

@@ -25,7 +25,7 @@ def itk_contours(scan: Volume, level: float, positions: Array) -> Array:
     given = scan.slice_positions
     places = np.unique(np.round(np.concatenate((given, positions)), 4))
     drawn, wanted = (np.searchsorted(places, np.round(each, 4)) for each in (given, positions))
-    labels = np.zeros((len(places), *scan.shape[1:]), dtype=np.uint8)
+    labels = np.zeros((len(places), *scan.shape[1:]), dtype=np.int16)  # It counts pieces in it.
     labels[drawn] = scan.data >= level
     image = itk.image_view_from_array(labels)
     image.SetSpacing([*scan.spacing[:0:-1], float(np.diff(places).mean())])

@@ -35,12 +35,19 @@ def triangle_tree(mesh: Mesh) -> TriangleTree:
     return tree
 
 
-def nearest_triangles(tree: TriangleTree, points: Array) -> tuple[Array, Array]:
-    """For (n, 3) points, the distance to the mesh, and the row of `tree.faces` that is nearest."""
+def nearest_triangles(
+    tree: TriangleTree, points: Array, enough: float = 0.0
+) -> tuple[Array, Array]:
+    """For (n, 3) points, the distance to the mesh, and the row of `tree.faces` that is nearest.
+
+    enough: a point's search may stop at any triangle nearer than this.
+    """
     points = frozen(points.astype(np.float64))
     distances, faces = np.empty(len(points)), np.empty(len(points), dtype=np.int64)
     parallel_ranges(
-        lambda a, b: _search(tree, points[a:b], np.empty(64, np.int64), distances[a:b], faces[a:b]),
+        lambda a, b: _search(
+            tree, points[a:b], enough, np.empty(64, np.int64), distances[a:b], faces[a:b]
+        ),
         len(points),
         grain=512,
     )
@@ -118,7 +125,7 @@ def _squared_to_face(tree: TriangleTree, point: Vec, face: int) -> float:
 
 @jit
 def _search(
-    tree: TriangleTree, points: Array, stack: Array, distances: Array, found: Array
+    tree: TriangleTree, points: Array, enough: float, stack: Array, distances: Array, found: Array
 ) -> None:
     _, faces, boxes = tree
     leaves = len(boxes) // 2
@@ -126,7 +133,7 @@ def _search(
         # Points come in order along a surface, so the last one's triangle is a good first bound.
         point, stack[0], pending, found[n] = get(points, n), 1, 1, found[n - 1] if n else 0
         best = _squared_to_face(tree, point, found[n])
-        while pending:
+        while pending and best >= enough**2:
             pending -= 1
             node = stack[pending]
             if _squared_to_box(point, boxes[node]) > best * (1 + 1e-9):

@@ -61,7 +61,7 @@ class Reference:
         scores = {
             "mean_distance": np.average(distances, weights=weights),
             "p95_distance": np.quantile(distances, 0.95, weights=weights, method="inverted_cdf"),
-            "max_distance": max(distances.max(), self._farthest_vertex(mesh, tree)),
+            "max_distance": self._farthest(mesh, tree, float(distances.max())),
             "normal_error": degrees_between(facets, normals).mean(),
             "solid": validity.is_solid,
             "components": validity.components,
@@ -75,16 +75,14 @@ class Reference:
                 scores["topology_error"] = wrong_pieces + abs(validity.genus - phantom.genus)
         return {name: float(value) for name, value in scores.items()}
 
-    def _farthest_vertex(self, mesh: Mesh, tree: TriangleTree) -> float:
+    def _farthest(self, mesh: Mesh, tree: TriangleTree, sampled: float) -> float:
         """A spike has too little area to be sampled, so the vertices are looked at too."""
-        if self.phantom is None:
-            back = nearest_triangles(tree, _used_vertices(self.mesh))[0]
-            return float(
-                max(back.max(), nearest_triangles(self._tree, _used_vertices(mesh))[0].max())
-            )
         vertices = _used_vertices(mesh)
+        if self.phantom is None:
+            ways = (tree, _used_vertices(self.mesh)), (self._tree, vertices)
+            return max(sampled, *(nearest_triangles(*way, sampled)[0].max() for way in ways))
         likeliest = np.argsort(np.abs(self.phantom.at(vertices)), kind="stable")[-500:]
-        return float(self.measure(vertices[likeliest].astype(np.float64))[0].max())
+        return max(sampled, self.measure(vertices[likeliest].astype(np.float64))[0].max())
 
 
 def _used_vertices(mesh: Mesh) -> Array:
