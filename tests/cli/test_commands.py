@@ -128,7 +128,18 @@ def test_info_lists_series_as_plain_text_and_names_no_patient(folder):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 def test_ctrl_c_during_long_work_leaves_the_old_output(folder):
     (folder / "a.gif").write_text("old")
-    command = [sys.executable, "-m", "tomosurf", "render", "egg", "-o", "a.gif", "--turntable"]
+    # A job started in the background inherits a deaf ear for Ctrl-C, so that is undone first.
+    script = "import signal, tomosurf.cli; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [
+        sys.executable,
+        "-c",
+        f"{script}; tomosurf.cli.main()",
+        "render",
+        "egg",
+        "-o",
+        "a.gif",
+        "--turntable",
+    ]
     with subprocess.Popen([*command, "--frames", "1000"], stderr=subprocess.PIPE, text=True) as job:
         next(line for line in job.stderr if line.startswith("Turning"))
         job.send_signal(signal.SIGINT)
