@@ -9,7 +9,7 @@ demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
 
 test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer
