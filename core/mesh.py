@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, unit
 from tomosurf.core.errors import InputError
+from tomosurf.core.threads import parallel_ranges
 
 if TYPE_CHECKING:
     from tomosurf.core.validity import Validity
@@ -152,12 +153,20 @@ def _rows_of_three(values: ArrayLike, what: str) -> Array:
     return array
 
 
+def _extremes(array: Array) -> Array:
+    """A few values, among them the least and the greatest. Every frame checks its mesh."""
+    pieces = parallel_ranges(
+        lambda a, b: (array[a:b].min(), array[a:b].max()), len(array), grain=10**5
+    )
+    return np.ravel(pieces)
+
+
 def _vectors(values: ArrayLike, what: str, count: int | None = None) -> Array:
     with np.errstate(over="ignore"):
         array = np.ascontiguousarray(_rows_of_three(values, what), dtype=np.float32)
     if count not in (None, len(array)):
         raise InputError(f"There are {len(array)} {what} for {count} points.")
-    if array.size and not np.isfinite((array.min(), array.max())).all():
+    if array.size and not np.isfinite(_extremes(array)).all():
         first = np.flatnonzero(~np.isfinite(array).all(axis=1))[0]
         raise InputError(f"The {what} must be finite, but row {first} holds NaN or infinity.")
     return array
@@ -167,7 +176,7 @@ def _faces(values: ArrayLike, vertex_count: int) -> Array:
     faces = _rows_of_three(values, "faces")
     if faces.dtype.kind == "f":
         raise InputError(f"The faces must be whole vertex numbers, not {faces.dtype}.")
-    if faces.size and not 0 <= faces.min() <= faces.max() < vertex_count:
+    if faces.size and not 0 <= min(ends := _extremes(faces)) <= max(ends) < vertex_count:
         first = np.flatnonzero(((faces < 0) | (faces >= vertex_count)).any(axis=1))[0]
         raise InputError(
             f"Face {first} has the vertex indices {faces[first].tolist()}, but there are "

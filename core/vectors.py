@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 from tomosurf.core.arrays import Array
 from tomosurf.core.intrinsics import unsigned
 from tomosurf.core.jit import inline
+from tomosurf.core.lanes import Lanes, convert, where
 
 Vec = tuple[float, float, float]
 
@@ -32,6 +35,24 @@ def put_packed(rows: Array, index: int, v: Vec) -> None:
     """`put` for contiguous rows. With the stride known, a loop of these can be vectorised."""
     flat = rows.flat
     flat[3 * index], flat[3 * index + 1], flat[3 * index + 2] = v
+
+
+@inline
+def in_double(v: Vec) -> Vec:
+    """A vector of lanes as float64."""
+    return convert(v[0], np.float64), convert(v[1], np.float64), convert(v[2], np.float64)
+
+
+@inline
+def in_single(v: Vec) -> Vec:
+    """A vector, of lanes or of numbers, as float32 lanes."""
+    return convert(v[0], np.float32), convert(v[1], np.float32), convert(v[2], np.float32)
+
+
+@inline
+def either(condition: Lanes, a: Vec, b: Vec) -> Vec:
+    """`where`, for vectors."""
+    return where(condition, a[0], b[0]), where(condition, a[1], b[1]), where(condition, a[2], b[2])
 
 
 @inline
@@ -84,4 +105,4 @@ def length(v: Vec) -> float:
 def normalized(v: Vec) -> Vec:
     """`v` at length one. The zero vector stays zero."""
     squared = dot(v, v)
-    return scale(v, 1.0 / math.sqrt(squared)) if squared > 0.0 else v
+    return scale(v, where(squared > 0.0, 1.0 / math.sqrt(squared), 0.0))

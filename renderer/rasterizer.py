@@ -7,23 +7,38 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, frozen
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import gather_records, load, store, store_records
+from tomosurf.core.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
 from tomosurf.core.mesh import Points
 from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, cross, dot, get, normalized, put, scale, sub
-from tomosurf.renderer.scan_conversion import nearest_triangles
+from tomosurf.core.vectors import (
+    Vec,
+    along,
+    cross,
+    dot,
+    either,
+    get,
+    in_double,
+    in_single,
+    normalized,
+    scale,
+    sub,
+)
+from tomosurf.renderer.scan_conversion import NOTHING, nearest_triangles
 from tomosurf.renderer.view import (
     Hits,
     View,
     is_cut_away,
+    lane_rays,
     no_hits,
-    pixel_ray,
     to_camera,
     to_pixel,
-    uncut_depths,
 )
 
 # What the rows of `Triangles.normals` belong to. With none, each triangle's plane gives its normal.
 PER_VERTEX, PER_FACE, FLAT = 0, 1, 2
+
+_Three = tuple[Lanes, Lanes, Lanes]
 
 
 class Triangles(NamedTuple):
@@ -47,59 +62,110 @@ def rasterize(triangles: Triangles, view: View, *, closed: bool = False) -> Hits
     )
     hits = no_hits(view, colors[0] if len(colors) == 1 else None)
     if len(faces):
-        owners = nearest_triangles(triangles.vertices, triangles.faces, view, closed)
-        parallel_ranges(lambda a, b: _resolve(triangles, view, owners, hits, a, b), view.height)
+        buffers = nearest_triangles(triangles.vertices, triangles.faces, view, closed)
+        parallel_ranges(lambda a, b: _resolve(triangles, view, buffers, hits, a, b), view.height)
     return hits
 
 
 @jit
 def _resolve(
-    triangles: Triangles, view: View, owners: Array, hits: Hits, top: int, bottom: int
+    triangles: Triangles, view: View, buffers: Array, hits: Hits, top: int, bottom: int
 ) -> None:
-    """Meet each pixel's ray with its triangle in the world, so perspective needs no correcting."""
-    vertices, faces, normals, normals_are, colors = triangles
     for row in range(top, bottom):
-        for column in range(view.width):
-            face = owners[row, column]
-            if face < 0:
-                continue
-            first, second, third = faces[face, 0], faces[face, 1], faces[face, 2]
-            a = get(vertices, first)
-            ab, ac = sub(get(vertices, second), a), sub(get(vertices, third), a)
-            start, step = pixel_ray(view, row, column)
-            u, v = _barycentric(sub(start, a), step, ab, ac)
-            depth = dot(sub(along(along(a, ab, u), ac, v), view.eye), view.forward)
-
-            normal = facet = cross(ab, ac)
-            if normals_are == PER_FACE:
-                normal = get(normals, face)
-            elif normals_are == PER_VERTEX:
-                normal = along(scale(get(normals, first), 1.0 - u - v), get(normals, second), u)
-                normal = along(normal, get(normals, third), v)
-            if dot(normal, normal) == 0.0:
-                normal = facet
-            if dot(facet, step) > 0.0 and is_cut_away(view, along(start, step, view.near)):
-                depth, normal = uncut_depths(view, start, step)[0], view.cut_normal
-            hits.depth[row, column] = max(depth, view.near)
-            put(hits.normals[row], column, normalized(normal))
-            if len(colors) > 1:
-                for channel in range(4):
-                    hits.colors[row, column, channel] = 0.5 + (
-                        colors[first, channel] * (1.0 - u - v)
-                        + colors[second, channel] * u
-                        + colors[third, channel] * v
-                    )
+        for column in range(0, view.width, LANES):
+            nearest = convert(NOTHING, np.int64)
+            for buffer in range(len(buffers)):
+                nearest = min(nearest, load(buffers[buffer, row], column))
+            covered = (nearest < NOTHING) & (lane_numbers() < view.width - column)
+            if true_lanes(covered):
+                faces = where(covered, convert(nearest, np.int32), 0)
+                _resolve_lanes(triangles, view, faces, covered, hits, row, column)
 
 
 @inline
-def _barycentric(offset: Vec, step: Vec, ab: Vec, ac: Vec) -> tuple[float, float]:
+def _resolve_lanes(
+    triangles: Triangles,
+    view: View,
+    faces: Lanes,
+    covered: Lanes,
+    hits: Hits,
+    row: int,
+    column: int,
+) -> None:
+    """Meet each pixel's ray with its triangle in the world, so perspective needs no correcting."""
+    corners = gather_records(triangles.faces, faces, 3)
+    a, b, c = _at_corners(triangles.vertices, corners)
+    ab, ac = sub(b, a), sub(c, a)
+    start, step = lane_rays(view, row, column)
+    # From where the ray passes corner a, distances are short enough for single precision.
+    depth = dot(sub(in_double(a), view.eye), view.forward)
+    offset = in_single(sub(along(start, step, depth), in_double(a)))
+    u, v = _barycentric(offset, in_single(step), ab, ac)
+    depth += convert(dot(along(scale(ab, u), ac, v), view.forward), np.float64)
+
+    normal = facet = cross(ab, ac)
+    if triangles.normals_are == PER_FACE:
+        normal = gather_records(triangles.normals, faces, 3)
+    elif triangles.normals_are == PER_VERTEX:
+        normal = _blend(_at_corners(triangles.normals, corners), u, v)
+    normal = either(dot(normal, normal) == 0.0, facet, normal)
+    if view.cut_normal != (0.0, 0.0, 0.0):
+        is_cap = (dot(facet, in_single(step)) > 0.0) & is_cut_away(
+            view, along(start, step, view.near)
+        )
+        to_plane = (view.cut_offset - dot(view.cut_normal, start)) / dot(view.cut_normal, step)
+        depth, normal = where(is_cap, to_plane, depth), either(is_cap, view.cut_normal, normal)
+
+    depth = convert(max(depth, view.near), np.float32)
+    store(hits.depth[row], column, where(covered, depth, np.inf))
+    store_records(hits.normals[row], 3 * column, either(covered, normalized(normal), (0, 0, 0)))
+    if len(triangles.colors) > 1:
+        store_records(hits.colors[row], 4 * column, _colors(triangles.colors, corners, u, v))
+
+
+@inline
+def _at_corners(vectors: Array, corners: _Three) -> tuple[Vec, Vec, Vec]:
+    return (
+        gather_records(vectors, corners[0], 3),
+        gather_records(vectors, corners[1], 3),
+        gather_records(vectors, corners[2], 3),
+    )
+
+
+@inline
+def _blend(at_corners: tuple[Vec, Vec, Vec], u: Lanes, v: Lanes) -> Vec:
+    a, b, c = at_corners
+    return along(along(scale(a, 1.0 - u - v), b, u), c, v)
+
+
+@inline
+def _colors(colors: Array, corners: _Three, u: Lanes, v: Lanes) -> tuple[Lanes, ...]:
+    a = gather_records(colors, corners[0], 4)
+    b = gather_records(colors, corners[1], 4)
+    c = gather_records(colors, corners[2], 4)
+    weights = 1.0 - u - v, u, v
+    return (
+        _channel((a[0], b[0], c[0]), weights),
+        _channel((a[1], b[1], c[1]), weights),
+        _channel((a[2], b[2], c[2]), weights),
+        _channel((a[3], b[3], c[3]), weights),
+    )
+
+
+@inline
+def _channel(at_corners: _Three, weights: _Three) -> Lanes:
+    return convert(math.floor(dot(in_single(at_corners), weights) + 0.5), np.uint8)
+
+
+@inline
+def _barycentric(offset: Vec, step: Vec, ab: Vec, ac: Vec) -> tuple[Lanes, Lanes]:
     """Where a ray from `a + offset` meets a triangle. Snapping may put it just outside: held in."""
     across = cross(step, ac)
     area = dot(ab, across)
-    if area == 0.0:
-        return 1 / 3, 1 / 3
-    u, v = max(dot(offset, across) / area, 0.0), max(dot(step, cross(offset, ab)) / area, 0.0)
-    return (u / (u + v), v / (u + v)) if u + v > 1.0 else (u, v)
+    u = where(area == 0.0, 1 / 3, max(dot(offset, across) / area, 0.0))
+    v = where(area == 0.0, 1 / 3, max(dot(step, cross(offset, ab)) / area, 0.0))
+    excess = max(u + v, 1.0)
+    return u / excess, v / excess
 
 
 def draw_points(points: Points, colors: Array, side: float, view: View) -> Hits:

@@ -1,8 +1,9 @@
 """The first point at which each ray meets a level surface.
 
-A ray leaps over bricks of cells that hold no surface, walks cell by cell through the others, and
-in a surface cell solves the cubic that the trilinear values make along it. It takes no fixed
-steps, so it leaves no rings and misses no thin sheet.
+Rays do not march. The cells that the surface passes through are taken from front to back, in
+bricks, and each meets the rays of the few pixels that it covers (as in Neubauer and others 2002).
+Empty space then costs nothing, a hidden brick little, and sixteen rays share one cell's values.
+Each hit is solved within its cell, which leaves no rings and misses no thin sheet.
 """
 
 import math
@@ -11,223 +12,309 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import is_inside, pack_bits, surface_cell_bits
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.intrinsics import lowest_one, prefetch, unsigned
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import (
+    BLOCK,
+    block_pixels,
+    load,
+    load_block,
+    load_records,
+    store,
+    store_block,
+    store_records,
+)
+from tomosurf.core.lanes import LANES, Lanes, as_lists, convert, lane_numbers, true_lanes, where
 from tomosurf.core.lattice import sample_value
 from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, put, scale
+from tomosurf.core.threads import parallel_map, split, thread_count
+from tomosurf.core.vectors import Vec, add, along, either, get, in_single, put, scale
+from tomosurf.renderer.bricks import BRICK, Bricks, Placed, bricks_of, list_cells, placed
+from tomosurf.renderer.cell_hits import Index, cell_terms, cell_walls, first_crossing, passage
 from tomosurf.renderer.level_surface import (
-    Corners,
     LevelSurface,
-    cell_corners,
+    inner_normals,
     level_surface,
     outward_normal,
 )
-from tomosurf.renderer.runs import Runs, nth_run, ray_in_run, runs_of
-from tomosurf.renderer.tiles import TILE, balls_around, tile_depths
-from tomosurf.renderer.view import Hits, View, pixel_ray, uncut_depths
+from tomosurf.renderer.runs import Runs, ray_in_run, runs_of
+from tomosurf.renderer.view import Hits, View, depth_scale, pixel_ray, uncut_depths
 
-_BRICK = 8  # Cells to a side: one byte of a bit row.
+# A band's planes: the depths between which each ray is still open, and where in the scan it hit.
+_NEAR, _FAR, _SLICE, _ROW, _COLUMN = range(5)
+_NO_HIT = -9.0
 
-Cubic = tuple[float, float, float, float]
+_MARGIN = BLOCK - 1
+_CAP_RIM = 1e-3
+
+# The first and last column and row.
+_Rectangle = tuple[Lanes, Lanes, Lanes, Lanes]
+_Pair = tuple[Lanes, Lanes]
 
 
-class _Emptiness(NamedTuple):
-    """cells: bit rows, set for surface cells; the cell from voxel [k, j, i] is at each index + 1.
-    leaps: uint8 per brick: how many bricks away, along any axis, the nearest surface is.
+class _Band(NamedTuple):
+    """Rows `top` to `bottom` of the picture, while one thread draws them.
+
+    planes: (5, rows, columns) float32, with room for a block to hang over the far sides.
     """
 
-    cells: Array
-    leaps: Array
+    planes: Array
+    top: int
+    bottom: int
 
 
 def ray_caster(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
-    surface, runs, emptiness = level_surface(stack), runs_of(stack.volume), _emptiness(stack)
-    balls = balls_around(emptiness.leaps == 0, _BRICK, stack.volume.geometry)
+    surface, runs, bricks = level_surface(stack), runs_of(stack.volume), bricks_of(stack)
 
     def cast(view: View, hits: Hits) -> None:
-        tiles = tile_depths(balls, view)
-        parallel_ranges(
-            lambda a, b: _cast(surface, runs, emptiness, tiles, view, hits, a, b),
-            view.height,
-            "Casting rays",
-        )
+        seen = placed(bricks, surface.lattice, view)
+
+        def draw(rows: tuple[int, int]) -> None:
+            top, bottom = rows
+            shape = 5, bottom - top + _MARGIN, view.width + _MARGIN
+            band = _Band(np.empty(shape, np.float32), top, bottom)
+            _begin(view, hits, band)
+            if seen.is_opened:
+                _open(surface, runs, view, hits, band)
+            _cast(surface, bricks, seen, view, np.zeros(BRICK**2, np.int32), band)
+            _finish(surface, view, band, hits)
+
+        # A brick is gone through for each band that it touches, so they are few.
+        count = max(4 * thread_count(), view.width * view.height // 2**18)
+        parallel_map(draw, split(view.height, count), "Casting rays")
 
     return cast
 
 
-def _emptiness(stack: Structure) -> _Emptiness:
-    from scipy.ndimage import distance_transform_cdt
+@jit
+def _begin(view: View, hits: Hits, band: _Band) -> None:
+    band.planes[_NEAR], band.planes[_FAR], band.planes[_SLICE] = view.near, -np.inf, _NO_HIT
+    for row in range(band.top, band.bottom):
+        for column in range(view.width):
+            band.planes[_FAR, unsigned(row - band.top), column] = hits.depth[unsigned(row), column]
 
-    cells = surface_cell_bits(pack_bits(stack))
-    for_bricks = cells
-    for axis in 0, 1:
-        for_bricks = np.bitwise_or.reduceat(for_bricks, range(0, cells.shape[axis], _BRICK), axis)
-    empty = for_bricks.astype("<i8").view(np.uint8) == 0
-    leaps = np.full(empty.shape, 255) if empty.all() else distance_transform_cdt(empty)
-    return _Emptiness(cells, np.minimum(leaps, 255).astype(np.uint8))
+
+@jit
+def _open(surface: LevelSurface, runs: Runs, view: View, hits: Hits, band: _Band) -> None:
+    """Keep each ray to what is not cut away, and draw a cap where it starts inside the solid."""
+    for row in range(band.top, band.bottom):
+        for column in range(view.width):
+            start, step = pixel_ray(view, row, column)
+            near, far = uncut_depths(view, start, step)
+            far = min(far, hits.depth[row, column])
+            for run in range(len(runs.anchors)):
+                first, pace, enter, leave = ray_in_run(runs, run, start, step, near, far)
+                k, j, i = along(first, pace, near)
+                if (
+                    enter == near <= leave
+                    and sample_value(surface.values, k, j, i) >= surface.level
+                ):
+                    hits.depth[row, column], far = near, -np.inf
+                    normal = view.cut_normal if near > view.near else scale(view.forward, -1.0)
+                    put(hits.normals[row], column, normal)
+            band.planes[_NEAR, row - band.top, column] = near
+            band.planes[_FAR, row - band.top, column] = far
 
 
 @jit
 def _cast(
-    surface: LevelSurface,
-    runs: Runs,
-    emptiness: _Emptiness,
-    tiles: Array,
-    view: View,
-    hits: Hits,
-    top: int,
-    bottom: int,
+    surface: LevelSurface, bricks: Bricks, seen: Placed, view: View, listed: Array, band: _Band
 ) -> None:
-    for row in range(top, bottom):
-        for column in range(view.width):
-            earliest, latest = tiles[row // TILE, column // TILE]
-            if earliest > latest:
-                continue
-            start, step = pixel_ray(view, row, column)
-            near, far = uncut_depths(view, start, step)
-            far = min(far, hits.depth[row, column])
-            for nth in range(len(runs.anchors)):
-                run = nth_run(runs, step, nth)
-                first, pace, enter, leave = ray_in_run(runs, run, start, step, near, far)
-                if not enter <= leave:
-                    continue
-                k, j, i = along(first, pace, enter)
-                depth = enter
-                if near < enter < earliest or sample_value(surface.values, k, j, i) < surface.level:
-                    depth = _first_hit(
-                        surface, emptiness, first, pace, max(enter, earliest), min(leave, latest)
-                    )
-                if depth == np.inf:
-                    continue
-                if depth > near:
-                    normal = outward_normal(surface, view, along(first, pace, depth), 1e-6)
-                else:  # The cutting plane, or the near plane, opens the solid here.
-                    normal = view.cut_normal if near > view.near else scale(view.forward, -1.0)
-                hits.depth[row, column] = depth
-                put(hits.normals[row], column, normal)
-                break
-
-
-@inline
-def _cell_at(first: float, pace: float, depth: float) -> int:
-    """The padded index of the cell that the ray is in, or is just entering, at `depth`."""
-    return int(first + pace * depth + 1.0 + math.copysign(1e-9, pace))
-
-
-@inline
-def _depth_leaving(first: float, pace: float, per_cell: float, low: int, high: int) -> float:
-    """Where the ray leaves the padded cells from `low` up to but not including `high`."""
-    return ((high if pace > 0.0 else low) - 1.0 - first) * per_cell if pace != 0.0 else np.inf
-
-
-@inline
-def _first_hit(
-    surface: LevelSurface, emptiness: _Emptiness, first: Vec, pace: Vec, depth: float, leave: float
-) -> float:
-    per_k, per_j, per_i = 1.0 / pace[0], 1.0 / pace[1], 1.0 / pace[2]
-    least_advance = 1e-7 * min(abs(per_k), abs(per_j), abs(per_i))
-    way_k, way_j, way_i = 2 * (pace[0] > 0) - 1, 2 * (pace[1] > 0) - 1, 2 * (pace[2] > 0) - 1
-    while depth < leave:
-        k = _cell_at(first[0], pace[0], depth)
-        j = _cell_at(first[1], pace[1], depth)
-        i = _cell_at(first[2], pace[2], depth)
-        leap = _leap(emptiness, k, j, i)
-        low_k, low_j, low_i, side = k, j, i, 1
-        if leap:
-            back, side = leap - _BRICK, 2 * leap - _BRICK
-            low_k, low_j, low_i = (k & -_BRICK) - back, (j & -_BRICK) - back, (i & -_BRICK) - back
-        next_k = _depth_leaving(first[0], pace[0], per_k, low_k, low_k + side)
-        next_j = _depth_leaving(first[1], pace[1], per_j, low_j, low_j + side)
-        next_i = _depth_leaving(first[2], pace[2], per_i, low_i, low_i + side)
-        following = max(min(next_k, next_j, next_i), depth + least_advance, depth * (1.0 + 1e-15))
-        while leap == 0:  # From cell to cell by additions alone (Amanatides and Woo 1987).
-            if is_inside(emptiness.cells, k, j, i):
-                at_k, at_j, at_i = along(first, pace, depth)
-                within = at_k + 1.0 - k, at_j + 1.0 - j, at_i + 1.0 - i
-                span = min(following, leave) - depth
-                corners = cell_corners(surface, k - 1, j - 1, i - 1)
-                share = _first_root(_along_ray(corners, within, scale(pace, span)))
-                if share <= 1.0:
-                    return depth + share * span
-            if following >= leave:
-                break
-            by_k, by_j, by_i = next_k <= following, next_j <= following, next_i <= following
-            k, j, i = k + way_k * by_k, j + way_j * by_j, i + way_i * by_i
-            leap = _leap(emptiness, k, j, i)
-            if leap == 0:
-                next_k = next_k + abs(per_k) if by_k else next_k
-                next_j = next_j + abs(per_j) if by_j else next_j
-                next_i = next_i + abs(per_i) if by_i else next_i
-                depth, following = following, min(next_k, next_j, next_i)
-        depth = following
-    return np.inf
-
-
-@inline
-def _leap(emptiness: _Emptiness, k: int, j: int, i: int) -> int:
-    return emptiness.leaps[unsigned(k >> 3), unsigned(j >> 3), unsigned(i >> 3)] * _BRICK
-
-
-@inline
-def _along_ray(corners: Corners, start: Vec, chord: Vec) -> Cubic:
-    """The trilinear value at `start + s * chord`, as coefficients of 1, s, s² and s³."""
-    c0, c1, c2, c3, c4, c5, c6, c7 = corners
-    (w, v, u), (dw, dv, du) = start, chord
-    low = _bilinear_along(c0, c1, c2, c3, u, v, du, dv)
-    rise = _bilinear_along(c4 - c0, c5 - c1, c6 - c2, c7 - c3, u, v, du, dv)
-    # A sheet whose values just equal the level is touched, not crossed. Rounding must not lose it.
-    touch = 1e-9 * (abs(c0) + abs(c3) + abs(c5) + abs(c6))
-    return (
-        low[0] + w * rise[0] + touch,
-        low[1] + w * rise[1] + dw * rise[0],
-        low[2] + w * rise[2] + dw * rise[1],
-        dw * rise[2],
-    )
-
-
-@inline
-def _bilinear_along(
-    c0: float, c1: float, c2: float, c3: float, u: float, v: float, du: float, dv: float
-) -> Vec:
-    per_u, per_v, twist = c1 - c0, c2 - c0, c3 - c2 - c1 + c0
-    return (
-        c0 + per_u * u + (per_v + twist * u) * v,
-        (per_u + twist * v) * du + (per_v + twist * u) * dv,
-        twist * du * dv,
-    )
-
-
-@inline
-def _value(cubic: Cubic, s: float) -> float:
-    return cubic[0] + s * (cubic[1] + s * (cubic[2] + s * cubic[3]))
-
-
-@inline
-def _first_root(cubic: Cubic) -> float:
-    """The least s from 0 to 1 at which the cubic is not negative, or inf (Marmitt and others)."""
-    if cubic[0] >= 0.0:
-        return 0.0
-    # It rises through zero before its local maximum if that is high enough, or else before 1.
-    high = 1.0
-    discriminant = cubic[2] ** 2 - 3.0 * cubic[3] * cubic[1]
-    if discriminant > 0.0:
-        root = math.sqrt(discriminant)
-        peak = (
-            cubic[1] / (root - cubic[2]) if cubic[2] < 0.0 else (root + cubic[2]) / (-3 * cubic[3])
+    flip_k, flip_j, flip_i = seen.flips
+    for first in range(0, len(seen.centres), LANES):
+        centres = load_records(seen.centres, 3 * first, 3)
+        reaches = load_records(seen.reaches, 3 * first, 3)
+        rectangles = _on_screen(view, centres, reaches)
+        chosen = true_lanes(
+            _in_band(rectangles, band) & (lane_numbers() < len(seen.centres) - first)
         )
-        if 0.0 < peak < 1.0 and _value(cubic, peak) >= 0.0:
-            high = peak
-    low, low_value, high_value = 0.0, cubic[0], _value(cubic, high)
-    if high_value < 0.0:
-        return np.inf
-    for _ in range(4):
-        middle = 0.5 * (low + high)
-        value = _value(cubic, middle)
-        low, low_value = (middle, value) if value < 0.0 else (low, low_value)
-        high, high_value = (high, high_value) if value < 0.0 else (middle, value)
-    return low + (high - low) * low_value / (low_value - high_value)
+        left, right, top, bottom = as_lists(rectangles)
+        while chosen:
+            n = lowest_one(chosen)
+            chosen &= chosen - 1
+            nearest = seen.centres[first + n, 2] - seen.reaches[first + n, 2]
+            if not _shows((left[n], right[n], top[n], bottom[n]), nearest, band):
+                continue
+            brick = seen.order[first + n]
+            k, j, i = bricks.firsts[brick]
+            _fetch(surface.values, k, j, i)
+            for nth in range(BRICK):
+                count = list_cells(bricks.cells[brick, nth ^ flip_k], flip_j, flip_i, listed)
+                for start in range(0, count, LANES):
+                    places = load(listed, start)
+                    cells = k + (nth ^ flip_k), j + (places >> 3), i + (places & 7)
+                    _cast_cells(surface, seen, view, cells, count - start, band)
+
+
+@inline
+def _fetch(values: Array, k: int, j: int, i: int) -> None:
+    """Ask for all of a brick's voxels at once. One by one, each would be a wait for memory."""
+    _, rows, columns = values.shape
+    for layer in range(k, k + BRICK + 1):
+        for row in range(j, j + BRICK + 1):
+            for column in i, i + BRICK:
+                prefetch(values, (layer * rows + row) * columns + column)
+
+
+@inline
+def _span(view: View, middle: Lanes, reach: Lanes, zooms: _Pair, size: int) -> _Pair:
+    low, high = middle - reach, middle + reach
+    first = min(low * zooms[0], low * zooms[1]) + (size - 1) / 2
+    last = max(high * zooms[0], high * zooms[1]) + (size - 1) / 2
+    return math.ceil(min(max(first, 0), size)), math.floor(min(max(last, -1), size - 1))
+
+
+@inline
+def _on_screen(view: View, centre: Vec, reach: Vec) -> _Rectangle:
+    """The pixels that boxes in camera space can cover."""
+    zooms = convert(view.zoom, np.float64), convert(view.zoom, np.float64)
+    if view.perspective:
+        nearest, farthest = centre[2] - reach[2], centre[2] + reach[2]
+        zooms = view.zoom / max(nearest, view.near), view.zoom / max(farthest, view.near)
+    left, right = _span(view, centre[0], reach[0], zooms, view.width)
+    top, bottom = _span(view, centre[1], reach[1], zooms, view.height)
+    return left, right, top, bottom
+
+
+@inline
+def _in_band(rectangle: _Rectangle, band: _Band) -> Lanes:
+    left, right, top, bottom = rectangle
+    return (left <= right) & (max(top, band.top) <= min(bottom, band.bottom - 1))
+
+
+@inline
+def _shows(rectangle: _Rectangle, depth: float, band: _Band) -> bool:
+    """Whether any ray of the band within one rectangle is still open at this depth."""
+    left, right, top, bottom = rectangle
+    for row in range(max(top, band.top), min(bottom + 1, band.bottom)):
+        for column in range(left, right + 1, LANES):
+            far = load(band.planes, _place(band, _FAR, row, column))
+            if true_lanes((far >= depth) & (lane_numbers() <= right - column)):
+                return True
+    return False
+
+
+@inline
+def _place(band: _Band, plane: int, row: int, column: int) -> int:
+    _, rows, columns = band.planes.shape
+    return (plane * rows + row - band.top) * columns + column
+
+
+@inline
+def _cast_cells(
+    surface: LevelSurface, seen: Placed, view: View, cells: Index, count: int, band: _Band
+) -> None:
+    """Up to sixteen cells of one layer. First a lane is a cell, and then a pixel of a block.
+
+    Depths count from a cell's centre, and places are shares of its edges.
+    """
+    k, j, i = cells
+    layer, planes, stride = seen.layers[unsigned(k + 1)], band.planes, band.planes.shape[2]
+    centres = along(get(layer, 0), seen.row_step, convert(j, np.float64))
+    centres = along(centres, seen.column_step, convert(i, np.float64))
+    rectangles = _on_screen(view, centres, get(layer, 1))
+    chosen = true_lanes(_in_band(rectangles, band) & (lane_numbers() < count))
+    if not chosen:
+        return
+    # At the depth of each centre: a pixel's width, and the way to its rectangle's first ray.
+    pitch = depth_scale(view, centres[2]) * (1.0 / view.zoom)
+    aside = (
+        (convert(rectangles[0], np.float64) - (view.width - 1) / 2) * pitch - centres[0],
+        (convert(rectangles[2], np.float64) - (view.height - 1) / 2) * pitch - centres[1],
+    )
+    lefts, rights, tops, bottoms, js, is_ = as_lists((*rectangles, j, i))
+    across, down, pitches, depths = as_lists(
+        (*in_single((*aside, pitch)), convert(centres[2], np.float32))
+    )
+    walls, terms = as_lists(cell_walls(surface, cells)), as_lists(cell_terms(surface, cells))
+
+    per_x, per_y, per_z = (
+        in_single(get(layer, 2)),
+        in_single(get(layer, 3)),
+        in_single(get(layer, 4)),
+    )
+    pace, per_share = per_z, (1.0 / per_z[0], 1.0 / per_z[1], 1.0 / per_z[2])
+    rows, columns = block_pixels(np.int32)
+    reach = np.float32(layer[1, 2])
+    while chosen:
+        n = lowest_one(chosen)
+        chosen &= chosen - 1
+        left, right, top, bottom, depth = lefts[n], rights[n], tops[n], bottoms[n], depths[n]
+        x, y = left, max(top, band.top)
+        while y <= min(bottom, band.bottom - 1):
+            place, row, column = _place(band, _FAR, y, x), rows + y, columns + x
+            x, y = (left, y + BLOCK) if x + BLOCK > right else (x + BLOCK, y)
+            far = load_block(planes, place, stride)
+            is_open = (far >= depth - reach) & (column <= right) & (row <= bottom)
+            if not true_lanes(is_open):
+                continue
+            start = along(
+                (0.5, 0.5, 0.5), per_x, across[n] + convert(column - left, np.float32) * pitches[n]
+            )
+            start = along(start, per_y, down[n] + convert(row - top, np.float32) * pitches[n])
+            if view.perspective:
+                pace = along(
+                    per_z,
+                    per_x,
+                    (convert(column, np.float32) - (view.width - 1) / 2) * (1 / view.zoom),
+                )
+                pace = along(
+                    pace,
+                    per_y,
+                    (convert(row, np.float32) - (view.height - 1) / 2) * (1 / view.zoom),
+                )
+                per_share = 1.0 / pace[0], 1.0 / pace[1], 1.0 / pace[2]
+            enter, leave = passage(walls, n, start, per_share)
+            if seen.is_opened:
+                enter = max(enter, load_block(planes, place - planes[0].size, stride) - depth)
+            is_open &= (enter <= leave) & (enter + depth < far)
+            if not true_lanes(is_open):
+                continue
+            share = first_crossing(
+                terms, n, along(start, pace, enter), scale(pace, leave - enter), is_open
+            )
+            if not true_lanes(share <= 1.0):
+                continue
+            found = enter + share * (leave - enter)
+            hit = (share <= 1.0) & (found + depth < far)
+            store_block(planes, place, stride, where(hit, found + depth, far))
+            for index in add(along(start, pace, found), (k, js[n], is_[n])):
+                place += planes[0].size
+                store_block(
+                    planes, place, stride, where(hit, index, load_block(planes, place, stride))
+                )
+
+
+@jit
+def _finish(surface: LevelSurface, view: View, band: _Band, hits: Hits) -> None:
+    """Give each new hit its normal."""
+    for row in range(band.top, band.bottom):
+        depths, normals = hits.depth[row], hits.normals[row]
+        for x in range(0, view.width, LANES):
+            index = (
+                load(band.planes, _place(band, _SLICE, row, x)),
+                load(band.planes, _place(band, _ROW, row, x)),
+                load(band.planes, _place(band, _COLUMN, row, x)),
+            )
+            hit = (index[0] > _NO_HIT) & (lane_numbers() < view.width - x)
+            if not true_lanes(hit):
+                continue
+            store(
+                depths,
+                x,
+                where(hit, load(band.planes, _place(band, _FAR, row, x)), load(depths, x)),
+            )
+            normal, is_found = inner_normals(surface, index, hit)
+            store_records(normals, 3 * x, either(is_found, normal, load_records(normals, 3 * x, 3)))
+            others = true_lanes(hit & ~is_found)
+            while others:
+                column = x + lowest_one(others)
+                others &= others - 1
+                k, j, i = band.planes[_SLICE:, row - band.top, column]
+                put(
+                    normals,
+                    column,
+                    outward_normal(surface, view, (k * 1.0, j * 1.0, i * 1.0), _CAP_RIM),
+                )

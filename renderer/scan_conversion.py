@@ -1,9 +1,9 @@
 """Which triangle is nearest at each pixel.
 
 Vertices are snapped once to fixed point, so the edge tests are exact integer arithmetic: of two
-triangles that share an edge, exactly one owns each pixel on it. Only a depth key and the
-triangle's number are stored. Most triangles of a scan's mesh cover one pixel or none, so the
-work per triangle is what counts, and shading waits until each pixel has one winner.
+triangles that share an edge, exactly one owns each pixel on it. Most triangles of a scan's mesh
+cover one pixel or none, so the work per triangle is what counts. Each is tested on 4 x 4 pixels at
+once, with no branch that depends on them, and shading waits until each pixel has one winner.
 """
 
 import math
@@ -12,68 +12,76 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.intrinsics import lowest_one
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_map, parallel_ranges, split, thread_count
-from tomosurf.core.vectors import Vec, get, mix, put
-from tomosurf.renderer.view import View, to_camera, to_pixel
+from tomosurf.core.lane_memory import (
+    BLOCK,
+    block_pixels,
+    gather_records,
+    load,
+    load_block,
+    load_records,
+    store_block,
+)
+from tomosurf.core.lanes import (
+    LANES,
+    Lanes,
+    as_lists,
+    convert,
+    lane_numbers,
+    reinterpret,
+    true_lanes,
+    where,
+)
+from tomosurf.core.threads import parallel_map, split, thread_count
+from tomosurf.core.vectors import Vec, cross, either, in_double, in_single, sub
+from tomosurf.renderer.snapping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
+from tomosurf.renderer.view import View
 
-_BITS = 8  # Below the pixel.
-_ONE = 1 << _BITS
-
-# Coordinates stay within this many pixels, so that products of two fit in 64 bits.
-_GUARD_BAND = 2.0**20
-_NEEDS_CLIPPING = np.iinfo(np.int32).min
+#: What a z-buffer holds where there is no triangle. Its lower half, the face number, reads as -1.
+NOTHING = np.iinfo(np.int64).max
 
 # Each thread has a z-buffer of its own. Together they hold no more pixels than this.
 _BUFFERED_PIXELS = 2**25
 
-Corner = tuple[int, int, float]
+_LARGEST_EDGE_VALUE = 2.0**30
+_PIXEL = 1 << BITS
+
+#: A fragment is cut away if this, times (column, row, key, 1), is positive.
+_Cut = tuple[float, float, float, float]
 
 
-class Snapped(NamedTuple):
-    """Vertices on the screen: (n, 2) int32 fixed point and (n,) float32 depth keys.
+class _Ramp(NamedTuple):
+    """For each of 16 triangles, a linear function on a block: its value at the first pixel, and
+    its change from one column and from one row to the next."""
 
-    A key grows with depth and is linear across the screen: z, or in perspective -1 / z.
-    """
-
-    places: Array
-    keys: Array
-
-
-class ZBuffer(NamedTuple):
-    """keys, owners: (height, width) float32 and int32, -1 where there is no triangle.
-
-    cut: a fragment is cut away if this, times (column, row, key, 1), is positive.
-    """
-
-    keys: Array
-    owners: Array
-    cut: tuple[float, float, float, float]
+    first: Lanes
+    per_column: Lanes
+    per_row: Lanes
 
 
 def nearest_triangles(vertices: Array, faces: Array, view: View, closed: bool) -> Array:
-    """(height, width) int32 face numbers, -1 for none. At equal depth the lower number wins."""
-    snapped = Snapped(np.empty((len(vertices), 2), np.int32), np.empty(len(vertices), np.float32))
-    parallel_ranges(
-        lambda a, b: _snap_all(vertices, view, snapped, a, b), len(vertices), grain=4096
-    )
-    shape = view.height, view.width
-    cull = closed and not any(view.cut_normal) and bool(snapped.places.min() > _NEEDS_CLIPPING)
+    """(buffers, height + 3, width + 3) int64 z-buffers, each for a part of the faces.
 
-    def draw(piece: tuple[int, int]) -> ZBuffer:
-        buffer = ZBuffer(
-            np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32), _cut_on_screen(view)
-        )
-        if _draw_triangles(faces, snapped, cull, np.empty(512, np.int64), buffer, *piece):
-            _draw_clipped(vertices, faces, view, snapped, np.empty((2, 9, 3)), buffer, *piece)
-        return buffer
+    An entry has a depth key in its upper half and a face number in its lower. So the least one at
+    a pixel is the nearest triangle, and at equal depth the lower number.
+    """
+    snapped, needs_clipping = snap_vertices(vertices, view)
+    cull = closed and not any(view.cut_normal) and not needs_clipping
+    pieces, cut = split(len(faces), buffer_count(view)), _cut_on_screen(view)
+    buffers = np.empty((len(pieces), view.height + BLOCK - 1, view.width + BLOCK - 1), np.int64)
 
-    pieces = split(len(faces), buffer_count(view))
-    first, *others = parallel_map(draw, pieces)
-    for other in others:
-        _keep_nearer(first, other)
-    return first.owners
+    def draw(piece: int) -> None:
+        (start, stop), buffer = pieces[piece], buffers[piece]
+        _clear(buffer)
+        _draw(snapped, faces[start:stop], np.array([start], np.int32), cull, cut, buffer)
+        if needs_clipping:
+            _draw(
+                *clipped_triangles(vertices, faces, view, snapped, start, stop), cull, cut, buffer
+            )
+
+    parallel_map(draw, range(len(pieces)))
+    return buffers
 
 
 def buffer_count(view: View) -> int:
@@ -81,7 +89,7 @@ def buffer_count(view: View) -> int:
     return max(1, min(thread_count(), 8, _BUFFERED_PIXELS // (view.width * view.height)))
 
 
-def _cut_on_screen(view: View) -> tuple[float, float, float, float]:
+def _cut_on_screen(view: View) -> _Cut:
     x, y, z = np.array((view.right, view.down, view.forward)) @ view.cut_normal
     beyond = np.dot(view.cut_normal, view.eye) - view.cut_offset
     x, y = x / view.zoom, y / view.zoom
@@ -90,184 +98,117 @@ def _cut_on_screen(view: View) -> tuple[float, float, float, float]:
     return float(x), float(y), float(per_key), float(constant + shift)
 
 
-@inline
-def _snap(view: View, point: Vec) -> Corner:
-    x, y = to_pixel(view, point)
-    key = np.float64(np.float32(-1.0 / point[2] if view.perspective else point[2]))
-    return math.floor(x * _ONE + 0.5), math.floor(y * _ONE + 0.5), key
+@jit
+def _clear(buffer: Array) -> None:
+    buffer[:] = NOTHING
 
 
 @inline
-def _room(view: View, point: Vec, plane: int) -> float:
-    """How far inside the near plane (0), or a side of the guard band (1 to 4), a point lies."""
-    if plane == 0:
-        return point[2] - view.near
-    reach = _GUARD_BAND / view.zoom * (point[2] if view.perspective else 1.0)
-    coordinate = point[0] if plane <= 2 else point[1]
-    return reach - coordinate if plane & 1 else reach + coordinate
+def _corner(snapped: Array, vertices: Lanes) -> Vec:
+    """x and y in pixels, and the key. Doubles hold the edge tests' products without rounding."""
+    x, y, key = gather_records(snapped, vertices, 3)
+    x, y, key = in_double((x, y, reinterpret(key, np.float32)))
+    return x * (1 / _PIXEL), y * (1 / _PIXEL), key
 
 
 @jit
-def _snap_all(vertices: Array, view: View, snapped: Snapped, start: int, stop: int) -> None:
-    for vertex in range(start, stop):
-        point = to_camera(view, get(vertices, vertex))
-        x, y, key = _snap(view, point)
-        for plane in range(5):
-            if _room(view, point, plane) < 0.0:
-                x = _NEEDS_CLIPPING
-        snapped.places[vertex, 0], snapped.places[vertex, 1], snapped.keys[vertex] = x, y, key
+def _draw(
+    snapped: Array, faces: Array, numbers: Array, cull: bool, cut: _Cut, buffer: Array
+) -> None:
+    """numbers: each face's, or only the first one's if they run on from there."""
+    height, width = len(buffer) - BLOCK + 1, buffer.shape[1] - BLOCK + 1
+    for start in range(0, len(faces), LANES):
+        first, second, third = load_records(
+            faces, 3 * start, 3
+        )  # Beyond the end they have no area.
+        a, b, c = _corner(snapped, first), _corner(snapped, second), _corner(snapped, third)
+        leftmost = min(min(a[0], b[0]), c[0])
+        left, top = max(math.ceil(leftmost), 0), max(math.ceil(min(min(a[1], b[1]), c[1])), 0)
+        right = min(math.floor(max(max(a[0], b[0]), c[0])), width - 1)
+        bottom = min(math.floor(max(max(a[1], b[1]), c[1])), height - 1)
+
+        area = _twice_area(a, b, c)
+        pending = (area < 0.0) | ((area > 0.0) & (not cull))
+        pending &= (left <= right) & (top <= bottom) & (leftmost > NEEDS_CLIPPING / _PIXEL)
+        b, c = either(area < 0.0, c, b), either(area < 0.0, b, c)
+        owners = load(numbers, start) if len(numbers) > 1 else lane_numbers() + numbers[0] + start
+
+        x, y = left, top
+        while true_lanes(pending):  # Each triangle's first block, then its second, and so on.
+            corner = in_double((x, y, y))
+            edges = _edge(a, b, corner), _edge(b, c, corner), _edge(c, a, corner)
+            _fill(true_lanes(pending), x, y, edges, _keys(a, b, c, corner), owners, cut, buffer)
+            x, y = where(x + BLOCK > right, left, x + BLOCK), where(x + BLOCK > right, y + BLOCK, y)
+            pending &= y <= bottom
 
 
 @inline
-def _corner(snapped: Snapped, vertex: int) -> Corner:
-    row = unsigned(vertex)
-    return snapped.places[row, 0] + 0, snapped.places[row, 1] + 0, snapped.keys[row] * 1.0
-
-
-@inline
-def _corners(faces: Array, snapped: Snapped, face: int) -> tuple[Corner, Corner, Corner]:
-    row = unsigned(face)
-    return (
-        _corner(snapped, faces[row, 0]),
-        _corner(snapped, faces[row, 1]),
-        _corner(snapped, faces[row, 2]),
-    )
-
-
-@jit
-def _draw_triangles(
-    faces: Array, snapped: Snapped, cull: bool, batch: Array, buffer: ZBuffer, start: int, stop: int
-) -> bool:
-    """Draw those that need no clipping, and tell whether there are others.
-
-    Which triangles reach a pixel cannot be predicted, so they are listed first, without a branch.
-    """
-    others = False
-    for first in range(start, stop, len(batch)):
-        count = 0
-        for face in range(first, min(first + len(batch), stop)):
-            a, b, c = _corners(faces, snapped, face)
-            left, top = min(a[0], b[0], c[0]), min(a[1], b[1], c[1])
-            wide = (left - 1) >> _BITS != max(a[0], b[0], c[0]) >> _BITS
-            tall = (top - 1) >> _BITS != max(a[1], b[1], c[1]) >> _BITS
-            whole = left != _NEEDS_CLIPPING
-            others |= not whole
-            batch[unsigned(count)] = face
-            count += wide & tall & whole & ((_twice_area(a, b, c) < 0) | (not cull))
-        for face in batch[:count]:
-            a, b, c = _corners(faces, snapped, face)
-            _fill(a, b, c, face, buffer)
-    return others
-
-
-@inline
-def _twice_area(a: Corner, b: Corner, c: Corner) -> int:
+def _twice_area(a: Vec, b: Vec, c: Vec) -> float:
     """Negative for a front face, since y runs downwards."""
     return (b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])
 
 
 @inline
-def _edge(a: Corner, b: Corner, x: int, y: int) -> int:
-    """Twice the signed area between the edge from a to b and the pixel (x, y)."""
-    return (b[0] - a[0]) * (y * _ONE - a[1]) - (b[1] - a[1]) * (x * _ONE - a[0])
+def _edge(a: Vec, b: Vec, corner: Vec) -> _Ramp:
+    """int32, not negative for pixels on the inner side of the clockwise edge from a to b.
+
+    A pixel exactly on an edge belongs to the triangle whose top or left edge it is.
+    """
+    across, down = math.floor((b[0] - a[0]) * _PIXEL), math.floor((b[1] - a[1]) * _PIXEL)
+    value = _twice_area(a, b, corner) * _PIXEL
+    value = where((down < 0) | ((down == 0) & (across > 0)), value, value - 1 / _PIXEL)
+    # Whole numbers are added from here on, so the fraction cannot change a sign. Nor can holding
+    # the value to a size that no block can bring back to zero.
+    value = min(max(value, -_LARGEST_EDGE_VALUE), _LARGEST_EDGE_VALUE)
+    return _Ramp(math.floor(value), -down, across)
 
 
 @inline
-def _least_edge_value(a: Corner, b: Corner) -> int:
-    """A pixel exactly on an edge belongs to the triangle whose top or left edge it is."""
-    return 0 if (b[1] < a[1]) | ((b[1] == a[1]) & (b[0] > a[0])) else 1
+def _keys(a: Vec, b: Vec, c: Vec, corner: Vec) -> _Ramp:
+    """float32, from the plane through three corners."""
+    x, y, z = cross(sub(b, a), sub(c, a))
+    per_column, per_row = x * (-1.0 / z), y * (-1.0 / z)
+    first = a[2] + per_column * (corner[0] - a[0]) + per_row * (corner[1] - a[1])
+    return _Ramp(*in_single((first, per_column, per_row)))
 
 
 @inline
-def _fill(a: Corner, b: Corner, c: Corner, face: int, buffer: ZBuffer) -> None:
-    keys, owners, cut = buffer
-    left = max((min(a[0], b[0], c[0]) + _ONE - 1) >> _BITS, 0)
-    right = min(max(a[0], b[0], c[0]) >> _BITS, keys.shape[1] - 1)
-    top = max((min(a[1], b[1], c[1]) + _ONE - 1) >> _BITS, 0)
-    bottom = min(max(a[1], b[1], c[1]) >> _BITS, keys.shape[0] - 1)
-    area = _twice_area(a, b, c)
-    if (left > right) | (top > bottom) | (area == 0):
-        return
-    if area < 0:
-        b, c, area = c, b, -area
-    least_a, least_b = _least_edge_value(b, c), _least_edge_value(c, a)
-    least_c = _least_edge_value(a, b)
-    per_b, per_c = (b[2] - a[2]) / area, (c[2] - a[2]) / area
-    for y in range(top, bottom + 1):
-        weight_b, weight_c = _edge(c, a, left, y), _edge(a, b, left, y)
-        for x in range(left, right + 1):
-            weight_a = area - weight_b - weight_c
-            at = unsigned(y), unsigned(x)
-            key, old_key, owner = (
-                np.float32(a[2] + weight_b * per_b + weight_c * per_c),
-                keys[at],
-                owners[at],
-            )
-            wins = ((weight_a - least_a) | (weight_b - least_b) | (weight_c - least_c)) >= 0
-            wins &= (key < old_key) | ((key == old_key) & (face < owner))
-            wins &= cut[0] * x + cut[1] * y + cut[2] * key + cut[3] <= 0.0
-            keys[at], owners[at] = key if wins else old_key, face if wins else owner
-            weight_b -= (a[1] - c[1]) * _ONE
-            weight_c -= (b[1] - a[1]) * _ONE
-
-
-@jit
-def _draw_clipped(
-    vertices: Array,
-    faces: Array,
-    view: View,
-    snapped: Snapped,
-    polygons: Array,
-    buffer: ZBuffer,
-    start: int,
-    stop: int,
+def _fill(
+    chosen: int,
+    x: Lanes,
+    y: Lanes,
+    edges: tuple[_Ramp, _Ramp, _Ramp],
+    keys: _Ramp,
+    owners: Lanes,
+    cut: _Cut,
+    buffer: Array,
 ) -> None:
-    """Draw the triangles that reach behind the near plane or far beyond the screen."""
-    for face in range(start, stop):
-        needed = False
-        for corner in range(3):
-            needed |= snapped.places[faces[face, corner], 0] == _NEEDS_CLIPPING
-        if not needed:
-            continue
-        for corner in range(3):
-            put(polygons[0], corner, to_camera(view, get(vertices, faces[face, corner])))
-        count = 3
-        for plane in range(5):
-            count = _clip(view, plane, polygons[plane & 1], count, polygons[1 - (plane & 1)])
-        for corner in range(2, count):
-            _fill(
-                _snap(view, get(polygons[1], 0)),
-                _snap(view, get(polygons[1], corner - 1)),
-                _snap(view, get(polygons[1], corner)),
-                face,
-                buffer,
+    """Draw the block at (x, y) of each chosen triangle. In here a lane is a pixel."""
+    (xs, ys, faces), stride = as_lists((x, y, owners)), buffer.shape[1]
+    ab, bc, ca, depth = as_lists(edges[0]), as_lists(edges[1]), as_lists(edges[2]), as_lists(keys)
+    whole, (rows, columns) = block_pixels(np.int32), block_pixels(np.float32)
+    is_cut = cut[0] != 0.0 or cut[1] != 0.0 or cut[2] != 0.0 or cut[3] > 0.0
+    while chosen:
+        n = lowest_one(chosen)
+        chosen &= chosen - 1
+        covered = (_on_block(ab, n, whole) | _on_block(bc, n, whole) | _on_block(ca, n, whole)) >= 0
+        key = _on_block(depth, n, (rows, columns))
+        if is_cut:
+            covered &= (
+                cut[0] * (columns + xs[n]) + cut[1] * (rows + ys[n]) + cut[2] * key <= -cut[3]
             )
+        old = load_block(buffer, ys[n] * stride + xs[n], stride)
+        new = where(covered, min(_in_order(key) << 32 | faces[n], old), old)
+        store_block(buffer, ys[n] * stride + xs[n], stride, new)
 
 
 @inline
-def _clip(view: View, plane: int, polygon: Array, count: int, clipped: Array) -> int:
-    """One step of Sutherland and Hodgman's clipping. Returns the new number of corners."""
-    kept = 0
-    for corner in range(count):
-        a, b = get(polygon, corner), get(polygon, (corner + 1) % count)
-        room_a, room_b = _room(view, a, plane), _room(view, b, plane)
-        if room_a >= 0.0 and kept < len(clipped):
-            put(clipped, kept, a)
-            kept += 1
-        if (room_a >= 0.0) != (room_b >= 0.0) and kept < len(clipped):
-            # Always from the inner end, so that the edge's other triangle gets the same bits.
-            if room_a < 0.0:
-                a, b, room_a, room_b = b, a, room_b, room_a
-            x, y, z = mix(a, b, room_a / (room_a - room_b))
-            put(clipped, kept, (x, y, max(z, view.near)))
-            kept += 1
-    return kept
+def _on_block(ramps: _Ramp, n: int, pixels: tuple[Lanes, Lanes]) -> Lanes:
+    return ramps[0][n] + ramps[1][n] * pixels[1] + ramps[2][n] * pixels[0]
 
 
-@jit
-def _keep_nearer(buffer: ZBuffer, later: ZBuffer) -> None:
-    for y in range(buffer.keys.shape[0]):
-        for x in range(buffer.keys.shape[1]):
-            nearer = later.keys[y, x] < buffer.keys[y, x]
-            buffer.owners[y, x] = later.owners[y, x] if nearer else buffer.owners[y, x]
-            buffer.keys[y, x] = min(later.keys[y, x], buffer.keys[y, x])
+@inline
+def _in_order(keys: Lanes) -> Lanes:
+    """int64 that compare as these float32 do."""
+    bits = reinterpret(keys, np.int32)
+    return convert(bits ^ (bits >> 31 & 0x7FFFFFFF), np.int64)

@@ -11,8 +11,10 @@ import numpy as np
 from tomosurf.core.arrays import Array, unit
 from tomosurf.core.colours import Rgb
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import load, load_records, store, store_records
+from tomosurf.core.lanes import LANES, Lanes, convert, true_lanes, where
 from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, as_vec, dot, get
+from tomosurf.core.vectors import Vec, along, as_vec, dot, scale
 from tomosurf.renderer.view import Hits, View
 
 # Directions towards the lights, in camera space. The key light is above and left of the viewer,
@@ -33,13 +35,17 @@ class Lighting(NamedTuple):
 
 @inline
 def reflected_light(view: View, normal: Vec) -> tuple[float, float]:
-    """The share of a surface's own colour that shows, and the white highlight on top of it."""
+    """The share of a surface's own colour that shows, and the white highlight on top of it.
+
+    It takes lanes as well as numbers.
+    """
     # A back face is lit as its mirror image would be, so there is no jump at a silhouette.
     n = dot(normal, view.right), dot(normal, view.down), -abs(dot(normal, view.forward))
-    diffuse = (
-        0.04 + 0.72 * max(dot(n, _KEY), 0.0) + 0.12 * max(dot(n, _FILL), 0.0) + 0.15 * n[2] ** 2
-    )
-    return diffuse, 0.12 * max(dot(n, _GLINT), 0.0) ** 32
+    key, fill = max(dot(n, _KEY), 0.0), max(dot(n, _FILL), 0.0)
+    glint = max(dot(n, _GLINT), 0.25)  # Any less would end in denormal numbers, which are slow.
+    for _ in range(5):
+        glint *= glint
+    return 0.04 + 0.72 * key + 0.12 * fill + 0.15 * n[2] * n[2], 0.12 * glint
 
 
 def shade(hits: Hits, view: View, lighting: Lighting, background: Rgb | None, step: int) -> Array:
@@ -51,23 +57,13 @@ def shade(hits: Hits, view: View, lighting: Lighting, background: Rgb | None, st
     height, width = (view.height - step + 1) // step, (view.width - step + 1) // step
     image = np.empty((height, width, 4 if background is None else 3), dtype=np.uint8)
     behind = as_vec(np.square(background or (0, 0, 0)))
-    parallel_ranges(lambda a, b: _shade(hits, view, lighting, behind, step, image, a, b), height)
+
+    def paint(top: int, bottom: int) -> None:
+        light = np.empty((4, view.width + 2 * LANES), dtype=np.float32)
+        _shade(hits, view, lighting, behind, step, light, image, top, bottom)
+
+    parallel_ranges(paint, height)
     return image
-
-
-@inline
-def _sample(hits: Hits, view: View, lighting: Lighting, y: int, x: int) -> tuple[Vec, float]:
-    """Linear colour and opacity."""
-    if hits.depth[y, x] == np.inf:
-        return (0.0, 0.0, 0.0), 0.0
-    color = hits.colors[0, 0] if hits.colors.size == 4 else hits.colors[y, x]
-    diffuse, glint = reflected_light(view, get(hits.normals[y], x)) if lighting.lit else (1.0, 0.0)
-    if lighting.dimming.size:
-        diffuse, glint = diffuse * lighting.dimming[y, x], glint * lighting.dimming[y, x]
-    diffuse *= 1 / 255**2
-    red, green, blue = color[0] * 1.0, color[1] * 1.0, color[2] * 1.0
-    linear = red**2 * diffuse + glint, green**2 * diffuse + glint, blue**2 * diffuse + glint
-    return linear, color[3] * (1 / 255)
 
 
 @jit
@@ -77,27 +73,80 @@ def _shade(
     lighting: Lighting,
     behind: Vec,
     step: int,
+    light: Array,
     image: Array,
     top: int,
     bottom: int,
 ) -> None:
+    """light: for each column of samples, the red, green, blue and opacity of one row of pixels."""
     for row in range(top, bottom):
-        for column in range(image.shape[1]):
-            total, opacity = (0.0, 0.0, 0.0), 0.0
-            for dy in range(2 * step - 1):
-                for dx in range(2 * step - 1):
-                    linear, alpha = _sample(
-                        hits, view, lighting, step * row + dy, step * column + dx
-                    )
-                    alpha *= 1.0 if step == 1 else (1 + (dy & 1)) * (1 + (dx & 1)) / 16
-                    total, opacity = along(total, linear, alpha), opacity + alpha
+        light[:] = 0
+        for below in range(2 * step - 1):
+            weight = 1.0 if step == 1 else (1 + (below & 1)) / 4
+            _add_light(hits, view, lighting, step * row + below, weight, light)
+        for x in range(0, image.shape[1], LANES):
+            color = (
+                _across(light[0], x, step),
+                _across(light[1], x, step),
+                _across(light[2], x, step),
+            )
+            opacity = _across(light[3], x, step)
             if image.shape[2] == 4:
-                image[row, column, 3] = 255 * opacity + 0.5
-                total = along(behind, total, 1 / max(opacity, 1e-9))
+                red, green, blue = _encoded(scale(color, 1.0 / max(opacity, 1e-9)))
+                store_records(image[row], 4 * x, (red, green, blue, _byte(opacity)))
             else:
-                total = along(total, behind, max(1.0 - opacity, 0.0))
-            for channel in range(3):
-                image[row, column, channel] = 255 * math.sqrt(min(total[channel], 1.0)) + 0.5
+                seen = along(color, behind, max(1.0 - opacity, 0.0))
+                store_records(image[row], 3 * x, _encoded(seen))
+
+
+@inline
+def _add_light(
+    hits: Hits, view: View, lighting: Lighting, y: int, weight: float, light: Array
+) -> None:
+    for x in range(0, view.width, LANES):
+        at = y * view.width + x
+        hit = load(hits.depth, at) < np.inf
+        if not true_lanes(hit):
+            continue
+        diffuse, glint = convert(1, np.float32), convert(0, np.float32)
+        if lighting.lit:
+            diffuse, glint = reflected_light(view, load_records(hits.normals, 3 * at, 3))
+        if lighting.dimming.size:
+            dimming = load(lighting.dimming, at)
+            diffuse, glint = diffuse * dimming, glint * dimming
+        opacity = where(hit, _channel(hits.colors, at, 3) * weight, 0.0)
+        for channel in range(3):
+            own = _channel(hits.colors, at, channel)
+            gain = (own * own * diffuse + glint) * opacity
+            store(light[channel], x, load(light[channel], x) + gain)
+        store(light[3], x, load(light[3], x) + opacity)
+
+
+@inline
+def _channel(colors: Array, at: int, channel: int) -> Lanes:
+    """From 0 to 1."""
+    if colors.size == 4:
+        return convert(colors[0, 0, channel] * (1 / 255), np.float32)
+    return convert(load_records(colors, 4 * at, 4)[channel], np.float32) * (1 / 255)
+
+
+@inline
+def _across(samples: Array, x: int, step: int) -> Lanes:
+    if step == 1:
+        return load(samples, x)
+    left, middle = load_records(samples, 2 * x, 2)
+    return 0.5 * middle + 0.25 * (left + load_records(samples, 2 * x + 2, 2)[0])
+
+
+@inline
+def _encoded(linear: Vec) -> tuple[Lanes, Lanes, Lanes]:
+    red, green, blue = linear
+    return _byte(math.sqrt(red)), _byte(math.sqrt(green)), _byte(math.sqrt(blue))
+
+
+@inline
+def _byte(share: Lanes) -> Lanes:
+    return convert(convert(255 * min(share, 1.0) + 0.5, np.int32), np.uint8)
 
 
 def depth_cue(depth: Array) -> Array:

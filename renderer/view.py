@@ -6,7 +6,8 @@ import numpy as np
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import inline
-from tomosurf.core.vectors import Vec, along, dot, sub
+from tomosurf.core.lanes import convert, lane_numbers
+from tomosurf.core.vectors import Vec, along, dot, scale, sub
 
 
 class View(NamedTuple):
@@ -60,20 +61,33 @@ def to_camera(view: View, point: Vec) -> Vec:
 
 
 @inline
+def depth_scale(view: View, depth: float) -> float:
+    """A pixel is this many times `1 / zoom` mm wide at a depth: that depth in perspective, or 1."""
+    return depth * view.perspective + (1 - view.perspective)
+
+
+@inline
 def to_pixel(view: View, point: Vec) -> tuple[float, float]:
     """(column, row) of a point in camera space."""
-    zoom = view.zoom / point[2] if view.perspective else view.zoom
+    zoom = view.zoom / depth_scale(view, point[2])
     return point[0] * zoom + 0.5 * (view.width - 1), point[1] * zoom + 0.5 * (view.height - 1)
 
 
 @inline
 def pixel_ray(view: View, row: float, column: float) -> tuple[Vec, Vec]:
     """The ray's world start, and its step per mm of depth."""
-    x = (column - 0.5 * (view.width - 1)) / view.zoom
-    y = (row - 0.5 * (view.height - 1)) / view.zoom
-    if view.perspective:
-        return view.eye, along(along(view.forward, view.right, x), view.down, y)
-    return along(along(view.eye, view.right, x), view.down, y), view.forward
+    x = (column - 0.5 * (view.width - 1)) * (1.0 / view.zoom)
+    y = (row - 0.5 * (view.height - 1)) * (1.0 / view.zoom)
+    aside = along(scale(view.right, x), view.down, y)
+    return along(view.eye, aside, 1.0 - view.perspective), along(
+        view.forward, aside, view.perspective
+    )
+
+
+@inline
+def lane_rays(view: View, row: int, column: int) -> tuple[Vec, Vec]:
+    """`pixel_ray` for sixteen pixels in a row, as float64 lanes."""
+    return pixel_ray(view, row, convert(lane_numbers() + column, np.float64))
 
 
 def pixel_rays(view: View) -> tuple[Array, Array]:

@@ -8,8 +8,10 @@ cell, or an edge between two voxels, has the index of its lowest corner.
 import numpy as np
 
 from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics import at_least_bits, shift_down, unsigned
+from tomosurf.core.intrinsics import at_least_bits, count_ones, lowest_one, shift_down, unsigned
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import load
+from tomosurf.core.lanes import LANES, lane_numbers, true_lanes
 from tomosurf.core.structure import Structure, least_inside
 from tomosurf.core.threads import parallel_ranges
 
@@ -17,6 +19,8 @@ Words = tuple[int, int, int, int, int, int, int, int]
 
 #: Axes in the order in which cell edges are numbered.
 COLUMNS, ROWS, SLICES = 0, 1, 2
+
+_ALL_BUT_THE_TOP_BIT = 2**63 - 1
 
 
 def pack_bits(structure: Structure) -> Array:
@@ -118,3 +122,38 @@ def _mark_surface_cells(bits: Array, cells: Array, start: int, stop: int) -> Non
         for j in range(bits.shape[1] - 2):
             for word in range(bits.shape[2] - 1):
                 cells[k, j, word] = surface_cells(corner_words(bits, k, j, word))
+
+
+@inline
+def flat_corner_words(bits: Array, at: int) -> Words:
+    """`corner_words` by the word's index in the flattened bits."""
+    flat, row, plane = bits.flat, bits.shape[2], bits.shape[1] * bits.shape[2]
+    c0, c2, c4, c6 = flat[at], flat[at + row], flat[at + plane], flat[at + plane + row]
+    return (
+        *(c0, shift_down(c0) | flat[at + 1] << 63),
+        *(c2, shift_down(c2) | flat[at + row + 1] << 63),
+        *(c4, shift_down(c4) | flat[at + plane + 1] << 63),
+        *(c6, shift_down(c6) | flat[at + plane + row + 1] << 63),
+    )
+
+
+@inline
+def list_surface_words(bits: Array, k: int, listed: Array) -> int:
+    """List the words of layer k that hold a surface cell, as indices into a flattened slice.
+
+    Returns how many: about one in five, and every later pass is spared the rest.
+    """
+    row, plane = bits.shape[2], bits.shape[1] * bits.shape[2]
+    count, size = 0, plane - 2 * row
+    for first in range(0, size, LANES):
+        at = k * plane + first
+        c0 = load(bits, at)
+        changes = c0 ^ (c0 >> 1 & _ALL_BUT_THE_TOP_BIT | load(bits, at + 1) << 63)
+        for other in at + row, at + plane, at + plane + row:
+            changes |= load(bits, other) ^ c0 | (load(bits, other + 1) ^ load(bits, at + 1)) << 63
+        found = true_lanes((changes != 0) & (lane_numbers() < size - first))
+        for _ in range(count_ones(found)):
+            listed[unsigned(count)] = first + lowest_one(found)
+            found &= found - 1
+            count += 1
+    return count

@@ -93,7 +93,7 @@ def _triangulate(loop: tuple[int, ...]) -> tuple[float, tuple[Triangle, ...]]:
 
 
 class TriangleTable(NamedTuple):
-    """counts: (256,) triangles per case. edges: (256, 5, 3) the edge at each of their corners."""
+    """counts: (256,) triangles per case. edges: (256, 16) the edge at each of their corners."""
 
     counts: Array
     edges: Array
@@ -102,10 +102,12 @@ class TriangleTable(NamedTuple):
 @cache
 def triangle_table(*, mirrored: bool) -> TriangleTable:
     """The marching cubes table. Diagonal inside corners connect, which keeps thin bone whole."""
-    table = TriangleTable(np.zeros(256, dtype=np.uint8), np.zeros((256, 5, 3), dtype=np.uint8))
+    table = TriangleTable(np.zeros(256, dtype=np.uint8), np.zeros((256, 16), dtype=np.int32))
     for case in range(1, 255):
         sheets = loops(case, join_inside=True)
         triangles = np.array([each for loop in sheets for each in _triangulate(tuple(loop))[1]])
         table.counts[case] = len(triangles)
-        table.edges[case, : len(triangles)] = triangles[:, ::-1] if mirrored else triangles
+        table.edges[case, : triangles.size] = (
+            triangles[:, ::-1] if mirrored else triangles
+        ).ravel()
     return table

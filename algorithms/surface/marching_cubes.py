@@ -10,45 +10,49 @@ import numpy as np
 
 from tomosurf.algorithms.surface.bit_rows import (
     case_of,
-    corner_words,
-    crossed_edges,
+    flat_corner_words,
+    list_surface_words,
     pack_bits,
     surface_cells,
 )
 from tomosurf.algorithms.surface.cases import EDGES, TriangleTable, triangle_table
-from tomosurf.algorithms.surface.crossings import Field, field_of, fill_crossings, new_batch
+from tomosurf.algorithms.surface.crossings import Field, field_of, fill_crossings
 from tomosurf.core.arrays import Array, prefix_sum
 from tomosurf.core.intrinsics import count_ones, lowest_one, prefetch, unsigned
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import load, store
+from tomosurf.core.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges
 
+# For each edge of a cell: 2 if it starts in the cell's second column, else 1.
+_COLUMN_BITS = tuple(1 << (first & 1) for first, _ in EDGES)
+
 
 class _Scratch(NamedTuple):
-    """numbers: flat (2, rows, columns, 3), the vertex on each crossed edge of an even and an odd
-        slice. The rest is never initialised.
-    offsets: (2, 256, 15), for a cell in an even or odd slice, where in `numbers` the corners of
-        its triangles are, counted from the cell's own place.
-    js, is_: a list of edges.
+    """One thread's. The first two have a row for the even slices and one for the odd.
+
+    words: (2, words in a slice) room for `list_surface_words`.
+    firsts: (2, words in a slice, 3) for each listed word, its first vertex along each axis.
+    js, is_: room for a list of edges.
     """
 
-    numbers: Array
-    offsets: Array
+    words: Array
+    firsts: Array
     js: Array
     is_: Array
-    batch: Array
 
 
 class _Output(NamedTuple):
-    """The mesh's arrays, with the faces flat, and where each slice's part of them starts."""
+    """The mesh's arrays, and where each slice's part of them starts: by axis for the vertices."""
 
     vertex_starts: Array
     vertices: Array
     normals: Array
-    corner_starts: Array
-    corners: Array
+    face_starts: Array
+    faces: Array
 
 
 def marching_cubes(structure: Structure) -> Mesh:
@@ -56,144 +60,138 @@ def marching_cubes(structure: Structure) -> Mesh:
     field = field_of(structure)
     table = triangle_table(mirrored=field.lattice.mirrored)
     bits = pack_bits(structure)
-    planes = len(bits) - 2
-    grain = 1 + 10_000 // bits[0].size
+    layers, words = len(bits) - 2, bits[0].size
+    grain = 1 + 10_000 // words
 
-    vertex_counts, face_counts = np.zeros((planes + 1, 3), np.int64), np.zeros(planes, np.int64)
+    counts = np.zeros((layers + 1, 4), dtype=np.int64)
     parallel_ranges(
-        lambda a, b: _count(bits, table, vertex_counts, face_counts, a, b), planes, grain=grain
+        lambda a, b: _count(bits, table, np.empty(words, np.int32), counts, a, b),
+        layers,
+        grain=grain,
     )
-    vertex_starts, face_starts = prefix_sum(vertex_counts), prefix_sum(face_counts)
+    vertex_starts, face_starts = prefix_sum(counts[:, :3]), prefix_sum(counts[:, 3])
     check_limit("triangles", face_starts[-1], "The mesh")
     vertices = np.empty((vertex_starts[-1], 3), dtype=np.float32)
-    normals = np.empty_like(vertices)
     faces = np.empty((face_starts[-1], 3), dtype=np.int32)
-
-    rows, columns = field.shape[1] + 2, field.shape[2] + 2
-    corners, axes = np.array(EDGES)[:, 0], np.arange(12) // 4
-    planes_of = (np.arange(2)[:, None] + corners // 4) % 2
-    edge_offsets = ((planes_of * rows + corners // 2 % 2) * columns + corners % 2) * 3 + axes
-    offsets = np.ascontiguousarray(edge_offsets[:, table.edges.reshape(256, 15)])
-
-    output = _Output(vertex_starts, vertices, normals, 3 * face_starts, faces.ravel())
+    output = _Output(vertex_starts, vertices, np.empty_like(vertices), face_starts, faces)
 
     def fill(start: int, stop: int) -> None:
-        js, is_ = np.empty((2, vertex_counts.max()), dtype=np.int32)
         scratch = _Scratch(
-            np.empty(6 * rows * columns, np.int32), offsets, js, is_, new_batch(field)
+            np.empty((2, words), np.int32),
+            np.zeros((2, words, 3), np.int32),
+            *np.empty((2, counts[:, :3].max()), np.int32),
         )
-        _fill(bits, field, table.counts, output, scratch, start, stop)
+        _fill(bits, field, table, output, scratch, start, stop)
 
-    parallel_ranges(fill, planes, "Marching cubes", grain=grain)
-    return Mesh._of_kernel_output(vertices, faces, normals)
+    parallel_ranges(fill, layers, "Marching cubes", grain=grain)
+    return Mesh._of_kernel_output(vertices, faces, output.normals)
 
 
 @jit
 def _count(
-    bits: Array,
-    table: TriangleTable,
-    vertex_counts: Array,
-    face_counts: Array,
-    start: int,
-    stop: int,
+    bits: Array, table: TriangleTable, listed: Array, counts: Array, start: int, stop: int
 ) -> None:
+    """For each layer, the vertices along each axis and the triangles."""
     for k in range(start, stop):
         by_columns = by_rows = by_slices = triangles = 0
-        for j in range(bits.shape[1] - 2):
-            for word in range(bits.shape[2] - 1):
-                corners = corner_words(bits, k, j, word)
-                by_columns += count_ones(corners[0] ^ corners[1])
-                by_rows += count_ones(corners[0] ^ corners[2])
-                by_slices += count_ones(corners[0] ^ corners[4])
-                cells = surface_cells(corners)
-                while cells:
-                    triangles += table.counts[unsigned(case_of(corners, lowest_one(cells)))]
-                    cells &= cells - 1
-        vertex_counts[k, 0], vertex_counts[k, 1], vertex_counts[k, 2] = (
-            by_columns,
-            by_rows,
-            by_slices,
-        )
-        face_counts[k] = triangles
+        for word in listed[: list_surface_words(bits, k, listed)]:
+            corners = flat_corner_words(bits, k * bits[0].size + word)
+            by_columns += count_ones(corners[0] ^ corners[1])
+            by_rows += count_ones(corners[0] ^ corners[2])
+            by_slices += count_ones(corners[0] ^ corners[4])
+            cells = surface_cells(corners)
+            while cells:
+                triangles += table.counts[unsigned(case_of(corners, lowest_one(cells)))]
+                cells &= cells - 1
+        for n, count in enumerate((by_columns, by_rows, by_slices, triangles)):
+            counts[k, n] = count
 
 
 @jit
 def _fill(
     bits: Array,
     field: Field,
-    counts: Array,
+    table: TriangleTable,
     output: _Output,
     scratch: _Scratch,
     start: int,
     stop: int,
 ) -> None:
+    below = scratch.words[0][:0]
     for k in range(start, stop + 1):
-        # The slice beyond this thread's last is numbered too, but its vertices are another's.
-        _fill_vertices(bits, field, k, k < stop, output, scratch)
+        words = scratch.words[k & 1][: list_surface_words(bits, k, scratch.words[k & 1])]
+        for axis in range(3):
+            first, last = output.vertex_starts[3 * k + axis : 3 * k + axis + 2]
+            _list_edges(bits, field, k, axis, words, first, scratch)
+            js, is_ = scratch.js[: last - first], scratch.is_[: last - first]
+            if k < stop:  # The slice beyond is numbered too, but its vertices are another thread's.
+                fill_crossings(
+                    field,
+                    k - 1,
+                    axis,
+                    js,
+                    is_,
+                    output.vertices[first:last],
+                    output.normals[first:last],
+                )
         if k > start:
-            own = output.corners[output.corner_starts[k - 1] : output.corner_starts[k]]
-            _fill_faces(bits, k - 1, field.shape[2] + 2, counts, scratch, own)
+            faces = output.faces[output.face_starts[k - 1] : output.face_starts[k]]
+            _fill_faces(bits, k - 1, below, table, scratch.firsts, faces)
+        below = words
 
 
 @inline
-def _fill_vertices(
-    bits: Array, field: Field, k: int, place: bool, output: _Output, scratch: _Scratch
+def _list_edges(
+    bits: Array, field: Field, k: int, axis: int, words: Array, first: int, scratch: _Scratch
 ) -> None:
-    """Number slice k's vertices by axis, row and column, and `place` them if asked."""
-    rows, columns = field.shape[1] + 2, field.shape[2] + 2
-    starts, vertices, normals = output.vertex_starts, output.vertices, output.normals
-    for axis in range(3):
-        first, last = starts[3 * k + axis], starts[3 * k + axis + 1]
-        count = 0
-        for j in range(rows - 1 if last > first else 0):
-            row = ((k & 1) * rows + j) * columns
-            for word in range(bits.shape[2] - 1):
-                crossed = crossed_edges(bits, k, j, word, axis)
-                while crossed:
-                    i = 64 * word + lowest_one(crossed)
-                    crossed &= crossed - 1
-                    prefetch(field.values, ((k + 1) * (rows - 2) + j - 1) * (columns - 2) + i)
-                    scratch.numbers[unsigned(3 * (row + i) + axis)] = first + count
-                    scratch.js[unsigned(count)], scratch.is_[unsigned(count)] = j - 1, i - 1
-                    count += 1
-        if place:
-            js, is_ = scratch.js[:count], scratch.is_[:count]
-            fill_crossings(
-                field,
-                k - 1,
-                axis,
-                js,
-                is_,
-                scratch.batch,
-                vertices[first:last],
-                normals[first:last],
-            )
+    """List the row and column of each crossed edge along an axis, numbered on from `first`."""
+    (_, rows, columns), count = field.values.shape, 0
+    for word in words:
+        scratch.firsts[k & 1, unsigned(word), axis] = first + count
+        corners = flat_corner_words(bits, k * bits[0].size + word)
+        crossed = corners[0] ^ (
+            corners[1] if axis == 0 else corners[2] if axis == 1 else corners[4]
+        )
+        j, nth = divmod(np.uint32(word), np.uint32(bits.shape[2]))
+        while crossed:
+            i = 64 * nth + lowest_one(crossed) - 1
+            crossed &= crossed - 1
+            prefetch(field.shading, ((k + 1) * rows + j - 1) * columns + i)
+            scratch.js[unsigned(count)], scratch.is_[unsigned(count)] = j - 1, i
+            count += 1
 
 
 @inline
 def _fill_faces(
-    bits: Array, k: int, columns: int, counts: Array, scratch: _Scratch, corners_out: Array
+    bits: Array, k: int, words: Array, table: TriangleTable, firsts: Array, faces: Array
 ) -> None:
-    numbers, offsets, written = scratch.numbers, scratch.offsets[k & 1], 0
-    for j in range(bits.shape[1] - 2 if len(corners_out) else 0):
-        for word in range(bits.shape[2] - 1):
-            corners = corner_words(bits, k, j, word)
-            cells = surface_cells(corners)
-            while cells:
-                bit = lowest_one(cells)
-                cells &= cells - 1
-                case, cell = unsigned(case_of(corners, bit)), 3 * (j * columns + 64 * word + bit)
-                count = 3 * counts[case]
-                # Most cells have one or two triangles. Writing two regardless spares a branch
-                # that cannot be predicted; the next cell overwrites the surplus.
-                start = 6 if written + 6 <= len(corners_out) else 0
-                if start:
-                    for n in range(6):
-                        corners_out[unsigned(written + n)] = numbers[
-                            unsigned(cell + offsets[case, n])
-                        ]
-                for n in range(start, count):
-                    corners_out[unsigned(written + n)] = numbers[
-                        unsigned(cell + offsets[case, unsigned(n)])
-                    ]
-                written += count
+    """A lane is one of a cell's twelve edges. Its vertex is found by counting the crossed edges
+    before it in its word, so no table of vertex numbers is kept."""
+    lower, upper, written = firsts[k & 1], firsts[1 - (k & 1)], 0
+    column_bits = as_lanes(_COLUMN_BITS)
+    for word in words:
+        c0, c1, c2, c3, c4, c5, c6, c7 = corners = flat_corner_words(bits, k * bits[0].size + word)
+        here, on = unsigned(word), unsigned(word + bits.shape[2])
+        crossed = as_lanes(
+            (
+                *(c0 ^ c1, c2 ^ c3, c4 ^ c5, c6 ^ c7),
+                *(c0 ^ c2, c0 ^ c2, c4 ^ c6, c4 ^ c6),
+                *(c0 ^ c4, c0 ^ c4, c2 ^ c6, c2 ^ c6),
+            )
+        )
+        starts = as_lanes(
+            (
+                *(lower[here, 0], lower[on, 0], upper[here, 0], upper[on, 0]),
+                *(lower[here, 1], lower[here, 1], upper[here, 1], upper[here, 1]),
+                *(lower[here, 2], lower[here, 2], lower[on, 2], lower[on, 2]),
+            )
+        )
+        cells, corner_lanes = surface_cells(corners), as_lanes(corners)
+        while cells:
+            bit = lowest_one(cells)
+            cells &= cells - 1
+            case = true_lanes(corner_lanes & 1 << bit != 0)
+            vertices = starts + convert(lane_ones(crossed & (column_bits << bit) - 1), np.int32)
+            # Room for five triangles is written. The next cell overwrites what is not used.
+            store(faces, written, pick(vertices, load(table.edges, LANES * case)))
+            written += 3 * table.counts[unsigned(case)]

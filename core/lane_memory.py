@@ -1,0 +1,213 @@
+"""Moving lanes to and from contiguous arrays. A place is an index into the flattened array."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+
+from tomosurf.core.lanes import LANES, LanesType, instruction, shuffled
+
+#: Lanes as a square: lane n is in row `n // BLOCK` and column `n % BLOCK`.
+BLOCK = 4
+
+
+class _Memory:
+    """An array, while the instructions that use it are written."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
+        if kind.layout != "C":
+            raise TypeError(f"Lanes need a contiguous array, not {kind}.")
+        self.context, self.builder = context, builder
+        self.array = context.make_array(kind)(context, builder, value)
+        self.element = context.get_data_type(kind.dtype)
+
+    def pointer(self, start: Any, count: int) -> Any:
+        if config.BOUNDSCHECK:
+            for index in start, self.builder.add(start, start.type(count - 1)):
+                cgutils.do_boundscheck(self.context, self.builder, index, self.array.nitems)
+        first = self.builder.gep(self.array.data, [start])
+        return self.builder.bitcast(first, ir.VectorType(self.element, count).as_pointer())
+
+    def read(self, start: Any, count: int) -> Any:
+        return self.builder.load(self.pointer(start, count), align=1)
+
+    def write(self, start: Any, vector: Any) -> None:
+        self.builder.store(vector, self.pointer(start, vector.type.count), align=1)
+
+    def read_to_end(self, start: Any, count: int) -> Any:
+        builder, vector = self.builder, ir.VectorType(self.element, count)
+        left = builder.sub(self.array.nitems, start)
+        result, partial = (cgutils.alloca_once(builder, vector) for _ in range(2))
+        with builder.if_else(builder.icmp_signed(">=", left, left.type(count)), True) as (
+            fits,
+            cut,
+        ):
+            with fits:
+                builder.store(self.read(start, count), result)
+            with cut:
+                builder.store(vector(None), partial)
+                self._copy(partial, self.pointer(start, 1), left)
+                builder.store(builder.load(partial), result)
+        return builder.load(result)
+
+    def write_to_end(self, start: Any, vector: Any) -> None:
+        builder, count = self.builder, vector.type.count
+        left, partial = (
+            builder.sub(self.array.nitems, start),
+            cgutils.alloca_once(builder, vector.type),
+        )
+        with builder.if_else(builder.icmp_signed(">=", left, left.type(count)), True) as (
+            fits,
+            cut,
+        ):
+            with fits:
+                self.write(start, vector)
+            with cut:
+                builder.store(vector, partial)
+                self._copy(self.pointer(start, 1), partial, left)
+
+    def _copy(self, target: Any, source: Any, count: Any) -> None:
+        cgutils.raw_memcpy(self.builder, target, source, count, self.array.itemsize)
+
+
+def _joined(builder: Any, vectors: list[Any]) -> Any:
+    """LLVM vectors of one length, end to end. Their number is rounded up to a power of two."""
+    while len(vectors) > 1:
+        pairs = zip(vectors[::2], [*vectors[1::2], vectors[-1]], strict=False)
+        vectors = [shuffled(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+    return vectors[0]
+
+
+@instruction
+def load(array: Any, start: Any) -> Any:
+    """Sixteen elements in a row. Those beyond the array's end are zero."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any) -> Any:
+        return _Memory(context, builder, array, value).read_to_end(first, LANES)
+
+    return LanesType(array.dtype), emit
+
+
+@instruction
+def store(array: Any, start: Any, lanes: Any) -> Any:
+    """The reverse of `load`. Lanes beyond the array's end are dropped."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, vector: Any) -> Any:
+        _Memory(context, builder, array, value).write_to_end(first, vector)
+
+    return _nothing(array, lanes), emit
+
+
+@instruction
+def load_records(array: Any, start: Any, fields: Any) -> Any:
+    """As `load`, for records such as (x, y, z): lanes for each of a constant count of fields."""
+    count = fields.literal_value
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, _: Any) -> Any:
+        mixed = _Memory(context, builder, array, value).read_to_end(first, count * LANES)
+        return _fields(builder, mixed, count, count)
+
+    return types.UniTuple(LanesType(array.dtype), count), emit
+
+
+@instruction
+def gather_records(array: Any, rows: Any, fields: Any) -> Any:
+    """As `load_records`, but each lane takes the record whose number it holds in `rows`."""
+    count = fields.literal_value
+
+    def emit(context: Any, builder: Any, value: Any, numbers: Any, _: Any) -> Any:
+        starts = [builder.mul(row, row.type(count)) for row in _each(builder, numbers)]
+        return _gathered(_Memory(context, builder, array, value), starts, count)
+
+    return types.UniTuple(LanesType(array.dtype), count), emit
+
+
+@instruction
+def gather_runs(array: Any, starts: Any, offset: Any, length: Any) -> Any:
+    """A tuple of lanes: the elements at `starts + offset`, the next ones, and so on to a constant
+    length. Calls with the same `starts` share the work of taking them apart."""
+    count = length.literal_value
+
+    def emit(context: Any, builder: Any, value: Any, numbers: Any, shift: Any, _: Any) -> Any:
+        firsts = [builder.add(shift, start) for start in _each(builder, numbers)]
+        return _gathered(_Memory(context, builder, array, value), firsts, count)
+
+    return types.UniTuple(LanesType(array.dtype), count), emit
+
+
+def _each(builder: Any, numbers: Any) -> list[Any]:
+    """Lanes that are not negative, as separate int64."""
+    int64 = ir.IntType(64)
+    return [builder.zext(builder.extract_element(numbers, int64(n)), int64) for n in range(LANES)]
+
+
+def _gathered(memory: _Memory, starts: list[Any], count: int) -> Any:
+    builder, padded = memory.builder, 1 << (count - 1).bit_length()
+    records = [memory.read(start, count) for start in starts]
+    records = [shuffled(builder, each, each.type(ir.Undefined), range(padded)) for each in records]
+    return _fields(builder, _joined(builder, records), count, padded)
+
+
+def _fields(builder: Any, records: Any, count: int, stride: int) -> Any:
+    orders = (range(field, stride * LANES, stride) for field in range(count))
+    return cgutils.pack_array(builder, [shuffled(builder, records, records, o) for o in orders])
+
+
+@instruction
+def store_records(array: Any, start: Any, fields: Any) -> Any:
+    """The reverse of `load_records`."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, parts: Any) -> Any:
+        joined = _joined(builder, cgutils.unpack_tuple(builder, parts))
+        order = [field * LANES + lane for lane in range(LANES) for field in range(len(fields))]
+        mixed = shuffled(builder, joined, joined, order)
+        _Memory(context, builder, array, value).write_to_end(first, mixed)
+
+    return _nothing(array, fields.dtype), emit
+
+
+@instruction
+def block_pixels(to: Any) -> Any:
+    """`block_pixels(np.int32)`: each lane's row and column in a block."""
+    lanes = LanesType(to.instance_type)
+
+    def emit(context: Any, builder: Any, _: Any) -> Any:
+        parts = zip(*(divmod(lane, BLOCK) for lane in range(LANES)), strict=True)
+        return cgutils.pack_array(builder, [context.get_value_type(lanes)(list(p)) for p in parts])
+
+    return types.UniTuple(lanes, 2), emit
+
+
+@instruction
+def load_block(array: Any, start: Any, stride: Any) -> Any:
+    """Four rows of four elements, which begin `stride` apart and lie wholly within the array."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, step: Any) -> Any:
+        memory = _Memory(context, builder, array, value)
+        return _joined(builder, [memory.read(row, BLOCK) for row in _rows(builder, first, step)])
+
+    return LanesType(array.dtype), emit
+
+
+@instruction
+def store_block(array: Any, start: Any, stride: Any, lanes: Any) -> Any:
+    """The reverse of `load_block`."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, step: Any, vector: Any) -> Any:
+        memory = _Memory(context, builder, array, value)
+        for n, row in enumerate(_rows(builder, first, step)):
+            memory.write(row, shuffled(builder, vector, vector, range(BLOCK * n, BLOCK * (n + 1))))
+
+    return _nothing(array, lanes), emit
+
+
+def _rows(builder: Any, first: Any, stride: Any) -> list[Any]:
+    return [builder.add(first, builder.mul(stride, stride.type(n))) for n in range(BLOCK)]
+
+
+def _nothing(array: Any, lanes: Any) -> Any:
+    """The result of a store, once its types are seen to agree."""
+    if lanes != LanesType(array.dtype) or not array.mutable:
+        raise TypeError(f"Cannot store {lanes} in {array}.")
+    return types.none
