@@ -32,7 +32,7 @@ def voxel_faces(stack: Structure) -> tuple[Mesh, Net]:
     Where voxels touch in an edge or a corner only, their vertices are drawn apart by about a
     thousandth of a voxel, so that they stay apart in an STL file.
     """
-    net, lattice = build_net(stack, join_inside=False), lattice_of(stack.volume)
+    net, lattice = build_net(stack, join_inside=False, with_edges=True), lattice_of(stack.volume)
     indices = net.cells + 0.5 + net.leanings * (4 * lattice.clearance)
     faces = net.quads[:, (0, 1, 2, 0, 2, 3)].reshape(-1, 3)
     return Mesh(world_points(lattice, indices), faces), net

@@ -17,11 +17,12 @@ from tomosurf.algorithms.surface.bit_rows import (
 )
 from tomosurf.algorithms.surface.cases import EDGE_MIDPOINTS, FACE_EDGES, loops
 from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics import count_ones, lowest_one
+from tomosurf.core.intrinsics import count_ones, lowest_one, unsigned
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.limits import check_limit
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import get, put
 
 #: No sheet crosses more of a cell's edges, and so no node has more links.
 MOST_LINKS = 7
@@ -34,7 +35,7 @@ class Net(NamedTuple):
     """cells: (n, 3) int32, the first voxel of each node's cell, from -1.
     leanings: (n, 3) float32 in index space. For a node that shares its cell, the way from the
         centre to its own sheet; else zero.
-    links: (n, MOST_LINKS) int32 linked nodes in order round the node, then -1.
+    links: (MOST_LINKS, n) int32 linked nodes in order round the node, then -1.
     quads: (m, 4) int32 nodes, counter-clockwise seen from outside.
     edges: (m, 4) int32 for each quad: the inside voxel [k, j, i], and the way out of it as
         2 * array axis, plus 1 if towards higher indices.
@@ -93,8 +94,10 @@ class _Index(NamedTuple):
     node_starts: Array
 
 
-def build_net(stack: Structure, *, join_inside: bool) -> Net:
-    """join_inside: whether voxels that touch only along an edge are one piece."""
+def build_net(stack: Structure, *, join_inside: bool, with_edges: bool = False) -> Net:
+    """join_inside: whether voxels that touch only along an edge are one piece.
+    with_edges: fill the net's `edges`, which is otherwise empty.
+    """
     sheets, bits = _sheets(join_inside), pack_bits(stack)
     cell_bits = surface_cell_bits(bits)
     word_starts = prefix_sum(np.bitwise_count(cell_bits.view(np.uint64)))
@@ -114,10 +117,11 @@ def build_net(stack: Structure, *, join_inside: bool) -> Net:
     net = Net(
         np.empty((nodes, 3), np.int32),
         np.empty((nodes, 3), np.float32),
-        np.full((nodes, MOST_LINKS), -1, np.int32),
+        np.empty((MOST_LINKS, nodes), np.int32),
         np.empty((quads, 4), np.int32),
-        np.empty((quads, 4), np.int32),
+        np.empty((quads * with_edges, 4), np.int32),
     )
+    parallel_ranges(lambda a, b: np.copyto(net.links[:, a:b], -1), int(nodes), grain=2**16)
     mirrored = stack.volume.geometry.mirrored
     parallel_ranges(
         lambda a, b: _fill(index, sheets, places, quad_starts, mirrored, net, a, b),
@@ -149,8 +153,14 @@ def _classify(
                     case = _settled_case(bits, sheets, k, j, i)
                     places[rank, 0], places[rank, 1], places[rank, 2] = k, j, i
                     index.cases[rank], node_counts[rank] = case, sheets.counts[case]
-                    quad_counts[rank] = count_ones((case ^ -(case & 1)) & 0b10110)
+                    quad_counts[rank] = count_ones(_first_edges(case))
                     rank += 1
+
+
+@inline
+def _first_edges(case: int) -> int:
+    """Bits 1, 2 and 4: whether the edge from a cell's first corner to that corner is crossed."""
+    return (case ^ -(case & 1)) & 0b10110
 
 
 @inline
@@ -171,10 +181,11 @@ def _settled_case(bits: Array, sheets: _Sheets, k: int, j: int, i: int) -> int:
 def _node(index: _Index, sheets: _Sheets, k: int, j: int, i: int, edge: int) -> tuple[int, int]:
     """The node of a cell whose sheet crosses `edge`, and that edge's place in its ring of links."""
     _, rows, words = index.cell_bits.shape
-    earlier = index.cell_bits[k, j, i >> 6] & ((1 << (i & 63)) - 1)
-    rank = index.word_starts[(k * rows + j) * words + (i >> 6)] + count_ones(earlier)
-    case = index.cases[rank]
-    return index.node_starts[rank] + sheets.sheet[case, edge], sheets.slot[case, edge] + 0
+    word = (k * rows + j) * words + (i >> 6)
+    earlier = index.cell_bits.flat[word] & ((1 << (i & 63)) - 1)
+    rank = unsigned(index.word_starts[unsigned(word)] + count_ones(earlier))
+    at = 12 * index.cases[rank] + edge
+    return index.node_starts[rank] + sheets.sheet.flat[at], sheets.slot.flat[at] + 0
 
 
 @jit
@@ -189,18 +200,25 @@ def _fill(
     stop: int,
 ) -> None:
     """Each cell makes its nodes, and the quads of the three edges at its first corner."""
-    for rank in range(start, stop):
-        k, j, i, case = places[rank, 0], places[rank, 1], places[rank, 2], index.cases[rank]
+    for each in range(start, stop):
+        rank = unsigned(each)
+        k, j, i, case = (
+            places[rank, 0],
+            places[rank, 1],
+            places[rank, 2],
+            unsigned(index.cases[rank]),
+        )
         for sheet in range(sheets.counts[case]):
-            for axis in range(3):
-                net.cells[index.node_starts[rank] + sheet, axis] = places[rank, axis] - 1
-                net.leanings[index.node_starts[rank] + sheet, axis] = sheets.leanings[
-                    case, sheet, axis
-                ]
-        quad, inside = quad_starts[rank], case & 1
-        for axis in range(3):  # Columns, rows, slices.
-            if case >> (1 << axis) & 1 == inside:
-                continue
+            put(net.cells, index.node_starts[rank] + sheet, (k - 1, j - 1, i - 1))
+            put(net.leanings, index.node_starts[rank] + sheet, get(sheets.leanings[case], sheet))
+        quad, inside, crossed = (
+            quad_starts[rank],
+            index.cases[rank] & 1,
+            _first_edges(index.cases[rank]),
+        )
+        while crossed:
+            axis = lowest_one(crossed) >> 1  # Columns, rows, slices.
+            crossed &= crossed - 1
             # The cells round the edge lie one step back along the two other axes, u and v.
             uk, uj, ui = 0, int(axis == 0), int(axis != 0)
             vk, vj, vi = int(axis != 2), int(axis == 2), 0
@@ -208,13 +226,17 @@ def _fill(
             b = _node(index, sheets, k - uk, j - uj, i - ui, 4 * axis + 1)
             c = _node(index, sheets, k - uk - vk, j - uj - vj, i - ui - vi, 4 * axis + 3)
             d = _node(index, sheets, k - vk, j - vj, i - vi, 4 * axis + 2)
-            if (inside == (axis == 1)) != mirrored:
-                b, d = d, b
-            net.quads[quad, 0], net.quads[quad, 1] = a[0], b[0]
-            net.quads[quad, 2], net.quads[quad, 3] = c[0], d[0]
-            net.links[a[0], a[1]], net.links[b[0], b[1]] = b[0], c[0]
-            net.links[c[0], c[1]], net.links[d[0], d[1]] = d[0], a[0]
-            for each in range(3):
-                net.edges[quad, each] = places[rank, each] - 1 + (each == 2 - axis and not inside)
-            net.edges[quad, 3] = 2 * (2 - axis) + inside
+            b, d = (d, b) if (inside == (axis == 1)) != mirrored else (b, d)
+            row, outside = unsigned(quad), 1 - inside
+            for corner, (node, slot), following in (
+                (0, a, b[0]),
+                (1, b, c[0]),
+                (2, c, d[0]),
+                (3, d, a[0]),
+            ):
+                net.quads[row, corner], net.links[unsigned(slot), unsigned(node)] = node, following
+            if len(net.edges):
+                for n in range(3):
+                    net.edges[row, n] = places[rank, n] - 1 + outside * (n == 2 - axis)
+                net.edges[row, 3] = 2 * (2 - axis) + inside
             quad += 1

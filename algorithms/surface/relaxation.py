@@ -8,11 +8,25 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.lane_memory import gather_records, gather_runs, load, load_records, store_records
+from tomosurf.core.lanes import LANES, Lanes, convert, true_lanes, where
 from tomosurf.core.lattice import Lattice, lattice_of, world_point
 from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, cross, dot, get, put, sub
+from tomosurf.core.vectors import (
+    Vec,
+    add,
+    along,
+    cross,
+    dot,
+    either,
+    get,
+    in_double,
+    in_single,
+    put,
+    scale,
+    sub,
+)
 from tomosurf.core.volume import Volume
 
 # Nodes keep this share of a cell away from its walls, so that no two of them meet.
@@ -82,7 +96,7 @@ def relaxed(
     if keep_volume and sweeps:
         parallel_ranges(
             lambda a, b: _take_back(cells, node_cells[a:b], halfway[a:b], places[a:b]),
-            len(links),
+            len(node_cells),
             grain=_GRAIN,
         )
     return places
@@ -90,7 +104,9 @@ def relaxed(
 
 def relax_once(cells: Cells, node_cells: Array, links: Array, old: Array, new: Array) -> None:
     parallel_ranges(
-        lambda a, b: _sweep(cells, node_cells, links, old, new, a, b), len(links), grain=_GRAIN
+        lambda a, b: _sweep(cells, node_cells[a:b], links, old, a, new[a:b]),
+        len(node_cells),
+        grain=_GRAIN,
     )
 
 
@@ -102,35 +118,50 @@ def _centre(cells: Cells, node_cells: Array, places: Array) -> None:
 
 
 @inline
-def _held(cells: Cells, axis: int, cell: int, coordinate: float) -> float:
-    centre, reach = cells.centres[axis, unsigned(cell + 1)], cells.reaches[axis, unsigned(cell + 1)]
+def _held(cells: Cells, axis: int, cell: Lanes, coordinate: Lanes) -> Lanes:
+    (centre,) = gather_runs(cells.centres[axis], cell, 0, 1)
+    (reach,) = gather_runs(cells.reaches[axis], cell, 0, 1)
     return min(max(coordinate, centre - reach), centre + reach)
+
+
+@inline
+def _store_held(cells: Cells, node_cells: Array, first: int, wanted: Vec, places: Array) -> None:
+    """Put sixteen nodes as near to where they are wanted as their cells allow."""
+    (k, j, i), (z, y, x) = load_records(node_cells, 3 * first, 3), wanted
+    held = _held(cells, 0, k + 1, z), _held(cells, 1, j + 1, y), _held(cells, 2, i + 1, x)
+    store_records(places, 4 * first, (*held, convert(0, np.float32)))
 
 
 @jit
 def _sweep(
-    cells: Cells, node_cells: Array, links: Array, old: Array, new: Array, start: int, stop: int
+    cells: Cells, node_cells: Array, links: Array, old: Array, start: int, new: Array
 ) -> None:
-    pace, absent = np.float32(_PACE), unsigned(len(old) - 1)
-    for each in range(start, stop):
-        node = unsigned(each)
-        z = y = x = count = np.float32(0)
-        for link in links[node]:
-            other = min(unsigned(link), absent)
-            z, y, x = z + old[other, 0], y + old[other, 1], x + old[other, 2]
-            count += np.float32(link >= 0)
-        share, stay = pace / count, np.float32(1) - pace
-        new[node, 0] = _held(cells, 0, node_cells[node, 0], stay * old[node, 0] + share * z)
-        new[node, 1] = _held(cells, 1, node_cells[node, 1], stay * old[node, 1] + share * y)
-        new[node, 2] = _held(cells, 2, node_cells[node, 2], stay * old[node, 2] + share * x)
+    """`node_cells` and `new` are for the nodes from `start` on, `links` and `old` for all."""
+    for first in range(0, len(new), LANES):
+        total, count = in_single((0, 0, 0)), convert(0, np.float32)
+        for slot in range(len(links)):
+            others = load(links[slot], start + first)
+            if not true_lanes(others >= 0):
+                break
+            others, count = (
+                where(others >= 0, others, len(old) - 1),
+                where(others >= 0, count + 1, count),
+            )
+            total = add(total, gather_records(old, others, 4)[:3])
+        own = load_records(old, 4 * (start + first), 4)[:3]
+        _store_held(
+            cells, node_cells, first, along(scale(own, 1 - _PACE), total, _PACE / count), new
+        )
 
 
 @jit
 def _take_back(cells: Cells, node_cells: Array, halfway: Array, places: Array) -> None:
-    for node in range(len(node_cells)):
-        for axis in range(3):
-            back = halfway[node, axis] + (halfway[node, axis] - places[node, axis])
-            places[node, axis] = _held(cells, axis, node_cells[node, axis], back)
+    for first in range(0, len(places), LANES):
+        earlier, later = (
+            load_records(halfway, 4 * first, 4)[:3],
+            load_records(places, 4 * first, 4)[:3],
+        )
+        _store_held(cells, node_cells, first, add(earlier, sub(earlier, later)), places)
 
 
 def world_places(cells: Cells, node_cells: Array, places: Array, leanings: Array) -> Array:
@@ -175,12 +206,12 @@ def _flatness(a: Vec, b: Vec, c: Vec, d: Vec) -> float:
 
 @jit
 def _split(points: Array, quads: Array, faces: Array) -> None:
-    for quad in range(len(quads)):
-        p, q, r, s = quads[quad, 0], quads[quad, 1], quads[quad, 2], quads[quad, 3]
-        a, b, c, d = get(points, p), get(points, q), get(points, r), get(points, s)
+    for start in range(0, len(quads), LANES):
+        p, q, r, s = load_records(quads, 4 * start, 4)
+        a, b = in_double(gather_records(points, p, 3)), in_double(gather_records(points, q, 3))
+        c, d = in_double(gather_records(points, r, 3)), in_double(gather_records(points, s, 3))
         first, second = _flatness(a, b, c, d), _flatness(b, c, d, a)
         shorter = dot(sub(d, b), sub(d, b)) < dot(sub(c, a), sub(c, a))
-        if shorter if min(first, second) > 0.0 else first == 0.0 or second > first:
-            p, q, r, s = q, r, s, p
-        faces[2 * quad, 0], faces[2 * quad, 1], faces[2 * quad, 2] = p, q, r
-        faces[2 * quad + 1, 0], faces[2 * quad + 1, 1], faces[2 * quad + 1, 2] = p, r, s
+        turn = where(min(first, second) > 0.0, shorter, (first == 0.0) | (second > first))
+        one, other = either(turn, (q, r, s), (p, q, r)), either(turn, (q, s, p), (p, r, s))
+        store_records(faces, 6 * start, (*one, *other))

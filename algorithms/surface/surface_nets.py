@@ -78,9 +78,9 @@ def _sweeps(grid: Volume, sweeps: int | None) -> int:
 
 
 def _links(quads: Array, count: int) -> Array:
-    """(count, most) each node's distinct neighbours, then -1."""
+    """(most, count) each node's distinct neighbours, then -1."""
     starts, ends = np.divmod(np.unique(quads * count + np.roll(quads, 1, axis=1)), max(count, 1))
     slots = np.arange(len(starts)) - np.searchsorted(starts, starts)
-    links = np.full((count, slots.max(initial=0) + 1), -1, dtype=np.int32)
-    links[starts, slots] = ends
+    links = np.full((slots.max(initial=0) + 1, count), -1, dtype=np.int32)
+    links[slots, starts] = ends
     return links
