@@ -9,6 +9,7 @@ import typer
 import tomosurf
 from tomosurf.cli import compare, demo, evaluate, fuse, info, interpolate, mesh, render, slices
 from tomosurf.cli.console import reporting
+from tomosurf.cli.options import with_groups
 
 app = typer.Typer(
     help="Accurate 3D surfaces and pictures from CT and MR slices. For research only.",
@@ -29,7 +30,7 @@ for _command in (
     compare.compare,
     evaluate.evaluate,
 ):
-    app.command()(reporting(_command))
+    app.command()(reporting(with_groups(_command)))
 
 
 def _show_version(asked: bool) -> None:

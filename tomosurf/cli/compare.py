@@ -8,6 +8,8 @@ import typer
 import tomosurf as ts
 from tomosurf.cli import options
 from tomosurf.cli.options import name_or_pair, option, parse_size
+from tomosurf.cli.selection import Selection
+from tomosurf.cli.source import Source
 
 _WHAT = "displays", "interpolation", "surfaces", "fusion", "stages"
 
@@ -21,11 +23,8 @@ def compare(
     ],
     output: Annotated[Path, options.output("The grid: .png, .jpg or .webp.")],
     what: Annotated[str, option("What stands side by side.", "KIND", among=_WHAT)] = "displays",
-    level: options.Level = None,
-    upper: options.Upper = None,
-    label: options.Labels = None,
-    largest: options.Largest = None,
-    seed: options.Seed = None,
+    *,
+    selection: Selection,
     method: Annotated[
         list[str] | None, option("A column. May repeat; by default all.", "M")
     ] = None,
@@ -37,18 +36,15 @@ def compare(
     ] = None,
     size: options.Size = "400",
     zoom: options.Zoom = 1.0,
-    series: options.Series = None,
-    spacing: options.Spacing = None,
-    frame: options.FrameNumber = None,
+    source: Source,
 ) -> None:
     """Draw methods side by side, under one camera and one light."""
     from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
 
     steps.check_outputs([Path(subject)], (output, "picture"))
-    selection, volume = steps.Selection(level, upper, label, largest=largest, seed=seed), None
+    volume = None
     if not subject.startswith("phantom:"):
-        volume = require_volume(steps.read(Path(subject), series, spacing, frame))
+        volume = source.read_volume(Path(subject), output)
     elif selection.is_made:
         raise ts.InputError("A phantom needs no level or label. Leave it out.")
     grid = ts.compare(
@@ -62,4 +58,4 @@ def compare(
         size=parse_size(size),
         zoom=zoom,
     )
-    steps.write(grid, output, volume)
+    steps.write(grid, output)

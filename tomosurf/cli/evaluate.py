@@ -70,7 +70,7 @@ def evaluate(
         gaps=numbers(gaps, None, "--gaps"),
         pixel=pixel,
         series=series,
-        spacing=None if spacing is None else numbers(spacing, 3, "--spacing"),
+        spacing=options.parse_spacing(spacing),
         workers=workers,
         scheduler=scheduler,
     )

@@ -1,5 +1,6 @@
 """`tomosurf fuse`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,8 @@ from tomosurf.algorithms.fusion import FUSIONS
 from tomosurf.cli import options
 from tomosurf.cli.console import report
 from tomosurf.cli.options import name_or_pair, option
+from tomosurf.cli.selection import Selection
+from tomosurf.cli.source import Source
 
 
 def fuse(
@@ -18,13 +21,8 @@ def fuse(
     level: Annotated[
         list[str] | None, option("Inside is at or above this. Once for all, or once for each.", "L")
     ] = None,
-    upper: options.Upper = None,
-    label: options.Labels = None,
-    fill_holes: options.FillHoles = False,
-    fill_slices: options.FillSlices = False,
-    largest: options.Largest = None,
-    seed: options.Seed = None,
-    opening: options.Opening = None,
+    *,
+    selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=FUSIONS)] = None,
     register: Annotated[bool, option("Correct a small movement between the scans.")] = True,
     preview: options.Preview = None,
@@ -39,7 +37,6 @@ def fuse(
 
     from tomosurf.cli import steps
     from tomosurf.core.transforms import degrees_turned, transformed
-    from tomosurf.core.volume import require_volume
 
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
@@ -47,10 +44,8 @@ def fuse(
     for path, own_level, own_series in zip(
         scans, _each(level, scans, "--level"), _each(series, scans, "--series"), strict=True
     ):
-        selection = steps.Selection(
-            own_level, upper, label, fill_holes, fill_slices, largest, seed, opening
-        )
-        structures.append(selection.structure(require_volume(steps.read(path, own_series, None))))
+        scan = Source(own_series).read_volume(path, output, preview)
+        structures.append(replace(selection, level=own_level).structure(scan))
     fused = ts.fuse(structures, method, register)
     report("Method", fused.method)
     centre = fused.mesh.vertices.mean(axis=0, dtype=float)
@@ -70,7 +65,7 @@ def fuse(
     report("Mesh", steps.describe_mesh(fused.mesh))
     steps.write(fused.mesh, output, space=space)
     if preview:
-        steps.write(steps.preview_of(fused.mesh, None, camera, preview), preview)
+        steps.write(steps.preview_of(fused.mesh, camera, preview), preview)
 
 
 def _each(values: list[str] | None, scans: list[Path], name: str) -> list[str | None]:

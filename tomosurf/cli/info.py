@@ -19,11 +19,10 @@ def info(
     from tomosurf._api import load
     from tomosurf.cli.facts import facts_of, summary_lines
 
-    steps = None if spacing is None else options.numbers(spacing, 3, "--spacing")
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
-            facts = facts_of(load(scan, series, spacing=steps))
+            facts = facts_of(load(scan, series, spacing=options.parse_spacing(spacing)))
     except SeveralSeriesError as several:
         say(json.dumps({"series": several.series}, indent=2) if as_json else str(several))
         return

@@ -8,19 +8,15 @@ from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.cli import options
 from tomosurf.cli.console import report
 from tomosurf.cli.options import option
+from tomosurf.cli.selection import Selection
+from tomosurf.cli.source import Source
 
 
 def interpolate(
     scan: options.Scan,
     output: Annotated[Path, options.output("The result: .nii.gz, .nii, .nrrd, or a DICOM folder.")],
-    level: options.Level = None,
-    upper: options.Upper = None,
-    label: options.Labels = None,
-    fill_holes: options.FillHoles = False,
-    fill_slices: options.FillSlices = False,
-    largest: options.Largest = None,
-    seed: options.Seed = None,
-    opening: options.Opening = None,
+    *,
+    selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,
     gap: Annotated[
         float | None, option("Between the new slices; by default a pixel.", "MM")
@@ -38,9 +34,7 @@ def interpolate(
     match: Annotated[bool, option("Let guided follow sections that move.")] = True,
     gray: Annotated[bool, option("Write grey values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
-    series: options.Series = None,
-    spacing: options.Spacing = None,
-    frame: options.FrameNumber = None,
+    source: Source,
 ) -> None:
     """Make a mask or label map with new slices in between."""
     from tomosurf.algorithms.choices import INTERPOLATION
@@ -48,10 +42,7 @@ def interpolate(
     from tomosurf.core.volume import require_volume
 
     steps.check_outputs([scan], (output, "volume"))
-    given = steps.read(scan, series, spacing, frame)
-    selection = steps.Selection(
-        level, upper, label, fill_holes, fill_slices, largest, seed, opening
-    )
+    given = source.read(scan, output)
     grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
     result: ts.Volume | ts.TimeSeries
     if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):
@@ -68,13 +59,13 @@ def interpolate(
         numbers = None if drawn is None else options.whole_numbers(drawn, "--drawn")
         result = ts.fill_between_slices(require_volume(given), numbers, method, **own)
     elif isinstance(given, ts.TimeSeries):
-        source = given
+        series = given
         if selection.is_made or given[0].kind != "labels":
-            source = ts.TimeSeries(
+            series = ts.TimeSeries(
                 tuple(each.mask for each in selection.frames(given)), given.times
             )
         result = ts.interpolate_time(
-            source, frames=frames, period=period, method=method, **grid, **own
+            series, frames=frames, period=period, method=method, **grid, **own
         )
     elif frames is not None or period is not None:
         raise ts.InputError("--frames and --period are for a time series, and this is one volume.")
@@ -85,4 +76,4 @@ def interpolate(
         subject = given if whole else selection.structure(given)
         result = ts.interpolate(subject, method, bridge_gaps=bridge_gaps, **grid, **own)
     report("Made", steps.describe(result))
-    steps.write(result, output, given)
+    steps.write(result, output)

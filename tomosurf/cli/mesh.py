@@ -12,6 +12,8 @@ from tomosurf.algorithms.surface import SURFACES
 from tomosurf.cli import options
 from tomosurf.cli.console import report
 from tomosurf.cli.options import name_or_pair, option
+from tomosurf.cli.selection import Selection
+from tomosurf.cli.source import Source
 
 
 def mesh(
@@ -19,14 +21,8 @@ def mesh(
         Path, typer.Argument(metavar="SCAN", help="A scan, label map, time series or RTSTRUCT.")
     ],
     output: Annotated[Path, options.output("The mesh: .stl, .ply, .obj or .glb.")],
-    level: options.Level = None,
-    upper: options.Upper = None,
-    label: options.Labels = None,
-    fill_holes: options.FillHoles = False,
-    fill_slices: options.FillSlices = False,
-    largest: options.Largest = None,
-    seed: options.Seed = None,
-    opening: options.Opening = None,
+    *,
+    selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
     interpolation: Annotated[
         str, option("Before meshing.", "I", among=("auto", "none", *INTERPOLATIONS))
@@ -41,9 +37,7 @@ def mesh(
     preview: options.Preview = None,
     view: options.View = "anterior",
     space: options.Space = "LPS",
-    series: options.Series = None,
-    spacing: options.Spacing = None,
-    frame: options.FrameNumber = None,
+    source: Source,
 ) -> None:
     """Make a solid mesh of a structure in a scan."""
     from tomosurf.cli import steps
@@ -51,19 +45,18 @@ def mesh(
 
     steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    selection = steps.Selection(
-        level, upper, label, fill_holes, fill_slices, largest, seed, opening
-    )
     recipe = Recipe(
         selection, method, interpolation, bridge_gaps, split, output.suffix.lower() == ".glb"
     )
-    given = None if holds_outlines(scan) else steps.read(scan, series, spacing, frame)
-    result = recipe.from_outlines(scan, spacing) if given is None else recipe.from_scan(given)
+    if holds_outlines(scan):
+        result, seconds = recipe.from_outlines(scan, source.spacing), None
+    else:
+        result, seconds = recipe.from_scan(lambda: source.read(scan, output, preview))
     parts = result if isinstance(result, dict) else {"": result}
     with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
         summaries = background.map(steps.describe_mesh, parts.values())
-        steps.write(result, output, given, space=space)
+        steps.write(result, output, space=space)
         if preview is not None:
-            steps.write(steps.preview_of(result, given, camera, preview), preview, given)
+            steps.write(steps.preview_of(result, camera, preview, seconds), preview)
         for name, summary in zip(parts, summaries, strict=True):
             report("Mesh", f"{name}: " * bool(name) + summary)

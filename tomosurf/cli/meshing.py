@@ -1,5 +1,6 @@
 """What `tomosurf mesh` does with each kind of input."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import tomosurf as ts
 from tomosurf.algorithms.surface.meshing import settle_methods
 from tomosurf.cli.console import report
 from tomosurf.cli.options import numbers, parse_labels
-from tomosurf.cli.steps import Selection
+from tomosurf.cli.selection import Selection
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.progress import track
@@ -16,6 +17,8 @@ from tomosurf.core.text import some_of
 from tomosurf.core.volume import TimeSeries, Volume
 from tomosurf.formats.arrays import Scan
 from tomosurf.formats.sniffing import sniff
+
+Meshes = Mesh | dict[str, Mesh]
 
 
 def holds_outlines(path: Path) -> bool:
@@ -39,17 +42,25 @@ class Recipe:
 
     @property
     def _only_labels(self) -> bool:
-        return not replace(self.selection, labels=None).is_made
+        return not replace(self.selection, label=None).is_made
 
-    def from_scan(self, scan: Scan) -> Mesh | dict[str, Mesh]:
+    def from_scan(self, read: Callable[[], Scan]) -> tuple[Meshes, float | None]:
+        """The result, and for a time series the seconds that it spans.
+
+        The scan is read in here, so that its memory is given back as soon as it has served.
+        """
+        scan = read()
         if isinstance(scan, TimeSeries):
             meshes = self._meshes(self.selection.frames(scan))
-            return {f"{n:0{len(str(len(meshes)))}}": mesh for n, mesh in enumerate(meshes)}
+            named = {f"{n:0{len(str(len(meshes)))}}": mesh for n, mesh in enumerate(meshes)}
+            return named, float(scan.times[-1] - scan.times[0])
         if self.split or (self.has_parts and self._only_labels and scan.kind == "labels"):
-            return self._from_labels(scan)
+            return self._from_labels(scan), None
         if not self.selection.is_made and scan.kind == "labels":
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
-        return self._meshes([self.selection.structure(scan)])[0]
+        structure = self.selection.structure(scan)
+        del scan
+        return self._meshes([structure])[0], None
 
     def _meshes(self, structures: list[Structure]) -> list[Mesh]:
         method, before = settle_methods(structures[0], self.method, self.interpolation)
@@ -66,10 +77,10 @@ class Recipe:
         if self.interpolation not in ("auto", "none"):
             method, options = self.method or "marching-cubes", {"interpolation": self.interpolation}
         report("Method", method + ", with shared walls" * (method == "surface-nets"))
-        labels = parse_labels(self.selection.labels)
+        labels = parse_labels(self.selection.label)
         return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
 
-    def from_outlines(self, path: Path, spacing: str | None) -> Mesh | dict[str, Mesh]:
+    def from_outlines(self, path: Path, spacing: str | None) -> Meshes:
         from tomosurf.formats.dicom.rtstruct import read_rtstruct
 
         if not self._only_labels or self.method not in (None, "contours"):
@@ -77,8 +88,8 @@ class Recipe:
         regions = read_rtstruct(path)
         listed = some_of((f"{region.number} ({name})" for name, region in regions.items()), 60)
         report("Read", f"a structure set with the regions {listed}")
-        names = [] if self.selection.labels else list(regions)
-        for wanted in self.selection.labels or ():
+        names = [] if self.selection.label else list(regions)
+        for wanted in self.selection.label or ():
             found = (
                 [wanted]
                 if wanted in regions

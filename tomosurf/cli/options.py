@@ -1,6 +1,9 @@
 """The options that several commands share, and the parsing of their text."""
 
-from collections.abc import Iterable
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import fields, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -24,6 +27,35 @@ def option(text: str, metavar: str | None = None, *names: str, among: Iterable[s
     return typer.Option(*names, help=text, metavar=metavar, callback=check)
 
 
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Let a command take a dataclass whose fields are options, so that commands can share those.
+
+    A field is left at its default if the command has an option of that name itself.
+    """
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    members = {
+        name: [field.name for field in fields(group) if field.name not in own]
+        for name, group in groups.items()
+    }
+    flat = []
+    for name, parameter in own.items():
+        inner = inspect.signature(groups[name]).parameters if name in groups else {name: parameter}
+        flat += [inner[n].replace(kind=parameter.KEYWORD_ONLY) for n in members.get(name, [name])]
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{member: given.pop(member) for member in members[name]})
+        command(**given)
+
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return run
+
+
 def output(text: str, metavar: str = "FILE") -> Any:
     return option(text, metavar, "--output", "-o")
 
@@ -41,22 +73,13 @@ Series = Annotated[
 Spacing = Annotated[
     str | None, option("Slice, row and column spacing in mm, for a file without.", "S,R,C")
 ]
-FrameNumber = Annotated[int | None, option("One frame of a time series, from 0.", "N", "--frame")]
 Level = Annotated[
     str | None,
     option("Inside is at or above this: a number, or for CT bone, skin or lung.", "L", "--level"),
 ]
-Upper = Annotated[float | None, option("Inside is also at or below this.", "U")]
 Labels = Annotated[
     list[str] | None, option("A label's number or name. Repeat it for several.", "NAME", "--label")
 ]
-FillHoles = Annotated[bool, option("Fill enclosed cavities.", None, "--fill-holes")]
-FillSlices = Annotated[
-    bool, option("Fill what is enclosed within its slice.", None, "--fill-slices")
-]
-Largest = Annotated[int | None, option("Keep only the N largest pieces.", "N")]
-Seed = Annotated[str | None, option("Keep only the piece at this point.", "X,Y,Z", "--seed")]
-Opening = Annotated[float | None, option("Cut off what is thinner than this radius.", "MM")]
 BridgeGaps = Annotated[
     bool, option("Interpolate across very wide gaps too.", None, "--bridge-gaps")
 ]
@@ -97,6 +120,10 @@ def parse_level(text: str | None) -> float | str | None:
         return None if text in (None, "auto") else float(text or "")
     except ValueError:
         return text
+
+
+def parse_spacing(text: str | None) -> tuple[float, ...] | None:
+    return None if text is None else numbers(text, 3, "--spacing")
 
 
 def parse_labels(texts: list[str] | None) -> list[int | str] | None:

@@ -9,6 +9,8 @@ import tomosurf as ts
 from tomosurf.cli import options
 from tomosurf.cli.console import report
 from tomosurf.cli.options import name_or_pair, numbers, option, parse_size
+from tomosurf.cli.selection import Selection
+from tomosurf.cli.source import Source
 from tomosurf.core.errors import InputError
 from tomosurf.renderer import DISPLAYS, PROJECTIONS
 
@@ -20,11 +22,8 @@ def render(
     output: Annotated[
         Path, options.output("The picture: .png, .jpg, .webp; or .gif, .webp to turn.")
     ],
-    level: options.Level = None,
-    upper: options.Upper = None,
-    label: options.Labels = None,
-    largest: options.Largest = None,
-    seed: options.Seed = None,
+    *,
+    selection: Selection,
     display: Annotated[
         str | None,
         option("For a scan; raycast-gradient by default.", "D", among=(*DISPLAYS, *PROJECTIONS)),
@@ -49,14 +48,11 @@ def render(
     ] = None,
     turntable: Annotated[bool, option("Animate one full turn.", None, "--turntable")] = False,
     frames: Annotated[int, option("Pictures in the turn.", "N")] = 36,
-    series: options.Series = None,
-    spacing: options.Spacing = None,
-    frame: options.FrameNumber = None,
+    source: Source,
 ) -> None:
     """Draw a scan or meshes."""
     from tomosurf._api import is_mesh_file
     from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
 
     steps.check_outputs(subjects, (output, "animation" if turntable else "picture"))
     camera = ts.Camera(
@@ -77,7 +73,7 @@ def render(
         "antialias": antialias,
         "cut": None if plane is None else (plane[:3], plane[3:]),
     }
-    selection, volume = steps.Selection(level, upper, label, largest=largest, seed=seed), None
+    volume = None
     subject: Any
     if all(map(is_mesh_file, subjects)):
         subject = [ts.load_mesh(path) for path in subjects]
@@ -85,12 +81,12 @@ def render(
     elif len(subjects) > 1:
         raise InputError("Give one scan, or only meshes.")
     else:
-        subject = volume = require_volume(steps.read(subjects[0], series, spacing, frame))
+        subject = volume = source.read_volume(subjects[0], output)
     if volume is not None and display not in PROJECTIONS:
         subject = selection.structure(volume)
     elif selection.is_made:
         raise InputError(f"A level or label does not apply to {display or 'a mesh'}. Leave it out.")
     if turntable:
-        steps.write(ts.turntable(subject, camera, None, frames=frames, **look), output, volume)
+        steps.write(ts.turntable(subject, camera, None, frames=frames, **look), output)
     else:
-        steps.write(ts.render(subject, camera, **look), output, volume)
+        steps.write(ts.render(subject, camera, **look), output)

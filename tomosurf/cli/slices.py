@@ -6,11 +6,13 @@ from typing import Annotated
 import tomosurf as ts
 from tomosurf.cli import options
 from tomosurf.cli.options import name_or_pair, option, parse_size
+from tomosurf.cli.source import Source
 
 
 def slice(
     scan: options.Scan,
     output: Annotated[Path, options.output("The picture: .png, .jpg or .webp.")],
+    *,
     plane: Annotated[
         str | None,
         option("axial, coronal, sagittal, or a slice's number. By default all three.", "P"),
@@ -24,20 +26,17 @@ def slice(
     window: options.Window = None,
     size: options.Size = "768",
     zoom: options.Zoom = 1.0,
-    series: options.Series = None,
-    spacing: options.Spacing = None,
-    frame: options.FrameNumber = None,
+    source: Source,
 ) -> None:
     """Draw planes through a scan, with outlines of meshes."""
     from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
     from tomosurf.evaluation.sheets import labelled_grid
 
     steps.check_outputs([scan, *(outline or ())], (output, "picture"))
     if plane is None and at is not None:
         raise ts.InputError("--at needs a --plane.")
     meshes = [ts.load_mesh(path) for path in outline or ()]
-    volume = require_volume(steps.read(scan, series, spacing, frame))
+    volume = source.read_volume(scan, output)
     planes = ["axial", "coronal", "sagittal"] if plane is None else [plane]
     frames = [
         ts.render_slice(
@@ -52,4 +51,4 @@ def slice(
         for each in planes
     ]
     picture = frames[0] if plane else labelled_grid([[each.image for each in frames]], planes)
-    steps.write(picture, output, volume)
+    steps.write(picture, output)

@@ -1,0 +1,71 @@
+"""The options that choose a structure, which every command that needs one takes alike."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import tomosurf as ts
+from tomosurf.cli import options
+from tomosurf.cli.console import report
+from tomosurf.cli.options import numbers, option, parse_labels, parse_level
+from tomosurf.core.errors import InputError
+
+if TYPE_CHECKING:
+    from tomosurf.core.structure import Structure
+    from tomosurf.core.volume import TimeSeries, Volume
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The arguments of `segment`, as typed."""
+
+    level: options.Level = None
+    upper: Annotated[float | None, option("Inside is also at or below this.", "U")] = None
+    label: options.Labels = None
+    fill_holes: Annotated[bool, option("Fill enclosed cavities.", None, "--fill-holes")] = False
+    fill_slices: Annotated[
+        bool, option("Fill what is enclosed within its slice.", None, "--fill-slices")
+    ] = False
+    opening: Annotated[float | None, option("Cut off what is thinner than this radius.", "MM")] = (
+        None
+    )
+    seed: Annotated[str | None, option("Keep only the piece at this point.", "X,Y,Z", "--seed")] = (
+        None
+    )
+    largest: Annotated[int | None, option("Keep only the N largest pieces.", "N")] = None
+
+    @property
+    def is_made(self) -> bool:
+        return self != Selection()
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            "level": parse_level(self.level),
+            "upper": self.upper,
+            "label": parse_labels(self.label),
+            "fill_holes": "slices" if self.fill_slices else self.fill_holes,
+            "opening": self.opening,
+            "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
+            "largest": self.largest,
+        }
+
+    def structure(self, scan: "Volume") -> "Structure":
+        """Segment, say what was selected, and refuse to go on with nothing."""
+        return _announced([ts.segment(scan, **self._arguments)], scan)[0]
+
+    def frames(self, series: "TimeSeries") -> list["Structure"]:
+        """`structure`, for every frame by one rule."""
+        from tomosurf.algorithms.interpolation.frames import segment_frames
+
+        return _announced(segment_frames(series, **self._arguments), series[0])
+
+
+def _announced(structures: list["Structure"], scan: "Volume") -> list["Structure"]:
+    report("Selected", structures[0].description)
+    if all(structure.is_empty for structure in structures):
+        values = scan.measured().data
+        raise InputError(
+            f"Nothing is inside: no voxel matches {structures[0].description}. The scan's values "
+            f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level in between."
+        )
+    return structures
