@@ -6,7 +6,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, frozen, kernel_samples
 from tomosurf.core.errors import InputError
-from tomosurf.core.intrinsics import element
+from tomosurf.core.intrinsics.scalars import element
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, along, as_vec, get, mix, put, scale

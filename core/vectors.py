@@ -1,13 +1,16 @@
-"""Three-vectors as tuples, for kernels. They live in registers and cost no allocation."""
+"""Three-vectors as tuples, for kernels. They live in registers and cost no allocation.
+
+The three parts may be numbers or lanes.
+"""
 
 import math
 
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.intrinsics.lanes import Lanes, convert, where
+from tomosurf.core.intrinsics.scalars import unsigned
 from tomosurf.core.jit import inline
-from tomosurf.core.lanes import Lanes, convert, where
 
 Vec = tuple[float, float, float]
 
@@ -28,13 +31,6 @@ def get(rows: Array, index: int) -> Vec:
 def put(rows: Array, index: int, v: Vec) -> None:
     row = unsigned(index)
     rows[row, 0], rows[row, 1], rows[row, 2] = v
-
-
-@inline
-def put_packed(rows: Array, index: int, v: Vec) -> None:
-    """`put` for contiguous rows. With the stride known, a loop of these can be vectorised."""
-    flat = rows.flat
-    flat[3 * index], flat[3 * index + 1], flat[3 * index + 2] = v
 
 
 @inline

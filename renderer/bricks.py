@@ -6,7 +6,7 @@ import numpy as np
 
 from tomosurf.algorithms.surface.bit_rows import pack_bits, surface_cell_bits
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import count_ones, lowest_one
+from tomosurf.core.intrinsics.scalars import count_ones, lowest_one
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.lattice import Lattice
 from tomosurf.core.structure import Structure

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
+from tomosurf.core.intrinsics.memory import gather_runs
 from tomosurf.core.jit import inline
-from tomosurf.core.lane_memory import gather_runs
-from tomosurf.core.lanes import Lanes, Lists, convert, true_lanes, where
 from tomosurf.core.vectors import Vec, in_single, scale
 from tomosurf.renderer.level_surface import LevelSurface
 
@@ -71,12 +71,13 @@ def _in_slice(image: Array, pixels: tuple[Lanes, ...], level: float) -> tuple[La
 
 
 @inline
-def passage(walls: Lists, n: int, start: Vec, per_share: Vec) -> tuple[Lanes, Lanes]:
-    """The t at which rays `start + t / per_share` enter and leave the nth cell."""
+def passage(walls: Lists, n: int, start: Vec, pace: Vec) -> tuple[Lanes, Lanes]:
+    """The t at which rays `start + t * pace` enter and leave the nth cell."""
     enter, leave = convert(-np.inf, np.float32), convert(np.inf, np.float32)
     for axis in range(3):
-        a = (walls[2 * axis][n] - start[axis]) * per_share[axis]
-        b = (walls[2 * axis + 1][n] - start[axis]) * per_share[axis]
+        per_share = 1.0 / pace[axis]
+        a = (walls[2 * axis][n] - start[axis]) * per_share
+        b = (walls[2 * axis + 1][n] - start[axis]) * per_share
         enter, leave = max(enter, min(a, b)), min(leave, max(a, b))
     return enter, leave
 

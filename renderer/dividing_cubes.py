@@ -14,12 +14,13 @@ import numpy as np
 
 from tomosurf.algorithms.surface.bit_rows import pack_bits, surface_cell_bits
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import lowest_one
+from tomosurf.core.intrinsics.scalars import lowest_one
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.lattice import world_point
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map, parallel_ranges, split
-from tomosurf.core.vectors import Vec, add, along, dot, get, put, scale, sub
+from tomosurf.core.vectors import Vec, add, along, get, put, scale, sub
+from tomosurf.renderer.caps import draw_caps
 from tomosurf.renderer.level_surface import (
     Corners,
     LevelSurface,
@@ -27,8 +28,17 @@ from tomosurf.renderer.level_surface import (
     level_surface,
     outward_normal,
 )
+from tomosurf.renderer.runs import runs_of
 from tomosurf.renderer.scan_conversion import buffer_count
-from tomosurf.renderer.view import Hits, View, to_camera, to_pixel
+from tomosurf.renderer.view import (
+    Hits,
+    View,
+    depth_scale,
+    is_cut_away,
+    pixel_ray,
+    to_camera,
+    to_pixel,
+)
 
 # A box that spans more pixels than this is halved first, so that parts off the screen are dropped.
 _LARGEST_BOX = 32.0
@@ -49,26 +59,22 @@ class _Cell(NamedTuple):
 
 
 class _Canvas(NamedTuple):
-    """depth: (height, width). indices: (height, width, 3), where in the scan each point lies.
-    cut_normal, cut_offset: the cutting plane in camera space.
-    """
+    """depth: (height, width). indices: (height, width, 3), where in the scan each point lies."""
 
     depth: Array
     indices: Array
-    cut_normal: Vec
-    cut_offset: float
 
 
 def dividing_cubes(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
     surface, cells = level_surface(stack), surface_cell_bits(pack_bits(stack))
+    runs = runs_of(stack.volume)
 
     def draw(view: View, hits: Hits) -> None:
-        x, y, z = (float(np.dot(view.cut_normal, a)) for a in (view.right, view.down, view.forward))
-        offset = float(view.cut_offset - np.dot(view.cut_normal, view.eye))
+        draw_caps(surface, runs, view, hits)
 
         def draw_slab(piece: tuple[int, int]) -> _Canvas:
-            canvas = _Canvas(hits.depth.copy(), np.empty_like(hits.normals), (x, y, z), offset)
+            canvas = _Canvas(hits.depth.copy(), np.empty_like(hits.normals))
             boxes = np.empty((2 * _DEEPEST_HALVING, 3))
             _draw_cells(surface, cells, view, boxes, canvas, *piece)
             return canvas
@@ -165,7 +171,7 @@ def _draw_cell(cell: _Cell, view: View, boxes: Array, canvas: _Canvas) -> None:
         a, b, c = scale(cell.per_k, size[0]), scale(cell.per_j, size[1]), scale(cell.per_i, size[2])
         half_depth = (abs(a[2]) + abs(b[2]) + abs(c[2])) / 2
         farthest, nearest = centre[2] + half_depth, centre[2] - half_depth
-        mm_per_pixel = (farthest if view.perspective else 1.0) / view.zoom
+        mm_per_pixel = depth_scale(view, farthest) / view.zoom
         beside = abs(centre[0]) - (abs(a[0]) + abs(b[0]) + abs(c[0])) / 2
         above = abs(centre[1]) - (abs(a[1]) + abs(b[1]) + abs(c[1])) / 2
         hidden = beside > view.width / 2 * mm_per_pixel or above > view.height / 2 * mm_per_pixel
@@ -245,10 +251,13 @@ def _count_inside(a: Ends, b: Ends, c: Ends, d: Ends, w: float) -> int:
 @inline
 def _draw_point(cell: _Cell, view: View, within: Vec, canvas: _Canvas) -> None:
     point = _place(cell, within[0], within[1], within[2])
-    if point[2] < view.near or dot(point, canvas.cut_normal) > canvas.cut_offset:
+    if point[2] < view.near:
         return
     x, y = to_pixel(view, point)
     row, column = math.floor(y + 0.5), math.floor(x + 0.5)
+    start, step = pixel_ray(view, row, column)
+    if is_cut_away(view, along(start, step, point[2])):
+        return
     depth = np.float32(point[2])  # Compared as stored, so that ties fall alike on any thread count.
     if 0 <= row < view.height and 0 <= column < view.width and depth < canvas.depth[row, column]:
         canvas.depth[row, column] = depth

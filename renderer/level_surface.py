@@ -7,9 +7,9 @@ import numpy as np
 
 from tomosurf.algorithms.surface.shading_field import shading_field
 from tomosurf.core.arrays import Array, kernel_samples
+from tomosurf.core.intrinsics.lanes import Lanes, convert, true_lanes, where
+from tomosurf.core.intrinsics.memory import gather_records, gather_runs
 from tomosurf.core.jit import inline
-from tomosurf.core.lane_memory import gather_records, gather_runs
-from tomosurf.core.lanes import Lanes, convert, true_lanes, where
 from tomosurf.core.lattice import Lattice, lattice_of, sample_gradient
 from tomosurf.core.structure import Structure
 from tomosurf.core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub

@@ -8,7 +8,7 @@ from tomosurf.core.arrays import Array
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, along, dot, get, length, scale, sub
-from tomosurf.renderer.view import Hits, View, pixel_ray
+from tomosurf.renderer.view import Hits, View, depth_scale, pixel_ray
 
 _TAPS = 10
 _TILE = 4  # The pixels of a tile take different taps, and are averaged afterwards.
@@ -36,7 +36,7 @@ def _point(hits: Hits, view: View, row: int, column: int) -> Vec:
 
 @inline
 def _pixel_mm(view: View, depth: float) -> float:
-    return (depth if view.perspective else 1.0) / view.zoom
+    return depth_scale(view, depth) / view.zoom
 
 
 @jit

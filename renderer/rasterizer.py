@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array, frozen
+from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from tomosurf.core.intrinsics.memory import gather_records, load, store, store_records
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import gather_records, load, store, store_records
-from tomosurf.core.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
 from tomosurf.core.mesh import Points
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import (

@@ -12,18 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import (
-    BLOCK,
-    block_pixels,
-    gather_records,
-    load,
-    load_block,
-    load_records,
-    store_block,
-)
-from tomosurf.core.lanes import (
+from tomosurf.core.intrinsics.lanes import (
     LANES,
     Lanes,
     as_lists,
@@ -33,6 +22,17 @@ from tomosurf.core.lanes import (
     true_lanes,
     where,
 )
+from tomosurf.core.intrinsics.memory import (
+    BLOCK,
+    block_pixels,
+    gather_records,
+    load,
+    load_block,
+    load_records,
+    store_block,
+)
+from tomosurf.core.intrinsics.scalars import lowest_one
+from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_map, split, thread_count
 from tomosurf.core.vectors import Vec, cross, either, in_double, in_single, sub
 from tomosurf.renderer.snapping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices

@@ -10,9 +10,9 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, unit
 from tomosurf.core.colours import Rgb
+from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from tomosurf.core.intrinsics.memory import load, load_records, store, store_records
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import load, load_records, store, store_records
-from tomosurf.core.lanes import LANES, Lanes, convert, true_lanes, where
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, along, as_vec, dot, scale
 from tomosurf.renderer.view import Hits, View

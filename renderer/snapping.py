@@ -5,9 +5,17 @@ import math
 import numpy as np
 
 from tomosurf.core.arrays import Array, frozen, prefix_sum
+from tomosurf.core.intrinsics.lanes import (
+    LANES,
+    Lanes,
+    convert,
+    lane_numbers,
+    reinterpret,
+    true_lanes,
+    where,
+)
+from tomosurf.core.intrinsics.memory import load_records, store_records
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import load_records, store_records
-from tomosurf.core.lanes import LANES, Lanes, convert, lane_numbers, reinterpret, true_lanes, where
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, get, in_double, mix, put
 from tomosurf.renderer.view import View, depth_scale, to_camera, to_pixel

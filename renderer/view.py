@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics.lanes import convert, lane_numbers
 from tomosurf.core.jit import inline
-from tomosurf.core.lanes import convert, lane_numbers
 from tomosurf.core.vectors import Vec, along, dot, scale, sub
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.intrinsics.scalars import unsigned
 from tomosurf.core.jit import jit
 
 

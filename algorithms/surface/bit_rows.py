@@ -8,10 +8,10 @@ cell, or an edge between two voxels, has the index of its lowest corner.
 import numpy as np
 
 from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics import at_least_bits, count_ones, lowest_one, shift_down, unsigned
+from tomosurf.core.intrinsics.lanes import LANES, lane_numbers, true_lanes
+from tomosurf.core.intrinsics.memory import at_least_bits, load
+from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, shift_down, unsigned
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import load
-from tomosurf.core.lanes import LANES, lane_numbers, true_lanes
 from tomosurf.core.structure import Structure, least_inside
 from tomosurf.core.threads import parallel_ranges
 
@@ -62,30 +62,23 @@ def _pack(values: Array, least: float, bits: Array) -> None:
 
 
 @inline
-def _word_and_next(bits: Array, k: int, j: int, word: int) -> tuple[int, int]:
+def _word_and_next(bits: Array, at: int) -> tuple[int, int]:
     """64 voxels of a row, and their neighbours one column on."""
-    row = bits[unsigned(k), unsigned(j)]
-    here = row[unsigned(word)]
-    return here, shift_down(here) | (row[unsigned(word + 1)] << 63)
+    flat = bits.flat
+    return flat[at], shift_down(flat[at]) | flat[at + 1] << 63
 
 
 @inline
-def crossed_edges(bits: Array, k: int, j: int, word: int, axis: int) -> int:
-    """A bit for each of 64 voxels that differs from the next one along `axis`."""
-    here, following = _word_and_next(bits, k, j, word)
-    if axis != COLUMNS:
-        following = _word_and_next(bits, k + (axis == SLICES), j + (axis == ROWS), word)[0]
-    return here ^ following
-
-
-@inline
-def corner_words(bits: Array, k: int, j: int, word: int) -> Words:
-    """For 64 cells in a row, one word per corner."""
-    c0, c1 = _word_and_next(bits, k, j, word)
-    c2, c3 = _word_and_next(bits, k, j + 1, word)
-    c4, c5 = _word_and_next(bits, k + 1, j, word)
-    c6, c7 = _word_and_next(bits, k + 1, j + 1, word)
-    return c0, c1, c2, c3, c4, c5, c6, c7
+def corner_words(bits: Array, k: int, word: int) -> Words:
+    """For 64 cells in a row, one word per corner. `word` counts through the flattened slice."""
+    row, plane = bits.shape[2], bits.shape[1] * bits.shape[2]
+    at = k * plane + word
+    return (
+        *_word_and_next(bits, at),
+        *_word_and_next(bits, at + row),
+        *_word_and_next(bits, at + plane),
+        *_word_and_next(bits, at + plane + row),
+    )
 
 
 @inline
@@ -119,22 +112,9 @@ def surface_cell_bits(bits: Array) -> Array:
 @jit
 def _mark_surface_cells(bits: Array, cells: Array, start: int, stop: int) -> None:
     for k in range(start, stop):
-        for j in range(bits.shape[1] - 2):
-            for word in range(bits.shape[2] - 1):
-                cells[k, j, word] = surface_cells(corner_words(bits, k, j, word))
-
-
-@inline
-def flat_corner_words(bits: Array, at: int) -> Words:
-    """`corner_words` by the word's index in the flattened bits."""
-    flat, row, plane = bits.flat, bits.shape[2], bits.shape[1] * bits.shape[2]
-    c0, c2, c4, c6 = flat[at], flat[at + row], flat[at + plane], flat[at + plane + row]
-    return (
-        *(c0, shift_down(c0) | flat[at + 1] << 63),
-        *(c2, shift_down(c2) | flat[at + row + 1] << 63),
-        *(c4, shift_down(c4) | flat[at + plane + 1] << 63),
-        *(c6, shift_down(c6) | flat[at + plane + row + 1] << 63),
-    )
+        layer = cells[k].flat
+        for word in range((bits.shape[1] - 2) * bits.shape[2]):
+            layer[word] = surface_cells(corner_words(bits, k, word))
 
 
 @inline

@@ -7,10 +7,10 @@ import numpy as np
 from tomosurf.algorithms.surface.bit_rows import COLUMNS, ROWS, SLICES
 from tomosurf.algorithms.surface.shading_field import shading_field
 from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics import lowest_one
+from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from tomosurf.core.intrinsics.memory import gather_runs, load, store_records
+from tomosurf.core.intrinsics.scalars import lowest_one
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import gather_runs, load, store_records
-from tomosurf.core.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
 from tomosurf.core.lattice import (
     Lattice,
     index_gradient,

@@ -10,7 +10,7 @@ import numpy as np
 
 from tomosurf.algorithms.surface.bit_rows import (
     case_of,
-    flat_corner_words,
+    corner_words,
     list_surface_words,
     pack_bits,
     surface_cells,
@@ -18,10 +18,10 @@ from tomosurf.algorithms.surface.bit_rows import (
 from tomosurf.algorithms.surface.cases import EDGES, TriangleTable, triangle_table
 from tomosurf.algorithms.surface.crossings import Field, field_of, fill_crossings
 from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics import count_ones, lowest_one, prefetch, unsigned
+from tomosurf.core.intrinsics.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
+from tomosurf.core.intrinsics.memory import load, store
+from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, prefetch, unsigned
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import load, store
-from tomosurf.core.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
@@ -95,7 +95,7 @@ def _count(
     for k in range(start, stop):
         by_columns = by_rows = by_slices = triangles = 0
         for word in listed[: list_surface_words(bits, k, listed)]:
-            corners = flat_corner_words(bits, k * bits[0].size + word)
+            corners = corner_words(bits, k, word)
             by_columns += count_ones(corners[0] ^ corners[1])
             by_rows += count_ones(corners[0] ^ corners[2])
             by_slices += count_ones(corners[0] ^ corners[4])
@@ -148,7 +148,7 @@ def _list_edges(
     (_, rows, columns), count = field.values.shape, 0
     for word in words:
         scratch.firsts[k & 1, unsigned(word), axis] = first + count
-        corners = flat_corner_words(bits, k * bits[0].size + word)
+        corners = corner_words(bits, k, word)
         crossed = corners[0] ^ (
             corners[1] if axis == 0 else corners[2] if axis == 1 else corners[4]
         )
@@ -170,7 +170,7 @@ def _fill_faces(
     lower, upper, written = firsts[k & 1], firsts[1 - (k & 1)], 0
     column_bits = as_lanes(_COLUMN_BITS)
     for word in words:
-        c0, c1, c2, c3, c4, c5, c6, c7 = corners = flat_corner_words(bits, k * bits[0].size + word)
+        c0, c1, c2, c3, c4, c5, c6, c7 = corners = corner_words(bits, k, word)
         here, on = unsigned(word), unsigned(word + bits.shape[2])
         crossed = as_lanes(
             (

@@ -17,7 +17,7 @@ from tomosurf.algorithms.surface.bit_rows import (
 )
 from tomosurf.algorithms.surface.cases import EDGE_MIDPOINTS, FACE_EDGES, loops
 from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics import count_ones, lowest_one, unsigned
+from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, unsigned
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.limits import check_limit
 from tomosurf.core.structure import Structure
@@ -167,13 +167,13 @@ def _first_edges(case: int) -> int:
 def _settled_case(bits: Array, sheets: _Sheets, k: int, j: int, i: int) -> int:
     """Two nodes linked twice through one face would give four quads one edge. Both cells then
     settle that face the other way, which splits both nodes (Wenger 2013)."""
-    case = case_of(corner_words(bits, k, j, i >> 6), i & 63)
+    case = case_of(corner_words(bits, k, j * bits.shape[2] + (i >> 6)), i & 63)
     face = sheets.pinched[case]
     if face < 0:
         return case
     way = 2 * (face & 1) - 1
     k, j, i = k + way * (face >> 1 == 2), j + way * (face >> 1 == 1), i + way * (face >> 1 == 0)
-    other = case_of(corner_words(bits, k, j, i >> 6), i & 63)
+    other = case_of(corner_words(bits, k, j * bits.shape[2] + (i >> 6)), i & 63)
     return case + _FLIPPED * (sheets.pinched[other] == face ^ 1)
 
 

@@ -8,9 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from tomosurf.core.intrinsics.memory import (
+    gather_records,
+    gather_runs,
+    load,
+    load_records,
+    store_records,
+)
 from tomosurf.core.jit import inline, jit
-from tomosurf.core.lane_memory import gather_records, gather_runs, load, load_records, store_records
-from tomosurf.core.lanes import LANES, Lanes, convert, true_lanes, where
 from tomosurf.core.lattice import Lattice, lattice_of, world_point
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import (

@@ -103,7 +103,7 @@ def test_dividing_cubes_leaves_no_hole_at_any_zoom(projection, zoom):
 
 
 @both_projections
-@pytest.mark.parametrize("display", ["marching-cubes", "raycast-gradient"])
+@pytest.mark.parametrize("display", ["marching-cubes", "raycast-gradient", "dividing-cubes"])
 def test_a_cut_solid_shows_a_cap_on_the_plane(display, projection):
     volume, centre = ball(RADIUS)
     normal = np.array((0.36, -0.8, 0.48))

@@ -6,7 +6,7 @@ import numpy as np
 
 from tomosurf.algorithms.surface.smooth.bending import Bending, add_bending, add_bending_diagonal
 from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics import unsigned
+from tomosurf.core.intrinsics.scalars import unsigned
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_map, split, thread_count
 from tomosurf.core.vectors import Vec, along, dot, get

@@ -18,7 +18,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
+
+from tomosurf.core.intrinsics import instruction
 
 LANES = 16
 
@@ -43,24 +45,6 @@ class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: LanesType) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         super().__init__(manager, kind, ir.VectorType(element, LANES))
-
-
-def instruction(typer: Callable[..., Any]) -> Any:
-    """A function for kernels. From its arguments' types, `typer` gives the type of the result and
-    `emit(context, builder, *arguments)`, which writes the LLVM instructions."""
-
-    def typed(_: Any, *kinds: Any) -> Any:
-        result, emit = typer(*kinds)
-        return result(*kinds), lambda context, builder, _, args: emit(context, builder, *args)
-
-    by_count = (
-        lambda context: typed(context),
-        lambda context, a: typed(context, a),
-        lambda context, a, b: typed(context, a, b),
-        lambda context, a, b, c: typed(context, a, b, c),
-        lambda context, a, b, c, d: typed(context, a, b, c, d),
-    )
-    return intrinsic(prefer_literal=True)(by_count[typer.__code__.co_argcount])
 
 
 def shuffled(builder: Any, a: Any, b: Any, order: Any) -> Any:

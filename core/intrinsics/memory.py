@@ -1,12 +1,18 @@
-"""Moving lanes to and from contiguous arrays. A place is an index into the flattened array."""
+"""Moving lanes to and from contiguous arrays. A place is an index into the flattened array.
 
+The first element must exist. Loads and stores of a row of elements may run over the end.
+"""
+
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 
-from tomosurf.core.lanes import LANES, LanesType, instruction, shuffled
+from tomosurf.core.intrinsics import instruction
+from tomosurf.core.intrinsics.lanes import LANES, LanesType, shuffled
+from tomosurf.core.intrinsics.scalars import address
 
 #: Lanes as a square: lane n is in row `n // BLOCK` and column `n % BLOCK`.
 BLOCK = 4
@@ -16,18 +22,13 @@ class _Memory:
     """An array, while the instructions that use it are written."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        if kind.layout != "C":
-            raise TypeError(f"Lanes need a contiguous array, not {kind}.")
-        self.context, self.builder = context, builder
+        self.builder, self._address = builder, partial(address, context, builder, kind, value)
         self.array = context.make_array(kind)(context, builder, value)
         self.element = context.get_data_type(kind.dtype)
 
     def pointer(self, start: Any, count: int) -> Any:
-        if config.BOUNDSCHECK:
-            for index in start, self.builder.add(start, start.type(count - 1)):
-                cgutils.do_boundscheck(self.context, self.builder, index, self.array.nitems)
-        first = self.builder.gep(self.array.data, [start])
-        return self.builder.bitcast(first, ir.VectorType(self.element, count).as_pointer())
+        vector = ir.VectorType(self.element, count)
+        return self.builder.bitcast(self._address(start, count), vector.as_pointer())
 
     def read(self, start: Any, count: int) -> Any:
         return self.builder.load(self.pointer(start, count), align=1)
@@ -38,34 +39,28 @@ class _Memory:
     def read_to_end(self, start: Any, count: int) -> Any:
         builder, vector = self.builder, ir.VectorType(self.element, count)
         left = builder.sub(self.array.nitems, start)
-        result, partial = (cgutils.alloca_once(builder, vector) for _ in range(2))
-        with builder.if_else(builder.icmp_signed(">=", left, left.type(count)), True) as (
-            fits,
-            cut,
-        ):
-            with fits:
+        # Two places, so that the one on the usual path can stay in registers.
+        result, padded = (cgutils.alloca_once(builder, vector) for _ in range(2))
+        with self._if_fits(left, count) as (whole, cut_short):
+            with whole:
                 builder.store(self.read(start, count), result)
-            with cut:
-                builder.store(vector(None), partial)
-                self._copy(partial, self.pointer(start, 1), left)
-                builder.store(builder.load(partial), result)
+            with cut_short:
+                builder.store(vector(None), padded)
+                self._copy(padded, self.pointer(start, 1), left)
+                builder.store(builder.load(padded), result)
         return builder.load(result)
 
     def write_to_end(self, start: Any, vector: Any) -> None:
-        builder, count = self.builder, vector.type.count
-        left, partial = (
-            builder.sub(self.array.nitems, start),
-            cgutils.alloca_once(builder, vector.type),
-        )
-        with builder.if_else(builder.icmp_signed(">=", left, left.type(count)), True) as (
-            fits,
-            cut,
-        ):
-            with fits:
+        left = self.builder.sub(self.array.nitems, start)
+        with self._if_fits(left, vector.type.count) as (whole, cut_short):
+            with whole:
                 self.write(start, vector)
-            with cut:
-                builder.store(vector, partial)
-                self._copy(self.pointer(start, 1), partial, left)
+            with cut_short:
+                self.builder.store(vector, copy := cgutils.alloca_once(self.builder, vector.type))
+                self._copy(self.pointer(start, 1), copy, left)
+
+    def _if_fits(self, left: Any, count: int) -> Any:
+        return self.builder.if_else(self.builder.icmp_signed(">=", left, left.type(count)), True)
 
     def _copy(self, target: Any, source: Any, count: Any) -> None:
         cgutils.raw_memcpy(self.builder, target, source, count, self.array.itemsize)
@@ -200,6 +195,23 @@ def store_block(array: Any, start: Any, stride: Any, lanes: Any) -> Any:
             memory.write(row, shuffled(builder, vector, vector, range(BLOCK * n, BLOCK * (n + 1))))
 
     return _nothing(array, lanes), emit
+
+
+@instruction
+def at_least_bits(row: Any, start: Any, least: Any) -> Any:
+    """A word with bit n set if `row[start + n] >= least`, by one comparison of 64 values."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any, bound: Any) -> Any:
+        values = _Memory(context, builder, row, value).read(first, 64)
+        lane = builder.insert_element(values.type(None), bound, first.type(0))
+        if isinstance(least, types.Float):
+            compare = builder.fcmp_ordered
+        else:
+            compare = builder.icmp_signed if least.signed else builder.icmp_unsigned
+        found = compare(">=", values, shuffled(builder, lane, lane, [0] * 64))
+        return builder.bitcast(found, ir.IntType(64))
+
+    return types.int64, emit
 
 
 def _rows(builder: Any, first: Any, stride: Any) -> list[Any]:

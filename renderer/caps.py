@@ -1,0 +1,31 @@
+"""The face that shows where the cutting plane, or the near plane, opens a level surface's solid."""
+
+from tomosurf.core.jit import jit
+from tomosurf.core.lattice import sample_value
+from tomosurf.core.threads import parallel_ranges
+from tomosurf.core.vectors import along, put, scale
+from tomosurf.renderer.level_surface import LevelSurface
+from tomosurf.renderer.runs import Runs, ray_in_run
+from tomosurf.renderer.view import Hits, View, pixel_ray, uncut_depths
+
+
+def draw_caps(surface: LevelSurface, runs: Runs, view: View, hits: Hits) -> None:
+    """Each ray that starts inside the solid hits there."""
+    parallel_ranges(lambda a, b: _draw(surface, runs, view, hits, a, b), view.height)
+
+
+@jit
+def _draw(surface: LevelSurface, runs: Runs, view: View, hits: Hits, top: int, bottom: int) -> None:
+    for row in range(top, bottom):
+        for column in range(view.width):
+            start, step = pixel_ray(view, row, column)
+            near, far = uncut_depths(view, start, step)
+            for run in range(len(runs.anchors)):
+                first, pace, enter, leave = ray_in_run(runs, run, start, step, near, far)
+                if not enter == near <= leave:
+                    continue
+                k, j, i = along(first, pace, near)
+                if sample_value(surface.values, k, j, i) >= surface.level:
+                    normal = view.cut_normal if near > view.near else scale(view.forward, -1.0)
+                    hits.depth[row, column] = near
+                    put(hits.normals[row], column, normal)
