@@ -18,11 +18,13 @@ class Structure:
 
     volume: finite everywhere, with no padding.
     description: how it was chosen, in words.
+    inverted: the values fall where the scan's rise, as after an upper threshold alone.
     """
 
     volume: Volume
     level: float
     description: str = ""
+    inverted: bool = False
 
     @classmethod
     def of_mask(cls, mask: Volume, description: str = "") -> "Structure":

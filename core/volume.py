@@ -193,10 +193,8 @@ class TimeSeries:
         object.__setattr__(self, "times", times)
         if not self.frames or (np.diff(times) <= 0).any():
             raise InputError("A time series needs at least one frame, and increasing times.")
-        first = self.frames[0]
-        corners = first.corners
         for number, frame in enumerate(self.frames):
-            if frame.shape != first.shape or not np.allclose(frame.corners, corners, atol=0.05):
+            if not on_one_grid(frame, self.frames[0]):
                 raise InputError(f"Frame {number} does not cover the same voxels as frame 0.")
 
     def __repr__(self) -> str:
@@ -210,6 +208,11 @@ class TimeSeries:
 
     def __getitem__(self, frame: int) -> Volume:
         return self.frames[frame]
+
+
+def on_one_grid(a: Volume, b: Volume) -> bool:
+    """Whether two volumes have their voxels in the same places, but for a file's rounding."""
+    return a.shape == b.shape and np.allclose(a.corners, b.corners, atol=0.05)
 
 
 def require_volume(scan: object) -> Volume:

@@ -95,9 +95,8 @@ def _serve(pipe: Connection, threads: int) -> None:
         try:
             job = pipe.recv()
         except EOFError:
-            atexit.register(
-                os._exit, 0
-            )  # Skips the libraries' destructors, in which ITK can abort.
+            # This skips the libraries' destructors, in which ITK can abort.
+            atexit.register(os._exit, 0)
             return
         pipe.send(run_job(job))
 

@@ -39,7 +39,7 @@ def stage_figure(stack: Structure, size: int) -> Picture:
     panels = iter(figure.subplots(3, 3).ravel())
     labels = np.ma.masked_equal(contours.label_sections(flooded[0]), 0)
     for title, image, colors in (
-        (f"A. Slice {k}", stack.volume.data[k], "gray"),
+        (f"A. Slice {k}", stack.volume.data[k], "gray_r" if stack.inverted else "gray"),
         ("B. Threshold", masks[0], "gray"),
         ("C. Holes flooded, sections labelled", labels % 10, "tab10"),
         ("D. Canny edges", contours.canny_edges(flooded[0]), "gray_r"),

@@ -55,9 +55,8 @@ def maximum_intensity(scan: Volume, *, window: Window = None) -> Scene:
                 view.height,
                 "Casting rays",
             )
-        hits.colors[..., :3] = np.round(255 * np.clip((brightest - low) / (high - low), 0, 1))[
-            ..., None
-        ]
+        grey = np.clip((brightest - low) / (high - low), 0, 1)
+        hits.colors[..., :3] = np.round(255 * grey)[..., None]
         hits.colors[..., 3] = 255
         return hits
 
@@ -77,12 +76,8 @@ def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
     visible_below = np.concatenate(([0], np.cumsum(table.rows[:, 3] > 0)))
 
     def visible(lowest: Array, highest: Array) -> Array:
-        first, last = (
-            np.clip((ends - table.low) * table.rows_per_unit + 0.5, 0, len(table.rows) - 1).astype(
-                int
-            )
-            for ends in (lowest, highest)
-        )
+        rows = (np.stack((lowest, highest)) - table.low) * table.rows_per_unit + 0.5
+        first, last = np.clip(rows, 0, len(table.rows) - 1).astype(int)
         return visible_below[last + 1] > visible_below[first]
 
     media = [_medium(stack, visible) for stack in scan.stacks()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.jit import jit
+from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import Vec, add, as_vec, dot, get, sub
 
@@ -33,7 +33,7 @@ class Weights(NamedTuple):
 class _Bins(NamedTuple):
     low: Vec
     side: float
-    shape: tuple[int, int, int]
+    shape: tuple[int, ...]
     starts: Array
 
 
@@ -49,17 +49,12 @@ def pulls(own: Nodes, other: Nodes, weights: Weights) -> tuple[Array, Array]:
             _REACH * weights.sigma / 2,
             float(np.prod(extent + weights.sigma) / _MOST_BINS) ** (1 / 3),
         )
-        nz, ny, nx = (int(each / side) + 1 for each in extent)
-        numbers = np.ravel_multi_index(
-            tuple(((other.points - low) / side).astype(int).T), (nz, ny, nx), "clip"
-        )
+        shape = tuple(int(each / side) + 1 for each in extent)
+        places = ((other.points - low) / side).astype(int)
+        numbers = np.ravel_multi_index(tuple(places.T), shape, "clip")
         order = np.argsort(numbers, kind="stable")
-        bins = _Bins(
-            as_vec(low),
-            side,
-            (nz, ny, nx),
-            prefix_sum(np.bincount(numbers, minlength=nz * ny * nx)),
-        )
+        starts = prefix_sum(np.bincount(numbers, minlength=math.prod(shape)))
+        bins = _Bins(as_vec(low), side, shape, starts)
         binned = Nodes(*(each[order] for each in other))
         parallel_ranges(
             lambda a, b: _pull(own, binned, bins, weights, offsets, slack, a, b),
@@ -67,6 +62,13 @@ def pulls(own: Nodes, other: Nodes, weights: Weights) -> tuple[Array, Array]:
             grain=256,
         )
     return offsets, slack
+
+
+@inline
+def _bins_near(bins: _Bins, point: Vec, axis: int, reach: float) -> tuple[int, int]:
+    place = point[axis] - bins.low[axis]
+    first, last = int((place - reach) / bins.side), int((place + reach) / bins.side)
+    return max(first, 0), min(last + 1, bins.shape[axis])
 
 
 @jit
@@ -85,32 +87,20 @@ def _pull(
     reach, spread = _REACH * weights.sigma, 0.5 / weights.sigma**2
     for node in range(start, stop):
         point, normal = get(own.points, node), get(own.normals, node)
-        x, y, z = sub(point, bins.low)
-        first, last = (
-            max(int((z - reach) / bins.side), 0),
-            min(int((z + reach) / bins.side) + 1, bins.shape[2]),
-        )
+        first, last = _bins_near(bins, point, 2, reach)
+        if first >= last:
+            continue
         total = offset = play = 0.0
-        for a in range(
-            max(int((x - reach) / bins.side), 0),
-            min(int((x + reach) / bins.side) + 1, bins.shape[0]),
-        ):
-            for b in range(
-                max(int((y - reach) / bins.side), 0),
-                min(int((y + reach) / bins.side) + 1, bins.shape[1]),
-            ):
+        for a in range(*_bins_near(bins, point, 0, reach)):
+            for b in range(*_bins_near(bins, point, 1, reach)):
                 row = (a * bins.shape[1] + b) * bins.shape[2]
-                if first >= last:
-                    continue
                 for n in range(bins.starts[row + first], bins.starts[row + last]):
                     apart, their_normal = sub(get(other.points, n), point), get(other.normals, n)
                     if dot(apart, apart) > reach**2:
                         continue
                     unlike = weights.normal * (1.0 - dot(normal, their_normal))
-                    unlike += (
-                        weights.curvature
-                        * ((own.curvatures[node] - other.curvatures[n]) * weights.sigma) ** 2
-                    )
+                    bend = (own.curvatures[node] - other.curvatures[n]) * weights.sigma
+                    unlike += weights.curvature * bend**2
                     weight = math.exp(-dot(apart, apart) * spread - unlike)
                     total += weight
                     offset += weight * 0.5 * dot(apart, add(normal, their_normal))

@@ -58,13 +58,11 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
 
     def at_nodes(n: int) -> tuple[Array, Array]:
         points = plane(nodes.axes(), n)
-        return _consensus(views, points, discord * pixel), np.max(
-            [v.depth(points) for v in views], axis=0
-        )
+        deepest = np.max([view.depth(points) for view in views], axis=0)
+        return _consensus(views, points, discord * pixel), deepest
 
-    guess, depth = np.array(parallel_map(at_nodes, range(nodes.shape[0])), np.float32).swapaxes(
-        0, 1
-    ) / np.float32(pixel)
+    planes = np.array(parallel_map(at_nodes, range(nodes.shape[0])), np.float32)
+    guess, depth = planes.swapaxes(0, 1) / np.float32(pixel)
     fit = fitted(
         nodes, np.ascontiguousarray(guess), united(seen), smoothness * discord, scans=len(views)
     )

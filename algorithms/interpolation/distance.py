@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from tomosurf.core.arrays import Array
-from tomosurf.core.jit import jit
+from tomosurf.core.jit import inline, jit
+from tomosurf.core.vectors import get, sub
 
 #: The distance, in mm, given throughout a slice that has no outline.
 FAR = 1.0e4
@@ -89,17 +90,26 @@ def _row_envelopes(heights: Array, column_mm: float, hull: Array, squared: Array
                 continue
             x, height = i * column_mm, heights[j, i] * 1.0
             lifted = x * x + height * height
-            while size > 1 and (hull[size - 1, 1] - hull[size - 2, 1]) * (
-                x - hull[size - 1, 0]
-            ) >= (lifted - hull[size - 1, 1]) * (hull[size - 1, 0] - hull[size - 2, 0]):
+            while size > 1:
+                run, rise = _hull_edge(hull, size - 2)
+                if rise * (x - hull[size - 1, 0]) < run * (lifted - hull[size - 1, 1]):
+                    break
                 size -= 1
             hull[size, 0], hull[size, 1], hull[size, 2] = x, lifted, height * height
             size += 1
         nearest = 0
         for i in range(columns if size else 0):
             x = i * column_mm
-            while nearest + 1 < size and hull[nearest + 1, 1] - hull[nearest, 1] < 2 * x * (
-                hull[nearest + 1, 0] - hull[nearest, 0]
-            ):
+            while nearest + 1 < size:
+                run, rise = _hull_edge(hull, nearest)
+                if rise >= 2 * x * run:
+                    break
                 nearest += 1
-            squared[j, i] = min(squared[j, i], (x - hull[nearest, 0]) ** 2 + hull[nearest, 2])
+            column, _, height_squared = get(hull, nearest)
+            squared[j, i] = min(squared[j, i], (x - column) ** 2 + height_squared)
+
+
+@inline
+def _hull_edge(hull: Array, point: int) -> tuple[float, float]:
+    """From a point of the hull to the next."""
+    return sub(get(hull, point + 1), get(hull, point))[:2]

@@ -100,9 +100,8 @@ class _Guided:
     def _domes(self, k: int) -> tuple[Dome | None, Dome | None]:
         slices, (first, gap, third) = support_of(self.positions, k, cubic=True)
         before, lower, upper, after = map(self.distance, slices)
-        return find_dome(before, lower, upper, first, gap), find_dome(
-            after, upper, lower, third, gap
-        )
+        rising = find_dome(before, lower, upper, first, gap)
+        return rising, find_dome(after, upper, lower, third, gap)
 
     def _between(self, k: int, share: float, gap: float) -> Array:
         support = support_of(self.positions, k, cubic=True)
@@ -130,9 +129,8 @@ class _Guided:
 
     def _pace(self, gap: int, offsets: Array) -> Array:
         """A neighbouring gap's motion per unit of height, where each path passes through it."""
-        return np.stack([warped(part, offsets) for part in self.motion(gap)]) / float(
-            self.gaps[gap]
-        )
+        motion = np.stack([warped(part, offsets) for part in self.motion(gap)])
+        return motion / float(self.gaps[gap])
 
     def _finished(self, field: Array) -> Array:
         """Smooth away a mask's staircase, and give thin parts back what blending took."""

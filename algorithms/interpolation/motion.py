@@ -51,6 +51,5 @@ def _improved(lower: Array, upper: Array, motion: Array) -> Array:
     yy, xx, xy = (blurred(each, _WINDOW) for each in (ty * y + _DAMPING, tx * x + _DAMPING, tx * y))
     along_y = blurred(ty * wanted + _DAMPING * _PERSISTENCE * motion[0], _WINDOW)
     along_x = blurred(tx * wanted + _DAMPING * _PERSISTENCE * motion[1], _WINDOW)
-    return np.stack((xx * along_y - xy * along_x, yy * along_x - xy * along_y)) / (
-        xx * yy - xy * xy
-    )
+    determinant = xx * yy - xy * xy
+    return np.stack((xx * along_y - xy * along_x, yy * along_x - xy * along_y)) / determinant

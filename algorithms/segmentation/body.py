@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.segmentation.regions import filled
+from tomosurf.algorithms.segmentation.regions import connected_pieces, filled
 from tomosurf.core.arrays import Array, unit
 from tomosurf.core.volume import Volume
 
@@ -20,6 +20,7 @@ _SOFT_TISSUE_HU = (-200, 200)
 _DENSE_HU = 300
 _FLESH_HU = -150
 _EAR_REACH_MM = 35.0
+_SHEET_REACH_MM, _LEAST_SHEET_MM3 = 0.75, 500.0
 _LEAST_SHARE_FOR_A_LIMB = 0.02
 
 
@@ -29,8 +30,14 @@ class Body:
     def __init__(self, scan: Volume) -> None:
         self._shape = scan.shape
         self._strides = tuple(max(1, round(_CELL_MM / step)) for step in scan.spacing)
-        self._cells = scan[tuple(slice(None, None, stride) for stride in self._strides)]
-        self._tissue = self._cells.data >= _TISSUE_HU
+        self._spacing = tuple(np.multiply(self._strides, scan.spacing))
+        # The last voxel is always taken, since the body may end just before it.
+        taken = (
+            np.r_[: size - 1 : by, size - 1]
+            for size, by in zip(scan.shape, self._strides, strict=True)
+        )
+        self._values = scan.data[np.ix_(*taken)]
+        self._tissue = self._values >= _TISSUE_HU
         geometry = scan.geometry
         axes = unit(np.stack((geometry.normal, geometry.row_step, geometry.column_step)))
         self._long_axis = int(np.argmax(np.abs(axes[:, 2])))
@@ -40,7 +47,7 @@ class Body:
         """The thick parts and the air that they enclose. Everything, if there is no such body."""
         core = self._filter(np.logical_and, self._tissue, _CELL_MM)
         deep = self._filter(np.logical_and, core, _CELL_MM)
-        values = self._cells.data[deep]
+        values = self._values[deep]
         soft = (values > _SOFT_TISSUE_HU[0]) & (values < _SOFT_TISSUE_HU[1])
         if values.size == 0 or soft.mean() < 0.2:  # A dry bone, or a test object.
             return np.ones_like(core)
@@ -76,9 +83,9 @@ class Body:
         too_far = np.zeros(count + 1, dtype=np.bool_)
         too_far[pieces[~self._filter(np.logical_or, self.trunk, _EAR_REACH_MM)]] = True
         too_far[0] = False
-        sheets = self._filter(np.logical_or, too_far[pieces], 2 * _CELL_MM)
-        faint = ~self._filter(np.logical_or, self._cells.data >= _FLESH_HU, _CELL_MM)
-        return (shells | sheets | faint) & ~skin
+        cloth = self._filter(np.logical_or, too_far[pieces], 2 * _CELL_MM)
+        faint = ~self._filter(np.logical_or, self._values >= _FLESH_HU, _CELL_MM)
+        return (shells | cloth | faint) & ~skin
 
     def spread(self, cells: Array) -> Array:
         """A coarse mask at the scan's own resolution."""
@@ -98,11 +105,25 @@ class Body:
         return (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
 
     def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
-        """Grow (`np.logical_or`) or shrink a mask by a box. Shifts beat SciPy's filters."""
-        for axis, step in enumerate(self._cells.spacing):
-            for _ in range(round(reach_mm / step)):
-                old, cells = np.moveaxis(cells, axis, 0), cells.copy()
-                new = np.moveaxis(cells, axis, 0)
-                extreme(new[1:], old[:-1], out=new[1:])
-                extreme(new[:-1], old[1:], out=new[:-1])
-        return cells
+        return _by_a_box(extreme, cells, self._spacing, reach_mm)
+
+
+def sheets(mask: Volume) -> Array:
+    """The parts that are as thin as cloth or a mattress's cover, and larger than any of an ear."""
+    core = _by_a_box(np.logical_and, mask.data, mask.spacing, _SHEET_REACH_MM)
+    thin = mask.data & ~_by_a_box(np.logical_or, core, mask.spacing, _SHEET_REACH_MM)
+    pieces, sizes = connected_pieces(mask.with_data(thin))
+    return (sizes > _LEAST_SHEET_MM3)[pieces]
+
+
+def _by_a_box(
+    extreme: Callable[..., Array], mask: Array, spacing: tuple[float, ...], reach_mm: float
+) -> Array:
+    """Grow (`np.logical_or`) or shrink a mask by a box. Shifts beat SciPy's filters."""
+    for axis, step in enumerate(spacing):
+        for _ in range(round(reach_mm / step)):
+            old, mask = np.moveaxis(mask, axis, 0), mask.copy()
+            new = np.moveaxis(mask, axis, 0)
+            extreme(new[1:], old[:-1], out=new[1:])
+            extreme(new[:-1], old[1:], out=new[:-1])
+    return mask

@@ -39,12 +39,13 @@ def bone(scan: Volume) -> Structure:
 
 def skin(scan: Volume) -> Structure:
     """The body as one solid: lungs and airways are filled."""
-    from tomosurf.algorithms.segmentation.body import Body
+    from tomosurf.algorithms.segmentation.body import Body, sheets
 
     tissue, body = Structure(scan, _SKIN_HU), Body(scan)
     inside = tissue.mask.data & ~body.spread(body.equipment(scan))
     if not body.trunk.all():
         inside |= body.spread(body.interior)
+        inside &= ~sheets(scan.with_data(inside))
     pieces, sizes = connected_pieces(scan.with_data(inside))
     tissue = with_inside(tissue, filled((sizes > 0.02 * sizes.max())[pieces]))
     return replace(tissue, description=f"skin (>= {_SKIN_HU} HU, the body filled)")

@@ -19,9 +19,10 @@ def threshold(scan: Volume, lower: float | None, upper: float | None) -> Structu
     if lower is None:
         description = f"values <= {upper:g}"
         if data.dtype.kind == "f":
-            return Structure(scan.with_data(-data), -upper, description)
+            return Structure(scan.with_data(-data), -upper, description, inverted=True)
         # Inverting the bits reverses the order of any integer type, and cannot overflow.
-        return Structure(scan.with_data(~data), int(~data.dtype.type(0)) - upper, description)
+        level = int(~data.dtype.type(0)) - upper
+        return Structure(scan.with_data(~data), level, description, inverted=True)
     lower = finite_number(lower, "The level")
     if lower > upper:
         raise InputError(f"The level ({lower:g}) lies above the upper threshold ({upper:g}).")

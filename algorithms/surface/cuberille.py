@@ -20,6 +20,8 @@ from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_ranges
 from tomosurf.core.vectors import add, along, dot, normalized, put, scale
 
+_Index = tuple[int, int, int]
+
 
 def cuberille(stack: Structure) -> Mesh:
     """A closed mesh of voxel faces, whose volume is that of the inside voxels."""
@@ -63,16 +65,22 @@ def context_normals(stack: Structure, net: Net) -> Array:
 
 
 @inline
-def _step(axis: int, way: int) -> tuple[int, int, int]:
+def _step(axis: int, way: int) -> _Index:
     return way * (axis == 0), way * (axis == 1), way * (axis == 2)
+
+
+@inline
+def _face(edge: Array) -> tuple[_Index, _Index, int, int]:
+    """From a row of `Net.edges`: the inside voxel, the step out of it, and its axis and sign."""
+    k, j, i, side = edge
+    axis, way = side >> 1, 2 * (side & 1) - 1
+    return (k, j, i), _step(axis, way), axis, way
 
 
 @jit
 def _gradients(values: Array, lattice: Lattice, edges: Array, normals: Array) -> None:
     for quad in range(len(edges)):
-        k, j, i, side = edges[quad]
-        axis, way = side >> 1, 2 * (side & 1) - 1
-        dk, dj, di = _step(axis, way)
+        (k, j, i), (dk, dj, di), axis, way = _face(edges[quad])
         normal = face = scale(index_gradient(lattice, k, axis), way)
         if 0 <= edges[quad, axis] + way < values.shape[axis]:
             inner = voxel_slopes(values, lattice, k, j, i)
@@ -84,9 +92,7 @@ def _gradients(values: Array, lattice: Lattice, edges: Array, normals: Array) ->
 @jit
 def _contexts(bits: Array, lattice: Lattice, edges: Array, normals: Array) -> None:
     for quad in range(len(edges)):
-        k, j, i, side = edges[quad]
-        axis, way = side >> 1, 2 * (side & 1) - 1
-        dk, dj, di = _step(axis, way)
+        (k, j, i), (dk, dj, di), axis, way = _face(edges[quad])
         normal = scale(index_gradient(lattice, k, axis), way)
         for across in (axis + 1) % 3, (axis + 2) % 3:
             for towards in -1, 1:

@@ -40,14 +40,12 @@ def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> N
     def score(name: str, found: Array) -> dict[str, float]:
         as_slices = (-1, *truth.shape[2:])
         weights = np.tile(voxel_ml, len(dropped))
-        dice = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)[
-            "dice"
-        ]
+        pooled = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)
         found_ml, present = true_ml.copy(), dropped[true_ml[dropped] > 0]
         found_ml[dropped] = (found != 0).sum(axis=(2, 3)) @ voxel_ml
         curves[name] = times.tolist(), found_ml.tolist()
         return {
-            "dice": dice,
+            "dice": pooled["dice"],
             "volume_error": 100 * np.abs(found_ml[present] / true_ml[present] - 1).mean(),
         }
 

@@ -4,15 +4,26 @@ import numpy as np
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError
+from tomosurf.core.volume import Volume, on_one_grid
 
 
-def score_masks(found: Array, truth: Array, weights: Array | None = None) -> dict[str, float]:
+def score_masks(
+    found: Volume | Array, truth: Volume | Array, weights: Array | None = None
+) -> dict[str, float]:
     """Dice overlap, Raya and Udupa's area error (their eq. 9) and the volume error, both in %.
 
-    found, truth: (slices, rows, columns), inside where not zero. An empty one is refused.
-    weights: each slice's thickness, if they differ.
+    found, truth: volumes on one grid, or (slices, rows, columns) arrays; inside where not zero. An
+        empty one is refused.
+    weights: each slice's thickness, if they differ. A volume `truth` gives its own.
     """
-    found, truth = np.asarray(found, dtype=np.bool_), np.asarray(truth, dtype=np.bool_)
+    if isinstance(truth, Volume):
+        weights = truth.geometry.voxel_volumes if weights is None else weights
+        if isinstance(found, Volume) and not on_one_grid(found, truth):
+            raise InputError(f"{found} and {truth} do not have their voxels in the same places.")
+    found, truth = (
+        np.asarray(each.data if isinstance(each, Volume) else each, dtype=np.bool_)
+        for each in (found, truth)
+    )
     if found.shape != truth.shape or truth.ndim != 3:
         raise InputError(f"The result has shape {found.shape}, where {truth.shape} was expected.")
     areas = np.array(

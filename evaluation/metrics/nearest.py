@@ -107,14 +107,8 @@ def _squared_to_segment(offset: Vec, edge: Vec) -> float:
 def _squared_to_face(tree: TriangleTree, point: Vec, face: int) -> float:
     vertices, corners = tree.vertices, tree.faces[face]
     a, b, c = get(vertices, corners[0]), get(vertices, corners[1]), get(vertices, corners[2])
-    ab, bc, ca, ap, bp, cp = (
-        sub(b, a),
-        sub(c, b),
-        sub(a, c),
-        sub(point, a),
-        sub(point, b),
-        sub(point, c),
-    )
+    ab, bc, ca = sub(b, a), sub(c, b), sub(a, c)
+    ap, bp, cp = sub(point, a), sub(point, b), sub(point, c)
     normal = cross(ab, bc)
     if min(dot(cross(ab, ap), normal), dot(cross(bc, bp), normal), dot(cross(ca, cp), normal)) > 0:
         return dot(ap, normal) ** 2 / dot(normal, normal)
@@ -139,9 +133,8 @@ def _search(
             if _squared_to_box(point, boxes[node]) > best * (1 + 1e-9):
                 continue
             if node < leaves:
-                second = _squared_to_box(point, boxes[2 * node + 1]) < _squared_to_box(
-                    point, boxes[2 * node]
-                )
+                to_first = _squared_to_box(point, boxes[2 * node])
+                second = _squared_to_box(point, boxes[2 * node + 1]) < to_first
                 stack[pending], stack[pending + 1] = 2 * node + 1 - second, 2 * node + second
                 pending += 2
                 continue

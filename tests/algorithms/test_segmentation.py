@@ -105,6 +105,15 @@ def test_presets_give_their_structure_and_not_the_table_or_the_air():
         assert np.array_equal(ts.segment(scan, preset).mask.data, expected), preset
 
 
+def test_skin_stops_where_the_body_does_and_drops_the_sheet_that_it_lies_on():
+    body = np.zeros((41, 70, 90), bool)
+    body[:40, 10:50, 20:70] = True  # It ends one slice before the scan does.
+    hounsfield = np.where(body, 30, -1000)
+    hounsfield[:40, 52] = hounsfield[:40, 50:52, 40] = 100
+    skin = ts.segment(ts.Volume.from_array(hounsfield, (0.9, 0.8, 0.7)), "skin")
+    assert np.array_equal(skin.mask.data, body)
+
+
 def test_presets_on_the_real_chest(chest, lungs):
     bone, dense = ts.segment(chest, "bone").mask.data, chest.data >= 300
     assert dense[:, 452:].any()

@@ -101,3 +101,11 @@ def test_an_empty_result_is_a_failure():
     ):
         with pytest.raises(ts.InputError, match="empty"):
             score(empty, truth)
+
+
+def test_masks_may_be_volumes_whose_slices_count_by_their_thickness():
+    truth = ts.Volume.from_array(np.ones((3, 2, 2), bool), slice_positions=(0, 1, 4))
+    found = truth.with_data(truth.data * np.array((0, 1, 1))[:, None, None])
+    assert ts.score_masks(found, truth)["volume_error"] == pytest.approx(100 / 6)
+    with pytest.raises(ts.InputError, match="same places"):
+        ts.score_masks(ts.Volume.from_array(found.data), truth)

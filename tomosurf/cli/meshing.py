@@ -90,15 +90,12 @@ class Recipe:
         report("Read", f"a structure set with the regions {listed}")
         names = [] if self.selection.label else list(regions)
         for wanted in self.selection.label or ():
-            found = (
-                [wanted]
-                if wanted in regions
-                else [
-                    name
-                    for name, region in regions.items()
-                    if wanted.casefold() in (name.casefold(), str(region.number))
-                ]
-            )
+            alike = [
+                name
+                for name, region in regions.items()
+                if wanted.casefold() in (name.casefold(), str(region.number))
+            ]
+            found = [wanted] if wanted in regions else alike
             if len(found) != 1:
                 raise InputError(f"{wanted!r} does not name one region. They are: {listed}.")
             names += found

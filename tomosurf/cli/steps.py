@@ -28,23 +28,15 @@ def describe(scan: Scan) -> str:
     volume = first_frame(scan)
     geometry, (slices, rows, columns) = volume.geometry, volume.shape
     gap, row_mm, column_mm = volume.spacing
-    gaps = (
-        f"{gap:.3g}"
-        if geometry.is_regular
-        else f"{geometry.gaps.min():.3g} to {geometry.gaps.max():.3g}"
-    )
+    uneven = f"{geometry.gaps.min():.3g} to {geometry.gaps.max():.3g}"
     parts = [
-        *([volume.modality] if volume.modality else []),
-        *([f"{len(scan)} frames"] if isinstance(scan, TimeSeries) else []),
-        f"{slices} slices {gaps} mm apart",
+        volume.modality,
+        f"{len(scan)} frames" if isinstance(scan, TimeSeries) else "",
+        f"{slices} slices {f'{gap:.3g}' if geometry.is_regular else uneven} mm apart",
         f"{rows} x {columns} pixels of {row_mm:.3g} x {column_mm:.3g} mm",
-        *(
-            [f"tilted by {geometry.tilt_degrees:.1f} degrees"]
-            if geometry.tilt_degrees > 0.05
-            else []
-        ),
+        f"tilted by {geometry.tilt_degrees:.1f} degrees" if geometry.tilt_degrees > 0.05 else "",
     ]
-    return ", ".join(parts)
+    return ", ".join(filter(None, parts))
 
 
 def describe_mesh(mesh: Mesh) -> str:

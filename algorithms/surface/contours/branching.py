@@ -16,6 +16,7 @@ import numpy as np
 from tomosurf.algorithms.surface.contours.sections import area_and_centroid
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import inline, jit
+from tomosurf.core.vectors import cross, get, put, sub
 
 #: How far into the gap a saddle rises. No cap is at this height.
 SADDLE_HEIGHT = 0.4
@@ -62,10 +63,9 @@ def _add_windings(points: Array, contour: Array, windings: Array) -> None:
 @inline
 def _penalty(points: Array, covered: Array, following: Array, loose: int, tied: int) -> float:
     """A saddle across material belongs where the next slice has none, and the other way round."""
-    x, y, after = points[loose, 0], points[loose, 1], points[following[loose]]
-    across_material = (after[0] - x) * (points[tied, 1] - y) > (after[1] - y) * (
-        points[tied, 0] - x
-    )
+    here = get(points, loose)
+    onwards, tie = sub(get(points, following[loose]), here), sub(get(points, tied), here)
+    across_material = cross(onwards, tie)[2] > 0.0
     return 1.0 + 15 * (covered[loose] == across_material) + 15 * (covered[tied] == across_material)
 
 
@@ -89,9 +89,8 @@ def _tie(
             if nearest[loose] < 0.0:
                 continue
             for tied in range(start, stop):
-                squared = (points[loose, 0] - points[tied, 0]) ** 2 + (
-                    points[loose, 1] - points[tied, 1]
-                ) ** 2
+                dx, dy = points[loose, 0] - points[tied, 0], points[loose, 1] - points[tied, 1]
+                squared = dx**2 + dy**2
                 if squared < nearest[loose]:
                     cost = squared * _penalty(points, covered, following, loose, tied)
                     if cost < nearest[loose]:
@@ -104,12 +103,8 @@ def _tie(
             points[m, axis] = 0.5 * (points[a, axis] + points[d, axis])
             points[n, axis] = 0.5 * (points[b, axis] + points[c, axis])
         following[a], following[m], following[c], following[n] = m, d, n, b
-        for row, (x, y, z) in enumerate(((a, b, n), (a, n, m), (c, d, m), (c, m, n))):
-            faces[4 * saddle + row, 0], faces[4 * saddle + row, 1], faces[4 * saddle + row, 2] = (
-                x,
-                y,
-                z,
-            )
+        for row, face in enumerate(((a, b, n), (a, n, m), (c, d, m), (c, m, n))):
+            put(faces, 4 * saddle + row, face)
         contour = 0
         while ends[contour] <= c:
             contour += 1

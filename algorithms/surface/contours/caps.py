@@ -12,6 +12,7 @@ from tomosurf.algorithms.surface.contours.matching import simplified
 from tomosurf.algorithms.surface.contours.sections import area_and_centroid
 from tomosurf.core.arrays import Array
 from tomosurf.core.jit import jit
+from tomosurf.core.vectors import put
 
 Patch = tuple[Array, Array]
 
@@ -48,8 +49,8 @@ def _dome(contour: Array, points: Array, faces: Array) -> bool:
         shoulder[0], shoulder[1] = x + _SHOULDER_SCALE * dx, y + _SHOULDER_SCALE * dy
         shoulder[2] = _SHOULDER_HEIGHT
         c, d = count + a, count + b
-        for row, (p, q, r) in enumerate(((a, b, d), (a, d, c), (c, d, 2 * count))):
-            faces[3 * a + row, 0], faces[3 * a + row, 1], faces[3 * a + row, 2] = p, q, r
+        for row, face in enumerate(((a, b, d), (a, d, c), (c, d, 2 * count))):
+            put(faces, 3 * a + row, face)
     return True
 
 

@@ -47,18 +47,21 @@ def groups(lower: Sequence[Array], upper: Sequence[Array]) -> list[tuple[list[in
 
 @inline
 def _side(segment: Array, x: float, y: float) -> bool:
-    return (segment[2] - segment[0]) * (y - segment[1]) > (segment[3] - segment[1]) * (
-        x - segment[0]
-    )
+    x0, y0, x1, y1 = segment
+    return (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0)
+
+
+@inline
+def _straddles(a: Array, b: Array) -> bool:
+    """Whether b's ends lie on different sides of the line through a."""
+    return _side(a, b[0], b[1]) != _side(a, b[2], b[3])
 
 
 @inline
 def _cross(a: Array, b: Array) -> bool:
     if min(a[0], a[2]) > max(b[0], b[2]) or min(b[0], b[2]) > max(a[0], a[2]):
         return False
-    return _side(a, b[0], b[1]) != _side(a, b[2], b[3]) and _side(b, a[0], a[1]) != _side(
-        b, a[2], a[3]
-    )
+    return _straddles(a, b) and _straddles(b, a)
 
 
 @jit
@@ -95,9 +98,8 @@ def _connect(
         for b in range(a + 1, len(segments)):
             if min(segments[b, 1], segments[b, 3]) > top:
                 break
-            if (owners[a] < lower_count) != (owners[b] < lower_count) and _cross(
-                segments[a], segments[b]
-            ):
+            in_one_slice = (owners[a] < lower_count) == (owners[b] < lower_count)
+            if not in_one_slice and _cross(segments[a], segments[b]):
                 unite(parents, owners[a], owners[b])
     for contour in range(len(parents)):
         clusters[contour], leftmost[contour] = find_root(parents, contour), -1

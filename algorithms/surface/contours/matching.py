@@ -137,11 +137,7 @@ def band(first: Array, second: Array, matching_ratio: float, *, may_shift: bool)
     anchors = np.array([(0, 0), (n, m)])
     if n * m > _FEW_PAIRS:
         anchors = np.vstack((_matched_points(p[:-1], q[:-1], matching_ratio), (n, m)))
-    largest = (
-        n * m + n + m + 1
-        if len(anchors) == 2
-        else (np.diff(anchors, axis=0) + 1).prod(axis=1).max()
-    )
+    largest = (np.diff(anchors, axis=0) + 1).prod(axis=1).max()
     faces = np.empty((n + m, 3), dtype=np.int32)
     _fill_band(p, q, anchors, start_p, start_q, np.empty(m + 1), np.empty(largest, np.bool_), faces)
     return faces
@@ -235,12 +231,7 @@ def _fill_band(
     n, m = len(p) - 1, len(q) - 1
     least = math.hypot(p[1, 0] - p[0, 0], p[1, 1] - p[0, 1])
     for piece in range(len(anchors) - 1):
-        a0, b0, a1, b1 = (
-            anchors[piece, 0],
-            anchors[piece, 1],
-            anchors[piece + 1, 0],
-            anchors[piece + 1, 1],
-        )
+        (a0, b0), (a1, b1) = anchors[piece], anchors[piece + 1]
         width = b1 - b0 + 1
         for a in range(a0, a1 + 1):
             left = 0.0 if a == a0 else np.inf

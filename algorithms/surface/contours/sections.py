@@ -106,12 +106,8 @@ def area_and_centroid(contour: Array) -> tuple[float, float, float]:
     x0, y0 = contour[0, 0], contour[0, 1]
     area = x = y = 0.0
     for n in range(1, len(contour) - 1):
-        ax, ay, bx, by = (
-            contour[n, 0] - x0,
-            contour[n, 1] - y0,
-            contour[n + 1, 0] - x0,
-            contour[n + 1, 1] - y0,
-        )
+        ax, ay = contour[n, 0] - x0, contour[n, 1] - y0
+        bx, by = contour[n + 1, 0] - x0, contour[n + 1, 1] - y0
         twice = ax * by - ay * bx
         area, x, y = area + twice, x + twice * (ax + bx), y + twice * (ay + by)
     return (area / 2, x0 + x / (3 * area), y0 + y / (3 * area)) if area else (0.0, x0, y0)

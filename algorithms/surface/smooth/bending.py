@@ -61,9 +61,14 @@ def strain(bending: Bending, values: Array) -> Array:
 
 
 @inline
+def _number(numbers: Array, k: int, j: int, i: int, node: int) -> int:
+    return numbers[k + _NODES[node, 0], j + _NODES[node, 1], i + _NODES[node, 2]]
+
+
+@inline
 def _has_tetrahedron(numbers: Array, k: int, j: int, i: int) -> bool:
-    for n in range(_COUNT):
-        if numbers[k + _NODES[n, 0], j + _NODES[n, 1], i + _NODES[n, 2]] < 0:
+    for n in range(_COUNT):  # noqa: SIM110 (Numba compiles no generator expression)
+        if _number(numbers, k, j, i, n) < 0:
             return False
     return True
 
@@ -76,18 +81,12 @@ def _find_runs(numbers: Array, counts: Array, runs: Array) -> None:
         for j in range(numbers.shape[1] - 3 if k < numbers.shape[0] - 3 else 0):
             length = 0
             for i in range(numbers.shape[2] - 3):
-                length = (
-                    length + 1
-                    if numbers[k, j, i] >= 0 and _has_tetrahedron(numbers, k, j, i)
-                    else 0
-                )
+                length = length + 1 if _has_tetrahedron(numbers, k, j, i) else 0
                 count += length == 1
                 if length and len(runs):
                     runs[count - 1, _COUNT] = length
                     for n in range(_COUNT if length == 1 else 0):
-                        runs[count - 1, n] = numbers[
-                            k + _NODES[n, 0], j + _NODES[n, 1], i + _NODES[n, 2]
-                        ]
+                        runs[count - 1, n] = _number(numbers, k, j, i, n)
         counts[k + 1] = count
 
 

@@ -44,13 +44,8 @@ def evidence_of(
     origin, *ends = to_places(np.array([(0.0, 0, 0), (0, 1, 0), (0, 0, 1)]))
     axes = np.array(ends) - origin
     lengths = np.linalg.norm(axes, axis=1)
-    areas = (
-        volume.geometry.voxel_volumes
-        / np.prod(volume.spacing[1:])
-        * lengths.mean()
-        * lengths[0]
-        / volume.spacing[1]
-    )
+    thicknesses = volume.geometry.voxel_volumes / np.prod(volume.spacing[1:])
+    areas = thicknesses * lengths.mean() * lengths[0] / volume.spacing[1]
 
     def of_slice(k: int) -> tuple[Array, ...]:
         image = excess(stack, k)

@@ -73,9 +73,8 @@ def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *,
             holds = np.minimum(
                 holds * np.clip((missed / max(smoothness, 1)) ** 2, 1, _TIGHTENING), _TIGHTEST
             )
-            held = evidence.sides * read(on_pixels, solution)[0] < _CLEARANCE * held + min(
-                1 - smoothness, 0
-            )
+            least = _CLEARANCE * held + min(1 - smoothness, 0)
+            held = evidence.sides * read(on_pixels, solution)[0] < least
         weights = evidence.areas * _HOLD / nodes.steps[1] ** 3 / smoothness**4
         directions = _inwards(evidence, gradients) / nodes.steps
         parts = (
