@@ -118,7 +118,7 @@ class Geometry:
     @property
     def voxel_volumes(self) -> Array:
         """(slices,) mm³ per voxel. Each reaches halfway to the slices on either side."""
-        faces = self.origins_at(np.arange(len(self.origins) + 1) - 0.5)
+        faces = origins_at(self, np.arange(len(self.origins) + 1) - 0.5)
         return np.abs(np.diff(faces, axis=0) @ np.cross(self.column_step, self.row_step))
 
     @property
@@ -132,12 +132,7 @@ class Geometry:
     def is_regular(self) -> bool:
         """Whether one step leads from each slice to the next, so that `affine` describes it."""
         even = np.linspace(self.origins[0], self.origins[-1], len(self.origins))
-        return bool(np.linalg.norm(self.origins - even, axis=1).max() <= self.jitter_mm)
-
-    @property
-    def jitter_mm(self) -> float:
-        """Slice positions closer than this count as equal, since scanners round them."""
-        return float(min(_JITTER_MM, _JITTER_SHARE_OF_GAP * self.gaps.min()))
+        return bool(np.linalg.norm(self.origins - even, axis=1).max() <= jitter_mm(self))
 
     @property
     def affine(self) -> Array:
@@ -160,58 +155,22 @@ class Geometry:
         usual = np.quantile(self.gaps, 0.5, method="lower")
         return np.flatnonzero(self.gaps > max(_VOID_MM, _VOID_TIMES_USUAL_GAP * usual))
 
-    @property
-    def missing_slices(self) -> Array:
-        """The numbers of the gaps much wider than those on both sides. A change of pace is not."""
-        gaps = self.gaps
-        suspects = np.flatnonzero(gaps > 1.5 * gaps.min())
-        sides = [(gaps[max(n - 3, 0) : n], gaps[n + 1 : n + 4]) for n in suspects]
-        usual = [max(np.median(side) for side in pair if side.size) for pair in sides]
-        return suspects[gaps[suspects] > 1.5 * np.array(usual)]
-
-    def origins_at(self, slices: Array) -> Array:
-        """(n, 3) origins at fractional slice numbers. The end steps continue beyond the ends."""
-        below = np.clip(np.floor(np.nan_to_num(slices)), 0, len(self.steps) - 1).astype(np.intp)
-        return self.origins[below] + (slices - below)[:, None] * self.steps[below]
-
-    def slices_at(self, positions: Array) -> Array:
-        """Fractional slice numbers at `positions`, given as in `slice_positions`."""
-        known = self.slice_positions
-        below = np.clip(np.searchsorted(known, positions, "right") - 1, 0, len(self.steps) - 1)
-        return below + (positions - known[below]) / self.gaps[below]
-
     def index_to_world(self, indices: ArrayLike) -> Array:
         """(..., 3) [slice, row, column], whole or not, to (..., 3) x, y, z."""
         triples = _triples(indices, "indices")
         flat = triples.reshape(-1, 3)
         in_plane = flat[:, 1:] @ np.stack((self.row_step, self.column_step))
-        points: Array = self.origins_at(flat[:, 0]) + in_plane
+        points: Array = origins_at(self, flat[:, 0]) + in_plane
         return points.reshape(triples.shape)
 
     def world_to_index(self, points: ArrayLike) -> Array:
         """The inverse of `index_to_world`."""
         triples = _triples(points, "points")
         flat = triples.reshape(-1, 3)
-        slices = self.slices_at((flat - self.origins[0]) @ self.normal)
+        slices = slices_at(self, (flat - self.origins[0]) @ self.normal)
         in_plane = np.linalg.pinv(np.stack((self.row_step, self.column_step)))
-        indices = np.column_stack((slices, (flat - self.origins_at(slices)) @ in_plane))
+        indices = np.column_stack((slices, (flat - origins_at(self, slices)) @ in_plane))
         return indices.reshape(triples.shape)
-
-    def resliced(self, slices: Array) -> "Geometry":
-        """The same pixels at other, possibly fractional, slice numbers."""
-        nearest = int(np.clip(slices[0], 0, len(self.steps) - 1))
-        return replace(self, origins=self.origins_at(slices), lone_step=self.steps[nearest])
-
-    def regridded(self, first: ArrayLike, steps: ArrayLike, slices: int) -> "Geometry":
-        """A grid that starts at the fractional index `first`, with `steps` counted in voxels."""
-        (k, j, i), (by_k, by_j, by_i) = np.asarray(first), np.asarray(steps)
-        along = self.resliced(k + by_k * np.arange(slices, dtype=np.float64))
-        return Geometry(
-            along.origins + j * self.row_step + i * self.column_step,
-            by_j * self.row_step,
-            by_i * self.column_step,
-            by_k * along.steps[0],
-        )
 
     def moved(self, new_from_old: Array) -> "Geometry":
         """The geometry after a 4 x 4 transform of the world."""
@@ -222,6 +181,53 @@ class Geometry:
             turn @ self.column_step,
             turn @ self.steps[0],
         )
+
+
+def origins_at(geometry: Geometry, slices: Array) -> Array:
+    """(n, 3) origins at fractional slice numbers. The end steps continue beyond the ends."""
+    below = np.clip(np.floor(np.nan_to_num(slices)), 0, len(geometry.steps) - 1).astype(np.intp)
+    return geometry.origins[below] + (slices - below)[:, None] * geometry.steps[below]
+
+
+def slices_at(geometry: Geometry, positions: Array) -> Array:
+    """Fractional slice numbers at `positions`, given as in `slice_positions`."""
+    known = geometry.slice_positions
+    below = np.clip(np.searchsorted(known, positions, "right") - 1, 0, len(geometry.steps) - 1)
+    return below + (positions - known[below]) / geometry.gaps[below]
+
+
+def resliced(geometry: Geometry, slices: Array) -> Geometry:
+    """The same pixels at other, possibly fractional, slice numbers."""
+    nearest = int(np.clip(slices[0], 0, len(geometry.steps) - 1))
+    return replace(
+        geometry, origins=origins_at(geometry, slices), lone_step=geometry.steps[nearest]
+    )
+
+
+def regridded(geometry: Geometry, first: ArrayLike, steps: ArrayLike, slices: int) -> Geometry:
+    """A grid that starts at the fractional index `first`, with `steps` counted in voxels."""
+    (k, j, i), (by_k, by_j, by_i) = np.asarray(first), np.asarray(steps)
+    along = resliced(geometry, k + by_k * np.arange(slices, dtype=np.float64))
+    return Geometry(
+        along.origins + j * geometry.row_step + i * geometry.column_step,
+        by_j * geometry.row_step,
+        by_i * geometry.column_step,
+        by_k * along.steps[0],
+    )
+
+
+def jitter_mm(geometry: Geometry) -> float:
+    """Slice positions closer than this count as equal, since scanners round them."""
+    return float(min(_JITTER_MM, _JITTER_SHARE_OF_GAP * geometry.gaps.min()))
+
+
+def missing_slices(geometry: Geometry) -> Array:
+    """The numbers of the gaps much wider than those on both sides. A change of pace is not."""
+    gaps = geometry.gaps
+    suspects = np.flatnonzero(gaps > 1.5 * gaps.min())
+    sides = [(gaps[max(n - 3, 0) : n], gaps[n + 1 : n + 4]) for n in suspects]
+    usual = [max(np.median(side) for side in pair if side.size) for pair in sides]
+    return suspects[gaps[suspects] > 1.5 * np.array(usual)]
 
 
 def _triples(values: ArrayLike, what: str) -> Array:

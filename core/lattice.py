@@ -6,6 +6,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, frozen, kernel_samples
 from tomosurf.core.errors import InputError
+from tomosurf.core.geometry import origins_at
 from tomosurf.core.intrinsics.scalars import element
 from tomosurf.core.jit import inline, jit
 from tomosurf.core.threads import parallel_ranges
@@ -46,7 +47,7 @@ class Lattice(NamedTuple):
 def lattice_of(volume: Volume) -> Lattice:
     geometry = volume.geometry
     slices = len(geometry.origins)
-    origins = geometry.origins_at(np.arange(-1.0, slices + 1))
+    origins = origins_at(geometry, np.arange(-1.0, slices + 1))
 
     # The slope of the parabola through three uneven slices is a blend of the slopes before and
     # after the middle one, each weighted by the other's gap. At an end there is one slope.

@@ -48,17 +48,6 @@ class Mesh:
             mesh.normals = normals
         return mesh
 
-    def checked(self) -> "Mesh":
-        """The same arrays, checked anew, in case they have been changed in place."""
-        bare = Mesh(self.vertices, self.faces)
-        bare._is_closed = self._is_closed
-        if "normals" in vars(self):
-            like = self.normals.shape == bare.vertices.shape and self.normals.dtype == np.float32
-            bare.normals = (
-                self.normals if like else _vectors(self.normals, "normals", len(bare.vertices))
-            )
-        return bare
-
     def __repr__(self) -> str:
         return f"<Mesh of {len(self.faces):,} triangles and {len(self.vertices):,} vertices>"
 
@@ -120,6 +109,18 @@ class Points:
 
     def __repr__(self) -> str:
         return f"<Points: {len(self.positions):,}>"
+
+
+def checked(mesh: Mesh) -> Mesh:
+    """The same arrays, checked anew, in case they have been changed in place."""
+    bare = Mesh(mesh.vertices, mesh.faces)
+    bare._is_closed = mesh._is_closed
+    if "normals" in vars(mesh):
+        like = mesh.normals.shape == bare.vertices.shape and mesh.normals.dtype == np.float32
+        bare.normals = (
+            mesh.normals if like else _vectors(mesh.normals, "normals", len(bare.vertices))
+        )
+    return bare
 
 
 def empty_mesh() -> Mesh:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from tomosurf.core.arrays import Array, finite_array
 from tomosurf.core.content import Kind, is_two_valued, looks_like_labels
 from tomosurf.core.errors import InputError
-from tomosurf.core.geometry import Geometry
+from tomosurf.core.geometry import Geometry, regridded
 
 Box = tuple[slice, slice, slice]
 
@@ -91,15 +91,10 @@ class Volume:
         """One of "grey", "mask" and "labels", judged from the voxels."""
         if self.label_names:
             return "labels"
-        if self.is_mask:
+        if is_two_valued(self.data):
             return "mask"
         measured = self.modality in ("CT", "MR", "PT")
         return "labels" if not measured and looks_like_labels(self.data) else "grey"
-
-    @cached_property
-    def is_mask(self) -> bool:
-        """Whether the voxels are zero and at most one other, positive value."""
-        return is_two_valued(self.data)
 
     @property
     def corners(self) -> Array:
@@ -129,8 +124,8 @@ class Volume:
         parts += (slice(None),) * (3 - len(parts))
         kept = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
         data = _voxels(self.data[parts])
-        geometry = self.geometry.regridded(
-            [r.start for r in kept], [r.step for r in kept], len(data)
+        geometry = regridded(
+            self.geometry, [r.start for r in kept], [r.step for r in kept], len(data)
         )
         return replace(self, data=data, geometry=geometry)
 
@@ -156,20 +151,13 @@ class Volume:
         runs = [self[start:stop] for start, stop in pairwise(cuts)]
         return [replace(run, geometry=replace(run.geometry, lone_step=usual)) for run in runs]
 
-    def unmeasured(self, values: Array) -> Array:
-        """Which of some of this volume's values are padding, NaN or infinite."""
-        missing = ~np.isfinite(values)
-        if self.padding is not None:
-            missing |= (values >= self.padding[0]) & (values <= self.padding[1])
-        return missing
-
     def measured(self) -> "Volume":
         """The volume with padding, NaN and infinities replaced by the lowest measured value."""
         data = self.data
         finite = data.dtype.kind != "f" or np.isfinite((data.min(), data.max())).all()
         if finite and self.padding is None:
             return self
-        missing = self.unmeasured(data)
+        missing = unmeasured(self, data)
         if missing.all():
             raise InputError("The scan holds no measured value: every voxel is padding or NaN.")
         lowest = data.min(where=~missing, initial=data.flat[np.argmin(missing)])
@@ -208,6 +196,14 @@ class TimeSeries:
 
     def __getitem__(self, frame: int) -> Volume:
         return self.frames[frame]
+
+
+def unmeasured(scan: Volume, values: Array) -> Array:
+    """Which of some of a volume's values are padding, NaN or infinite."""
+    missing = ~np.isfinite(values)
+    if scan.padding is not None:
+        missing |= (values >= scan.padding[0]) & (values <= scan.padding[1])
+    return missing
 
 
 def on_one_grid(a: Volume, b: Volume) -> bool:

@@ -11,6 +11,7 @@ from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map, parallel_ranges
 from tomosurf.core.volume import Volume
 from tomosurf.phantoms import Phantom
+from tomosurf.phantoms.phantom import normal_on_surface
 from tomosurf.renderer.scene import Scene, rgba
 from tomosurf.renderer.view import Hits, View, no_hits, pixel_rays
 
@@ -54,4 +55,4 @@ def exact_mesh(phantom: Phantom) -> Mesh:
     parallel_map(sample, range(shape[0]))
     rough = marching_cubes(Structure(grid, 0.0))
     vertices = phantom.nearest(rough.vertices)
-    return Mesh(vertices, rough.faces, phantom.normal_on_surface(vertices))
+    return Mesh(vertices, rough.faces, normal_on_surface(phantom, vertices))

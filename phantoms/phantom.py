@@ -74,27 +74,18 @@ class Phantom:
 
     def normal(self, points: ArrayLike) -> Array:
         """The outward unit normal where the surface is nearest to each of (..., 3) points."""
-        return self.normal_on_surface(points if self.is_distance else self.nearest(points))
-
-    def normal_on_surface(self, points: ArrayLike) -> Array:
-        """`normal`, for points that are known to lie on the surface. It costs less."""
-        return -unit(self._slope(np.asarray(points, dtype=np.float64))[1])
+        return normal_on_surface(self, points if self.is_distance else self.nearest(points))
 
     def nearest(self, points: ArrayLike) -> Array:
         """The nearest point of the surface: step onto it, and slide along it (Chopp 2001)."""
         start = found = np.asarray(points, dtype=np.float64)
         for slide in (0,) if self.is_distance else (0, 0, 0.8, 0.8, 0.8, 0, 0):
-            value, gradient = self._slope(found)
+            value, gradient = _slope(self, found)
             normal, back = unit(gradient), start - found
             steepness = np.maximum(np.linalg.norm(gradient, axis=-1), 0.1)
             sideways = back - normal * np.sum(back * normal, axis=-1, keepdims=True)
             found = found - (value / steepness)[..., None] * normal + slide * sideways
         return found
-
-    def _slope(self, points: Array) -> tuple[Array, Array]:
-        value = self.at(points)
-        rises = [self.at(points + _NUDGE_MM * axis) - value for axis in np.eye(3)]
-        return value, np.stack(rises, axis=-1) / _NUDGE_MM
 
     def trace(self, starts: Array, steps: Array) -> tuple[Array, Array]:
         """The depths (inf for a miss) and normals at which rays, as of `Camera.rays`, first hit.
@@ -121,5 +112,16 @@ class Phantom:
             inside = self.at(starts + middle[:, None] * steps) >= 0
             before, after = np.where(inside, before, middle), np.where(inside, middle, after)
         depth, normals = np.full(hit.shape, np.inf), np.zeros((*hit.shape, 3))
-        depth[hit], normals[hit] = after, self.normal_on_surface(starts + after[:, None] * steps)
+        depth[hit], normals[hit] = after, normal_on_surface(self, starts + after[:, None] * steps)
         return depth.reshape(shape), normals.reshape(*shape, 3)
+
+
+def normal_on_surface(phantom: Phantom, points: ArrayLike) -> Array:
+    """`Phantom.normal`, for points that are known to lie on the surface. It costs less."""
+    return -unit(_slope(phantom, np.asarray(points, dtype=np.float64))[1])
+
+
+def _slope(phantom: Phantom, points: Array) -> tuple[Array, Array]:
+    value = phantom.at(points)
+    rises = [phantom.at(points + _NUDGE_MM * axis) - value for axis in np.eye(3)]
+    return value, np.stack(rises, axis=-1) / _NUDGE_MM

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, finite_array
 from tomosurf.core.errors import InputError, choose
-from tomosurf.core.mesh import Mesh, Points, join
+from tomosurf.core.mesh import Mesh, Points, checked, join
 from tomosurf.renderer.rasterizer import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
 from tomosurf.renderer.scene import Scene
 from tomosurf.renderer.view import Hits, View
@@ -21,7 +21,7 @@ def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) ->
     """colors: for each mesh, (n, 4) uint8 per vertex or (1, 4) for all of it."""
     normals_are = choose(_SHADINGS, shading, "shading")
     # Checked again, since arrays can be changed in place and a kernel trusts every index.
-    meshes = [mesh.checked() for mesh in meshes]
+    meshes = [checked(mesh) for mesh in meshes]
     parts = [
         Triangles(mesh.vertices, mesh.faces, mesh.normals, normals_are, color)
         for mesh, color in zip(meshes, colors, strict=True)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.geometry import jitter_mm
 from tomosurf.core.jit import inline
 from tomosurf.core.vectors import Vec, as_vec, dot, get, sub
 from tomosurf.core.volume import Volume
@@ -30,13 +31,13 @@ class Runs(NamedTuple):
 def runs_of(volume: Volume) -> Runs:
     geometry = volume.geometry
     origins, last = geometry.origins, len(geometry.origins) - 1
-    bends = np.linalg.norm(np.diff(geometry.steps, axis=0), axis=1) > geometry.jitter_mm
+    bends = np.linalg.norm(np.diff(geometry.steps, axis=0), axis=1) > jitter_mm(geometry)
     knots = np.array([0, *(np.flatnonzero(bends) + 1), last])
     if last == 0:
         steps = geometry.steps
     else:
         even = [np.interp(np.arange(last + 1), knots, origins[knots, axis]) for axis in range(3)]
-        if np.abs(np.transpose(even) - origins).max() > 2 * geometry.jitter_mm:  # A slow drift.
+        if np.abs(np.transpose(even) - origins).max() > 2 * jitter_mm(geometry):  # A slow drift.
             knots = np.arange(last + 1)
         steps = np.diff(origins[knots], axis=0) / np.diff(knots)[:, None]
     frames = np.stack(np.broadcast_arrays(steps, geometry.row_step, geometry.column_step), axis=2)

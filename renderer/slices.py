@@ -10,7 +10,7 @@ from tomosurf.core.arrays import Array, finite_number, kernel_samples, unit, who
 from tomosurf.core.colours import as_rgb, palette
 from tomosurf.core.errors import InputError, choose
 from tomosurf.core.jit import jit
-from tomosurf.core.mesh import Mesh
+from tomosurf.core.mesh import Mesh, checked
 from tomosurf.core.vectors import as_vec
 from tomosurf.core.volume import Volume, require_volume
 from tomosurf.renderer.camera import Camera, Size, view_of
@@ -46,7 +46,7 @@ def render_slice(
     colors: one for each mesh.
     zoom: magnifies about the middle of the meshes, or of the scan.
     """
-    meshes = [mesh.checked() for mesh in ([outline] if isinstance(outline, Mesh) else outline)]
+    meshes = [checked(mesh) for mesh in ([outline] if isinstance(outline, Mesh) else outline)]
     if colors is None:
         colors = [_OUTLINE] if len(meshes) == 1 else palette(len(meshes))
     if len(colors) != len(meshes):

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError, ReadError, WriteError
-from tomosurf.core.mesh import Mesh
+from tomosurf.core.mesh import Mesh, checked
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import file_stem
 from tomosurf.core.volume import TimeSeries, Volume
@@ -132,14 +132,14 @@ def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> N
 
     suffix = check_output(path, "mesh")
     if isinstance(meshes, Mesh):
-        write_mesh(meshes.checked(), path, space)
+        write_mesh(checked(meshes), path, space)
     elif not meshes or not all(isinstance(mesh, Mesh) for mesh in meshes.values()):
         raise InputError("A dict to be saved must map one or more names to meshes.")
     elif suffix == ".glb":
-        write_scene({str(name): mesh.checked() for name, mesh in meshes.items()}, path, space)
+        write_scene({str(name): checked(mesh) for name, mesh in meshes.items()}, path, space)
     else:
         for mesh, part in zip(meshes.values(), part_paths(meshes, path), strict=True):
-            write_mesh(mesh.checked(), part, space)
+            write_mesh(checked(mesh), part, space)
 
 
 def _save_scan(scan: Volume | TimeSeries, path: Path) -> None:

@@ -15,6 +15,7 @@ from tomosurf.algorithms.interpolation.outputs import refined
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError
+from tomosurf.core.geometry import regridded
 from tomosurf.core.structure import Structure
 from tomosurf.core.transforms import degrees_turned, rigid, transformed
 from tomosurf.core.volume import Volume
@@ -82,13 +83,13 @@ def _coarsened(volume: Volume, step_mm: float) -> Volume:
         starts = np.arange(0, data.shape[axis], block)
         counts = np.diff(starts, append=data.shape[axis]).reshape(-1, *[1] * (2 - axis))
         data = np.add.reduceat(data, starts, axis, dtype=np.float32) / counts.astype(np.float32)
-    return Volume(data, volume.geometry.regridded((np.array(blocks) - 1) / 2, blocks, len(data)))
+    return Volume(data, regridded(volume.geometry, (np.array(blocks) - 1) / 2, blocks, len(data)))
 
 
 def _padded(volume: Volume, margin_mm: float) -> Volume:
     margins = np.ceil(margin_mm / np.array(volume.spacing)).astype(int)
     data = np.pad(volume.data, margins[:, None], mode="edge")
-    return Volume(data, volume.geometry.regridded(-margins, (1, 1, 1), len(data)))
+    return Volume(data, regridded(volume.geometry, -margins, (1, 1, 1), len(data)))
 
 
 def _sample(volume: Volume, points: Array) -> Array:

@@ -11,6 +11,7 @@ from tomosurf.algorithms.interpolation.outputs import labels_at
 from tomosurf.algorithms.segmentation.labels import labels_in
 from tomosurf.core.arrays import Array, whole_number
 from tomosurf.core.errors import InputError, log
+from tomosurf.core.geometry import resliced
 from tomosurf.core.text import some_of
 from tomosurf.core.volume import Volume, require_volume
 
@@ -47,7 +48,7 @@ def fill_between_slices(
     numbers = _checked(drawn, _occupied(stack.data, 0), stack.shape[0])
     log.info("Filling along axis %d, between the slices %s.", axis, some_of(numbers, 12))
 
-    given = Volume(stack.data[numbers], stack.geometry.resliced(numbers.astype(np.float64)))
+    given = Volume(stack.data[numbers], resliced(stack.geometry, numbers.astype(np.float64)))
     missing = np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers)
     filled = stack.data.copy()
     if missing.size:

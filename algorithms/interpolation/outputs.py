@@ -9,7 +9,7 @@ import numpy as np
 
 from tomosurf.algorithms.interpolation.distance import FAR
 from tomosurf.algorithms.interpolation.positions import slice_numbers, surface_positions
-from tomosurf.algorithms.interpolation.sweep import Method, pixel_margin, resliced, sweep
+from tomosurf.algorithms.interpolation.sweep import Method, on_new_slices, pixel_margin, sweep
 from tomosurf.core.arrays import Array
 from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
@@ -26,7 +26,7 @@ def mask_at(structure: Structure, method: Method, positions: Array, bridge_voids
             np.greater_equal(field, 0, out=window[n])
 
         sweep(structure[:, box[1], box[2]], method, positions, receive, bridge_voids=bridge_voids)
-    return resliced(scan, positions, mask)
+    return on_new_slices(scan, positions, mask)
 
 
 def field_at(
@@ -46,7 +46,7 @@ def field_at(
 
     sweep(structure, method, positions, receive, bridge_voids=bridge_voids)
     field[missed] = unknown
-    return resliced(scan, positions, field)
+    return on_new_slices(scan, positions, field)
 
 
 def cropped(stack: Structure) -> Structure:
@@ -106,5 +106,5 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
 
     for rank, box in track(list(enumerate(find_objects(ranks), start=1)), "Labels"):
         add(rank, box)
-    result = resliced(scan, positions, labels)
+    result = on_new_slices(scan, positions, labels)
     return replace(result, label_names=scan.label_names, overlaps=scan.overlaps)

@@ -6,6 +6,7 @@ import numpy as np
 
 from tomosurf.algorithms.interpolation.distance import euclidean_distance
 from tomosurf.core.arrays import Array, positive_number
+from tomosurf.core.geometry import regridded
 from tomosurf.core.limits import check_limit
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map
@@ -61,5 +62,5 @@ class _Grid:
         )
 
     def volume(self, images: list[Array]) -> Volume:
-        geometry = self._scan.geometry.regridded((0, *self._first), (1, *self._steps), len(images))
+        geometry = regridded(self._scan.geometry, (0, *self._first), (1, *self._steps), len(images))
         return Volume(np.stack(images), geometry, sources=self._scan.sources)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, finite_array, positive_number
 from tomosurf.core.errors import InputError
+from tomosurf.core.geometry import jitter_mm, slices_at
 from tomosurf.core.limits import check_limit
 from tomosurf.core.volume import Volume
 
@@ -35,7 +36,7 @@ def output_positions(scan: Volume, positions: ArrayLike | None, gap: float | Non
         check_limit("voxels", len(wanted) * pixels, "The interpolated volume")
         return wanted
     gap = _default_gap(scan) if gap is None else positive_number(gap, "The gap")
-    steps = float(scan.slice_positions[-1] + min(scan.geometry.jitter_mm, gap / 2)) / gap
+    steps = float(scan.slice_positions[-1] + min(jitter_mm(scan.geometry), gap / 2)) / gap
     check_limit("voxels", (steps + 1) * pixels, f"A volume with slices {gap:g} mm apart")
     return gap * np.arange(math.floor(steps) + 1)
 
@@ -46,7 +47,7 @@ def _default_gap(scan: Volume) -> float:
     if len(given) == 1:
         return pixel
     least = max(1, math.ceil(given[-1] / min(pixel, scan.spacing[0]) * 0.98))
-    jitter = scan.geometry.jitter_mm
+    jitter = jitter_mm(scan.geometry)
     for steps in range(least, min(2 * least, least + 5_000) + 1):
         gap = float(given[-1] / steps)
         if np.abs(np.round(given / gap) * gap - given).max() <= jitter:
@@ -72,7 +73,7 @@ def surface_positions(scan: Volume) -> Array:
 
 def slice_numbers(scan: Volume, positions: Array) -> Array:
     """Fractional slice numbers. Those that nearly name a given slice name it exactly."""
-    numbers = scan.geometry.slices_at(positions)
+    numbers = slices_at(scan.geometry, positions)
     whole = np.round(numbers)
     given = scan.slice_positions[np.clip(whole, 0, scan.shape[0] - 1).astype(np.intp)]
-    return np.where(np.abs(positions - given) <= scan.geometry.jitter_mm, whole, numbers)
+    return np.where(np.abs(positions - given) <= jitter_mm(scan.geometry), whole, numbers)

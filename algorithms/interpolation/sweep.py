@@ -8,6 +8,7 @@ import numpy as np
 from tomosurf.algorithms.interpolation.classic import Slicer
 from tomosurf.algorithms.interpolation.positions import slice_numbers
 from tomosurf.core.arrays import Array
+from tomosurf.core.geometry import resliced, slices_at
 from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map, split, thread_count
@@ -67,7 +68,7 @@ def pixel_margin(scan: Volume) -> int:
     return 4 + math.ceil(gaps.max() / min(scan.spacing[1:]))
 
 
-def resliced(scan: Volume, positions: Array, data: Array) -> Volume:
+def on_new_slices(scan: Volume, positions: Array, data: Array) -> Volume:
     """A volume of `data`, whose slices lie at `positions` along the stack of `scan`."""
-    geometry = scan.geometry.resliced(scan.geometry.slices_at(positions))
+    geometry = resliced(scan.geometry, slices_at(scan.geometry, positions))
     return Volume(data, geometry, sources=scan.sources)

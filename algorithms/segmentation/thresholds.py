@@ -3,9 +3,10 @@
 import numpy as np
 
 from tomosurf.core.arrays import finite_number
+from tomosurf.core.content import is_two_valued
 from tomosurf.core.errors import InputError
 from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import Volume, unmeasured
 
 _SAMPLES_FOR_A_LEVEL = 2_000_000
 
@@ -39,7 +40,7 @@ def threshold(scan: Volume, lower: float | None, upper: float | None) -> Structu
 def _at_least(scan: Volume, level: float) -> Structure:
     description = f"values >= {level:g}"
     # Two values tell nothing about where between them the boundary lies, whatever the level.
-    if scan.is_mask:
+    if is_two_valued(scan.data):
         return Structure.of_mask(scan.with_data(scan.data >= level), description)
     return Structure(scan, level, description)
 
@@ -49,7 +50,7 @@ def automatic_level(scan: Volume) -> float:
     from skimage.filters import threshold_otsu
 
     values = scan.data.ravel()[:: max(1, scan.data.size // _SAMPLES_FOR_A_LEVEL) | 1]
-    values = values[~scan.unmeasured(values)].astype(np.float64)
+    values = values[~unmeasured(scan, values)].astype(np.float64)
     if values.size == 0 or values.min() == values.max():
         raise InputError(
             "The scan is of one value nearly throughout, so no level can be chosen. Give a level."

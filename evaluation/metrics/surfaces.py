@@ -6,11 +6,12 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, degrees_between, whole_number
 from tomosurf.core.errors import InputError
-from tomosurf.core.mesh import Mesh
+from tomosurf.core.mesh import Mesh, checked
 from tomosurf.core.mesh_measures import face_areas, face_vectors
 from tomosurf.evaluation.exact import exact_mesh
 from tomosurf.evaluation.metrics.nearest import TriangleTree, nearest_triangles, triangle_tree
 from tomosurf.phantoms import Phantom
+from tomosurf.phantoms.phantom import normal_on_surface
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
 _PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))
@@ -30,7 +31,7 @@ class Reference:
 
     def __init__(self, truth: Mesh | Phantom, samples: int) -> None:
         self.phantom = truth if isinstance(truth, Phantom) else None
-        self.mesh = exact_mesh(truth) if isinstance(truth, Phantom) else truth.checked()
+        self.mesh = exact_mesh(truth) if isinstance(truth, Phantom) else checked(truth)
         self._points = spread_points(self.mesh, samples, "reference")[0]
         if self.phantom:
             self._points = self.phantom.nearest(self._points)
@@ -46,12 +47,12 @@ class Reference:
             distances = np.maximum(
                 np.linalg.norm(nearest - points, axis=1), np.abs(self.phantom.at(points))
             )
-            return distances, self.phantom.normal_on_surface(nearest)
+            return distances, normal_on_surface(self.phantom, nearest)
         distances, faces = nearest_triangles(self._tree, points)
         return distances, face_vectors(self.mesh.vertices, self._tree.faces[faces])
 
     def score(self, mesh: Mesh) -> dict[str, float]:
-        mesh, phantom, count = mesh.checked(), self.phantom, len(self._points)
+        mesh, phantom, count = checked(mesh), self.phantom, len(self._points)
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
         tree = triangle_tree(mesh)

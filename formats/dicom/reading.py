@@ -11,7 +11,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array, unit
 from tomosurf.core.errors import ReadError, warn
-from tomosurf.core.geometry import Geometry
+from tomosurf.core.geometry import Geometry, missing_slices
 from tomosurf.core.limits import check_limit
 from tomosurf.core.progress import track
 from tomosurf.core.text import natural_order, some_of
@@ -154,7 +154,7 @@ def _warn_of_gaps(geometry: Geometry, images: list[Image]) -> None:
             f"at {heights[gap + 1]:.5g} mm)"
         )
 
-    if (missing := np.setdiff1d(geometry.missing_slices, voids)).size:
+    if (missing := np.setdiff1d(missing_slices(geometry), voids)).size:
         warn(
             f"Slices may be missing: there is a gap of {some_of(map(place, missing), 3)}, where "
             f"{geometry.spacing[0]:.4g} mm is usual. Every slice keeps its true position."

@@ -9,7 +9,7 @@ import numpy as np
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.algorithms.segmentation.labels import labels_in
 from tomosurf.core.text import some_of
-from tomosurf.core.volume import TimeSeries, Volume
+from tomosurf.core.volume import TimeSeries, Volume, unmeasured
 from tomosurf.formats.arrays import Scan, first_frame
 
 _KINDS = {"grey": "grey values", "mask": "a mask", "labels": "a label map"}
@@ -63,7 +63,7 @@ def _irregularities(volume: Volume) -> Iterator[str]:
             f"Slices are {ratio:.1f} times as far apart as pixels, so a surface taken from "
             "them as they are shows terraces. `tomosurf mesh` allows for that."
         )
-    if missing := int(np.count_nonzero(volume.unmeasured(volume.data))):
+    if missing := int(np.count_nonzero(unmeasured(volume, volume.data))):
         mark = f"the padding value {volume.padding[0]:g}" if volume.padding else "NaN or infinity"
         yield (
             f"{missing / volume.data.size:.1%} of the voxels hold {mark}: nothing was measured "
