@@ -12,9 +12,13 @@ from tomosurf.algorithms.fusion.result import Fusion
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
 from tomosurf.core.errors import InputError, configure, warn
 from tomosurf.core.structure import Structure
+from tomosurf.core.transforms import degrees_turned
 from tomosurf.core.volume import Volume
 
 _LEAST_AGREEMENT = 0.7
+
+# A larger turn than this is doubted if it leaves less agreement than this.
+_SURE_DEGREES, _SURE_AGREEMENT = 6.0, 0.9
 
 
 def fuse(
@@ -69,6 +73,12 @@ def fuse(
             warn(
                 f"Scans 1 and {n} disagree: where both have voxels, their Dice overlap is only "
                 f"{agreement:.2f}. Check that each shows the same structure, at a fitting level."
+            )
+        elif agreement < _SURE_AGREEMENT and degrees_turned(pose) > _SURE_DEGREES:
+            warn(
+                f"Scan {n} was turned by {degrees_turned(pose):.1f} degrees, and its Dice overlap "
+                f"with scan 1 is still only {agreement:.2f}. That may follow a difference in the "
+                "selection, not a movement. Check each level, or use `--no-register`."
             )
         poses.append(pose)
         agreements.append(float(agreement))

@@ -61,6 +61,15 @@ def test_scans_that_disagree_give_a_warning_and_those_apart_are_refused(method):
         ts.fuse([AXIAL.mask(sphere(9)), SAGITTAL.mask(sphere(9).posed(shift=(0, 90, 0)))], method)
 
 
+def test_where_scans_contradict_each_other_the_surface_runs_midway():
+    scans = [AXIAL.mask(sphere(20)), SAGITTAL.mask(rounded_box((40, 40, 40), 6))]
+    with pytest.warns(ts.TomosurfWarning, match="disagree"):
+        mesh = ts.fuse(scans, register=False).mesh
+    assert (mesh.validity.components, mesh.validity.genus) == (1, 0)
+    towards_a_corner = (mesh.vertices @ np.ones(3)).max() / np.sqrt(3)
+    assert towards_a_corner == pytest.approx((20 + 14 * np.sqrt(3) + 6) / 2, abs=1.5)
+
+
 def dual(scans, **options):
     return ts.fuse(scans, "dual-surface-nets", register=False, **options)
 

@@ -34,6 +34,12 @@ class Evidence(NamedTuple):
     pixels: Array
     sides: Array
 
+    def only(self, outline: Array, pixels: Array) -> "Evidence":
+        """The chosen outline points, and the chosen pixels."""
+        return Evidence._make(
+            [*(each[outline] for each in self[:-2]), self.pixels[pixels], self.sides[pixels]]
+        )
+
 
 def evidence_of(
     stack: Structure, to_places: Callable[[Array], Array], stride: int, reach: float

@@ -59,9 +59,7 @@ def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *,
     (on_outline, used), (on_pixels, near) = (
         probes_at(band.numbers, each) for each in (outline, pixels)
     )
-    evidence = Evidence._make(
-        [*(each[used] for each in evidence[:-2]), pixels[near], evidence.sides[near]]
-    )
+    evidence = evidence.only(used, near)
 
     solution = prior = band.distances[solved]
     holds, held = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)
