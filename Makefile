@@ -31,8 +31,8 @@ format: $(VENV)/.everything
 bench: $(VENV)/.everything  ## needs TOMOSURF_DATA, and nothing else running
 	$(BIN)/pytest benchmarks
 
-baseline: $(VENV)/.everything  ## accept today's phantom figures and reference pictures
-	TOMOSURF_ACCEPT=1 $(BIN)/pytest tests/evaluation/test_regression.py
+baseline: $(VENV)/.everything  ## accept today's phantom figures, pictures and public names
+	TOMOSURF_ACCEPT=1 $(BIN)/pytest tests/evaluation/test_regression.py tests/test_public_names.py
 
 figures tables: $(VENV)/.everything  ## redraw the manual's pictures; print its measured tables
 	PYTHONPATH=tests $(BIN)/python docs/$@.py

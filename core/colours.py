@@ -1,6 +1,8 @@
 """Colours, as (red, green, blue) from 0 to 1 in sRGB."""
 
 import colorsys
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +23,17 @@ def palette(count: int) -> list[Rgb]:
         colorsys.hsv_to_rgb((0.02 + 0.618034 * n) % 1, 0.55 - 0.1 * (n % 3), 0.92)
         for n in range(count)
     ]
+
+
+def one_each(colours: Any, count: int) -> list[Rgb]:
+    """For so many objects: from one colour for all, one for each, or None for the `palette`."""
+    if colours is None:
+        return palette(count)
+    if isinstance(colours, str) or all(isinstance(each, Real) for each in colours):
+        return [as_rgb(colours)] * count
+    if len(colours) != count:
+        raise InputError(f"Give one colour, or one for each mesh: {count}, not {len(colours)}.")
+    return [as_rgb(each) for each in colours]
 
 
 def as_rgb(colour: str | ArrayLike) -> Rgb:

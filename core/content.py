@@ -6,7 +6,7 @@ import numpy as np
 
 from tomosurf.core.arrays import Array
 
-Kind = Literal["grey", "mask", "labels"]
+Kind = Literal["gray", "mask", "labels"]
 
 # Up to this value, whole numbers are labels however they are arranged. No scan is so coarse.
 _SURELY_A_LABEL = 15

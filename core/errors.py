@@ -3,9 +3,9 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
@@ -62,7 +62,24 @@ def choose(table: Mapping[str, T], name: object, kind: str) -> T:
     """Look `name` up in a table of methods or presets, and list the choices if it is not there."""
     if isinstance(name, str) and name in table:
         return table[name]
-    raise InputError(f"There is no {kind} called {name!r}. Choose from: {', '.join(table)}.")
+    hint = " A level goes in `level=`." if isinstance(name, int | float) else ""
+    raise InputError(f"There is no {kind} called {name!r}. Choose from: {', '.join(table)}.{hint}")
+
+
+def require(value: object, kind: type[T], remedy: str = "") -> T:
+    """`value`, if it is of this class."""
+    if not isinstance(value, kind):
+        raise InputError(
+            f"Expected a {kind.__name__}, not {type(value).__name__}. {remedy}".strip()
+        )
+    return value
+
+
+def several(value: object) -> list[Any]:
+    """A list, where one name or other single thing may stand for a list of one."""
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [value]
 
 
 def configure(
@@ -74,5 +91,8 @@ def configure(
     known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     if unknown := [option for option in options if option not in known]:
         offer = f"Its options are: {', '.join(known)}." if known else "It takes none."
-        raise InputError(f"The {kind} {name!r} has no option {unknown[0]!r}. {offer}")
+        raise InputError(
+            f"The {kind} {name!r} has no option {unknown[0]!r}. {offer} "
+            "Options that choose a structure belong to `segment`."
+        )
     return partial(method, **options)

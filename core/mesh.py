@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, unit
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, require
 from tomosurf.core.threads import parallel_ranges
 
 if TYPE_CHECKING:
@@ -113,6 +113,7 @@ class Points:
 
 def checked(mesh: Mesh) -> Mesh:
     """The same arrays, checked anew, in case they have been changed in place."""
+    require(mesh, Mesh, "`load_mesh` reads one from a file, and `surface` makes one from a scan.")
     bare = Mesh(mesh.vertices, mesh.faces)
     bare._is_closed = mesh._is_closed
     if "normals" in vars(mesh):

@@ -27,7 +27,7 @@ class Structure:
     inverted: bool = False
 
     @classmethod
-    def of_mask(cls, mask: Volume, description: str = "") -> "Structure":
+    def from_mask(cls, mask: Volume, description: str = "") -> "Structure":
         """The non-zero voxels of `mask`."""
         return cls(mask.with_data(mask.data.astype(np.bool_, copy=False)), 0.5, description)
 

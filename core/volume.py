@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, finite_array
 from tomosurf.core.content import Kind, is_two_valued, looks_like_labels
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, require
 from tomosurf.core.geometry import Geometry, regridded
 
 Box = tuple[slice, slice, slice]
@@ -41,6 +41,7 @@ class Volume:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _voxels(self.data))
+        require(self.geometry, Geometry, "For a spacing, use `Volume.from_array`.")
         if len(self.geometry.origins) != len(self.data):
             raise InputError(
                 f"There are {len(self.data)} slices but {len(self.geometry.origins)} origins."
@@ -88,13 +89,13 @@ class Volume:
 
     @cached_property
     def kind(self) -> Kind:
-        """One of "grey", "mask" and "labels", judged from the voxels."""
+        """One of "gray", "mask" and "labels", judged from the voxels."""
         if self.label_names:
             return "labels"
         if is_two_valued(self.data):
             return "mask"
         measured = self.modality in ("CT", "MR", "PT")
-        return "labels" if not measured and looks_like_labels(self.data) else "grey"
+        return "labels" if not measured and looks_like_labels(self.data) else "gray"
 
     @property
     def corners(self) -> Array:
@@ -113,7 +114,10 @@ class Volume:
         return self.geometry.world_to_index(points)
 
     def with_data(self, data: Array) -> "Volume":
-        """Other voxels, of another meaning, in the same place."""
+        """Other voxels, of another meaning, in the same place.
+
+        To keep the modality and the label names, use `dataclasses.replace(scan, data=data)`.
+        """
         return Volume(data, self.geometry, sources=self.sources)
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> "Volume":
@@ -152,7 +156,8 @@ class Volume:
         return [replace(run, geometry=replace(run.geometry, lone_step=usual)) for run in runs]
 
     def measured(self) -> "Volume":
-        """The volume with padding, NaN and infinities replaced by the lowest measured value."""
+        """The volume with padding and NaN set to the lowest measured value, and each infinity to
+        the lowest or the highest."""
         data = self.data
         finite = data.dtype.kind != "f" or np.isfinite((data.min(), data.max())).all()
         if finite and self.padding is None:
@@ -160,8 +165,11 @@ class Volume:
         missing = unmeasured(self, data)
         if missing.all():
             raise InputError("The scan holds no measured value: every voxel is padding or NaN.")
-        lowest = data.min(where=~missing, initial=data.flat[np.argmin(missing)])
-        return replace(self, data=np.where(missing, lowest, data), padding=None)
+        first = data.flat[np.argmin(missing)]
+        filled = np.where(missing, data.min(where=~missing, initial=first), data)
+        if not finite:
+            filled[data == np.inf] = filled.max()
+        return replace(self, data=filled, padding=None)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -213,16 +221,11 @@ def on_one_grid(a: Volume, b: Volume) -> bool:
 
 def require_volume(scan: object) -> Volume:
     """`scan`, or an error that says how to get a volume from it."""
-    if isinstance(scan, Volume):
-        return scan
     if isinstance(scan, TimeSeries):
         raise InputError(
             f"This is a time series of {len(scan)} frames. Choose one: `--frame 0` or `scan[0]`."
         )
-    raise InputError(
-        f"Expected a Volume, not {type(scan).__name__}. "
-        "Use `load` for a path, and `Volume.from_array` for an array."
-    )
+    return require(scan, Volume, "Use `load` for a path, and `Volume.from_array` for an array.")
 
 
 def _voxels(data: ArrayLike) -> Array:

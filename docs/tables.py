@@ -88,7 +88,7 @@ def surfaces():
     found = {}
     for pixel, gap in (0.8, 0.8), (0.5, 4):
         found |= scores(phantoms, experiments=["surfaces"], pixel=pixel, gaps=[gap], methods=[VTK])
-        columns += [(given, gap) for given in ("grey", "mask")]
+        columns += [(given, gap) for given in ("gray", "mask")]
     table(
         ["Method", "Thin, grey", "Thin, mask", "Thick, grey", "Thick, mask"],
         [

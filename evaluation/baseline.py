@@ -1,7 +1,7 @@
 """Comparing results with stored ones."""
 
 from tomosurf.core.arrays import finite_number
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, require
 from tomosurf.evaluation.metrics import METRICS
 from tomosurf.evaluation.results import Results
 
@@ -12,6 +12,8 @@ def regressions(results: Results, baseline: Results, *, tolerance: float = 0.02)
     tolerance: the share of its distance from the ideal by which a figure may worsen. Each metric
         has a small absolute slack too, for rounding that differs between processors.
     """
+    for each in results, baseline:
+        require(each, Results, "`Results.load` reads a results.json.")
     check_baseline(baseline, tolerance)
     now = {row.key: row for row in results.rows}
     found = []

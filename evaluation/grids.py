@@ -11,7 +11,7 @@ from tomosurf.algorithms.surface import SURFACES
 from tomosurf.algorithms.surface.meshing import surface
 from tomosurf.core.arrays import whole_number
 from tomosurf.core.colours import IVORY
-from tomosurf.core.errors import choose
+from tomosurf.core.errors import choose, several
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.progress import track
@@ -111,9 +111,9 @@ def compare(
     size, zoom: of each picture.
     """
     kind = choose({**_COMPARISONS, "stages": _COMPARISONS["surfaces"]}, what, "comparison")
-    methods = list(methods or kind.methods)
-    factors = [whole_number(nth, "every") for nth in every or kind.every]
-    cameras = [Camera(view, size, zoom=zoom) for view in views or kind.views]
+    methods = several(methods or kind.methods)
+    factors = [whole_number(nth, "every") for nth in several(every or kind.every)]
+    cameras = [Camera(view, size, zoom=zoom) for view in several(views or kind.views)]
     height, width = cameras[0].shape
     check_limit("pixels", height * width * len(cameras) * len(factors) * len(methods), "The grid")
     if isinstance(subject, Phantom):

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from tomosurf.algorithms.segmentation import Label, Level
 from tomosurf.core.arrays import positive_number, whole_number
-from tomosurf.core.errors import InputError, choose, log, warn
+from tomosurf.core.errors import InputError, choose, log, several, warn
 from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
-from tomosurf.core.text import printable
+from tomosurf.core.text import printable, some_of
 from tomosurf.core.volume import TimeSeries, Volume
 from tomosurf.evaluation.cohort import run_jobs
-from tomosurf.evaluation.entrants import Entrants, MethodSpec
+from tomosurf.evaluation.entrants import Entrants, MethodSpec, name_of
 from tomosurf.evaluation.experiments import EXPERIMENTS
 from tomosurf.evaluation.jobs import Job, Outcome, Settings, Source
 from tomosurf.evaluation.results import Results
@@ -51,7 +51,7 @@ def evaluate(
     label: Label = None,
     methods: Sequence[MethodSpec] = (),
     experiments: Sequence[str] | None = None,
-    factors: Sequence[int] = (2, 3, 4, 5),
+    every: Sequence[int] = (2, 3, 4, 5),
     gaps: Sequence[float] = (1.0, 2.0, 4.0),
     pixel: float = 1.0,
     series: int | str | None = None,
@@ -71,22 +71,21 @@ def evaluate(
     methods: outside methods to score beside Tomosurf's, as functions or "module:function"; see
         docs/evaluation.md. If some of Tomosurf's own are named, the rest of those are left out.
     experiments: by default, those that suit each subject.
-    factors: every nth slice is kept, for each n.
+    every: every nth slice is kept, for each n.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
     pixel: the pixel size in mm at which phantoms are scanned for dropped slices and surfaces.
     series, spacing: as for `load`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask cluster to use instead. Its workers must see the same paths.
     """
-    for name in experiments or ():
+    experiments = several(experiments or ())
+    for name in experiments:
         choose(dict.fromkeys(EXPERIMENTS), name, "experiment")
     settings = Settings(
         tuple(dict.fromkeys(experiments)) if experiments else None,
-        tuple(
-            dict.fromkeys([methods] if isinstance(methods, str) or callable(methods) else methods)
-        ),
-        tuple(sorted({whole_number(factor, "A factor", least=2) for factor in factors})),
-        tuple(sorted({positive_number(gap, "A gap") for gap in gaps})),
+        tuple(dict.fromkeys(several(methods))),
+        tuple(sorted({whole_number(factor, "every", least=2) for factor in several(every)})),
+        tuple(sorted({positive_number(gap, "A gap") for gap in several(gaps)})),
         positive_number(pixel, "The pixel size"),
         level,
         label,
@@ -110,6 +109,10 @@ def evaluate(
         settings.as_json(),
         _versions(),
     )
+    if results.rows and (
+        idle := set(map(name_of, settings.methods)) - {row.method for row in results.rows}
+    ):
+        warn(f"No experiment that was run takes {some_of(sorted(idle))}.")
     for name, outcome in outcomes.items():
         for warning in outcome.warnings:
             warn(f"{name}: {warning}")

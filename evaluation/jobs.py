@@ -41,7 +41,7 @@ class Settings:
 
     experiments: tuple[str, ...] | None
     methods: tuple[MethodSpec, ...]
-    factors: tuple[int, ...]
+    every: tuple[int, ...]
     gaps: tuple[float, ...]
     pixel: float
     level: Level
@@ -110,7 +110,7 @@ def run_job(job: Job) -> Outcome:
             for name, subject, usual in _subjects(job):
                 pictures = settings.pictures and len(outcome.figures) < 8
                 bench = Bench(
-                    name, entrants, settings.factors, settings.gaps, settings.pixel, pictures
+                    name, entrants, settings.every, settings.gaps, settings.pixel, pictures
                 )
                 for experiment in settings.experiments or usual:
                     EXPERIMENTS[experiment](subject, bench)
@@ -145,7 +145,7 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
     unchosen = settings.level is None and settings.label is None
     if isinstance(source, Phantom):
         usual = tuple(e for e in EXPERIMENTS if e != "fusion" or source.name in _FIXING_A_POSE)
-        yield job.name, source, ("displays",) if source.grey else usual
+        yield job.name, source, ("displays",) if source.signal else usual
     elif isinstance(source, TimeSeries):
         frames = segment_frames(source, settings.level, settings.label)
         yield job.name, Moving(frames, source.times), ("time",)

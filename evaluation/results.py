@@ -26,7 +26,7 @@ class Row:
 
     experiment: its name, as in `evaluate(experiments=...)`.
     subject: a phantom's name, or a scan's file name.
-    input: "mask" or "grey".
+    input: "mask" or "gray".
     setting: what the experiment varies: n where every nth slice or frame is kept, or a gap in mm.
     scores: by metric. Empty for a failure.
     seconds: the method's own run time.

@@ -39,8 +39,9 @@ def labelled_grid(
 
 def _caption(text: str, width: int, height: int) -> Image.Image:
     text = printable(text)
-    full_length = ImageFont.load_default(height / 2).getlength(text)
-    font = ImageFont.load_default(max(1, height / 2 * min(1, 0.95 * width / (full_length or 1))))
+    for size in range(height // 2, 0, -1):
+        if (font := ImageFont.load_default(size)).getlength(text) <= 0.97 * width:
+            break
     strip = Image.new("RGB", (width, height), BACKGROUND)
     ImageDraw.Draw(strip).text((width / 2, height / 2), text, _INK, font, "mm")
     return strip

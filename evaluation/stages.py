@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from tomosurf.algorithms.surface import contours
+from tomosurf.algorithms.surface.contours import matching, sections
 from tomosurf.algorithms.surface.meshing import surface
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError
@@ -22,41 +22,41 @@ def stage_figure(stack: Structure, size: int) -> Picture:
         raise InputError("The stages need two neighbouring slices with something inside.")
     stack, k = stack[:, box[1], box[2]], int(np.argmax(pairs))
     pixel_mm, masks = stack.volume.spacing[1:], stack.mask.data[k : k + 2]
-    flooded = [contours.flood_holes(mask) for mask in masks]
-    sections = [contours.trace(mask, pixel_mm=pixel_mm) for mask in flooded]
-    lower = max(sections[0], key=len)
+    flooded = [sections.flood_holes(mask) for mask in masks]
+    traced = [sections.trace(mask, pixel=pixel_mm) for mask in flooded]
+    lower = max(traced[0], key=len)
     upper = min(
-        sections[1],
+        traced[1],
         key=lambda each: (
             abs(len(each) - len(lower)) + np.linalg.norm(each.mean(axis=0) - lower.mean(axis=0))
         ),
     )
-    table = contours.similarity_table(
-        *(each[contours.dominant_points(each)] for each in (lower, upper))
+    table = matching.similarity_table(
+        *(each[matching.dominant_points(each)] for each in (lower, upper))
     )
 
     figure = Figure((12, 12), dpi=size / 4, layout="constrained")
     panels = iter(figure.subplots(3, 3).ravel())
-    labels = np.ma.masked_equal(contours.label_sections(flooded[0]), 0)
+    labels = np.ma.masked_equal(sections.label_sections(flooded[0]), 0)
     for title, image, colors in (
         (f"A. Slice {k}", stack.volume.data[k], "gray_r" if stack.inverted else "gray"),
         ("B. Threshold", masks[0], "gray"),
         ("C. Holes flooded, sections labelled", labels % 10, "tab10"),
-        ("D. Canny edges", contours.canny_edges(flooded[0]), "gray_r"),
+        ("D. Canny edges", sections.canny_edges(flooded[0]), "gray_r"),
     ):
         (axes := next(panels)).imshow(image, cmap=colors, aspect=pixel_mm[0] / pixel_mm[1])
         axes.set(title=title, xticks=[], yticks=[])
     (axes := next(panels)).set(title="E. Ordered points; dominant points", aspect=1, xlabel="mm")
     for contour in lower, upper:
         axes.plot(
-            *contour.T, ".-", markevery=contours.dominant_points(contour).tolist(), linewidth=1
+            *contour.T, ".-", markevery=matching.dominant_points(contour).tolist(), linewidth=1
         )
     axes.invert_yaxis()
     (axes := next(panels)).set(title="F. Polar form", xlabel="degrees", ylabel="mm from the centre")
     for contour in lower, upper:
-        axes.plot(*contours.polar_form(contour)[::-1], linewidth=1)
+        axes.plot(*sections.polar_form(contour)[::-1], linewidth=1)
     (axes := next(panels)).imshow(table, aspect="auto")
-    axes.plot(*contours.similarity_path(table).T[::-1], "r.")
+    axes.plot(*matching.similarity_path(table).T[::-1], "r.")
     axes.set(title="G. Similarity table and its path", xlabel="upper points", ylabel="lower points")
     for title, image in (
         ("H. The band between the two", _band(lower, upper, size)),
@@ -76,7 +76,7 @@ def stage_figure(stack: Structure, size: int) -> Picture:
 def _band(lower: Array, upper: Array, size: int) -> Array:
     """With the slices drawn apart, and each triangle in the colour of the slice it stands on."""
     heights = np.repeat((0, np.ptp(lower, axis=0).max() / 4), (len(lower), len(upper)))
-    faces = contours.triangulate(lower, upper)
+    faces = matching.triangulate(lower, upper)
     corners = np.column_stack((np.vstack((lower, upper)), heights))[faces].reshape(-1, 3)
     on_top = np.repeat((faces >= len(lower)).sum(axis=1) == 2, 3)
     mesh = Mesh(corners, np.arange(len(corners)).reshape(-1, 3))

@@ -11,6 +11,7 @@ from tomosurf.core.colours import palette
 from tomosurf.core.errors import WriteError, choose
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh, join
+from tomosurf.core.text import printable
 from tomosurf.core.validity import merge_equal_points
 from tomosurf.formats.arrays import FLIP_XY, reading
 from tomosurf.formats.atomic import atomic_file
@@ -73,26 +74,34 @@ def _as_trimesh(mesh: Mesh) -> Any:
     return trimesh.Trimesh(mesh.vertices, mesh.faces, vertex_normals=mesh.normals, process=False)
 
 
-def read_mesh(path: Path) -> Mesh:
-    """A mesh file in LPS. One that does not say its space is taken to be in LPS, as Slicer does."""
+def read_meshes(path: Path) -> dict[str, Mesh]:
+    """A file's parts in LPS. As in Slicer, that is the space of a file that names none."""
     suffix = path.suffix.lower()
     with reading(path, "a mesh"):
         mesh = read_binary_stl(path) if suffix == ".stl" else None
-        if mesh is None:
-            mesh = _read_with_trimesh(path, suffix)
+        parts = _read_with_trimesh(path, suffix) if mesh is None else {path.stem: mesh}
         if suffix == ".glb":
-            return mesh.moved(np.linalg.inv(_GLTF_FROM_LPS))
+            return {name: each.moved(np.linalg.inv(_GLTF_FROM_LPS)) for name, each in parts.items()}
         with path.open("rb") as file:
-            return mesh.moved(FLIP_XY) if b"SPACE=RAS" in file.read(1024).upper() else mesh
+            is_ras = b"SPACE=RAS" in file.read(1024).upper()
+        mesh = join(list(parts.values()))
+        return {path.stem: mesh.moved(FLIP_XY) if is_ras else mesh}
 
 
-def _read_with_trimesh(path: Path, suffix: str) -> Mesh:
+def _read_with_trimesh(path: Path, suffix: str) -> dict[str, Mesh]:
     import trimesh
 
     scene = trimesh.load_scene(path, suffix[1:], process=False, skip_materials=True)
     parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
+    order = {name: n for n, name in enumerate(scene.geometry)}
+    parts.sort(key=lambda part: order.get(part.metadata.get("name", ""), 0))
     if not any(len(part.faces) for part in parts):
         raise ValueError("it holds no triangles")
     check_limit("triangles", sum(len(part.faces) for part in parts), str(path))
-    meshes = [Mesh(part.vertices, part.faces) for part in parts]
-    return join([Mesh(*merge_equal_points(mesh.vertices, mesh.faces)) for mesh in meshes])
+    meshes: dict[str, Mesh] = {}
+    for n, part in enumerate(parts):
+        name, mesh = printable(part.metadata.get("node", n)), Mesh(part.vertices, part.faces)
+        meshes[f"{name} ({n})" if name in meshes else name] = Mesh(
+            *merge_equal_points(mesh.vertices, mesh.faces)
+        )
+    return meshes

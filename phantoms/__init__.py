@@ -23,7 +23,6 @@ from tomosurf.phantoms.shapes import (
 from tomosurf.phantoms.skull import head
 
 __all__ = [
-    "PHANTOMS",
     "Phantom",
     "Scanner",
     "cone",
@@ -57,5 +56,5 @@ PHANTOMS: dict[str, Callable[[], Phantom]] = {
 
 
 def named(name: str) -> Phantom:
-    """One of `PHANTOMS`."""
+    """A phantom as the harness and `phantom:NAME` have it: its function's name, with hyphens."""
     return choose(PHANTOMS, name, "phantom")()

@@ -24,7 +24,7 @@ class Phantom:
     is_distance: whether the formula is the distance itself.
     volume, area, genus, components: as for a `Mesh`; None where they are not known exactly.
     is_smooth: it has no edge, tip or crease.
-    grey: for a test signal, its values from 0 to 1, of which the surface is the level 0.5.
+    signal: for a test pattern, its values from 0 to 1, of which the surface is the level 0.5.
     """
 
     name: str
@@ -37,7 +37,7 @@ class Phantom:
     genus: int | None = 0
     components: int | None = 1
     is_smooth: bool = True
-    grey: Formula | None = None
+    signal: Formula | None = None
     world_from_shape: Array = field(default_factory=lambda: np.eye(4))
 
     def __repr__(self) -> str:

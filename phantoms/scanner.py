@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array, finite_array, finite_number, positive_number
-from tomosurf.core.errors import InputError, choose
+from tomosurf.core.errors import InputError, choose, require
 from tomosurf.core.geometry import Geometry
 from tomosurf.core.limits import check_limit
 from tomosurf.core.threads import parallel_map
@@ -77,7 +77,7 @@ class Scanner:
 
     def mask_series(self, phantoms: Sequence[Phantom], times: ArrayLike) -> TimeSeries:
         """`mask` of each phantom, such as a ventricle at several phases, on one grid."""
-        geometry, plane = self._grid(np.concatenate([each.corners for each in phantoms]))
+        geometry, plane = self._grid(phantoms)
 
         def frame(phantom: Phantom) -> Volume:
             slices = parallel_map(lambda origin: phantom.at(origin + plane) >= 0, geometry.origins)
@@ -89,7 +89,7 @@ class Scanner:
         """float32 grey values, with partial volume, blur and noise."""
         from scipy.ndimage import gaussian_filter
 
-        geometry, plane = self._grid(phantom.corners)
+        geometry, plane = self._grid([phantom])
         slices = parallel_map(
             lambda origin: self._filled_share(phantom, origin + plane, geometry.normal),
             geometry.origins,
@@ -106,14 +106,14 @@ class Scanner:
         thickness, edge = self.gap if self.thickness is None else self.thickness, self._pixel.mean()
         layers = max(1, math.ceil(2 * thickness / edge))
         offsets = thickness * ((np.arange(layers) + 0.5) / layers - 0.5)[:, None, None] * normal
-        if phantom.grey is not None:
-            return np.asarray(phantom.at(points + offsets[:, None], phantom.grey).mean(axis=0))
+        if phantom.signal is not None:
+            return np.asarray(phantom.at(points + offsets[:, None], phantom.signal).mean(axis=0))
         middle = phantom.at(points)
         share, near = (middle >= 0) * 1.0, np.abs(middle) < (thickness + edge) / 2
         share[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
         return share
 
-    def _grid(self, corners: Array) -> tuple[Geometry, Array]:
+    def _grid(self, phantoms: Sequence[Phantom]) -> tuple[Geometry, Array]:
         """The geometry, and each pixel's (rows, columns, 3) offset from its slice's origin.
 
         The grid is fixed to the world's origin, so moving a phantom changes where it is cut.
@@ -126,7 +126,8 @@ class Scanner:
         steps = np.stack(
             (travel * self.gap / math.cos(tilt), down_column * row_mm, along_row * column_mm)
         )
-        indices = corners @ np.linalg.inv(steps)
+        corners = [require(each, Phantom, "`named` gives one.").corners for each in phantoms]
+        indices = np.concatenate(corners) @ np.linalg.inv(steps)
         margin = np.array(
             (1 + (self.thickness or 0) / self.gap, *(4 + 3 * self.blur / self._pixel))
         )

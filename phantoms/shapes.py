@@ -165,5 +165,5 @@ def marschner_lobb(side: float = 48.0) -> Phantom:
         _around(*walls),
         is_distance=False,
         is_smooth=False,
-        grey=lambda p: np.minimum(signal(p), np.maximum(0.5 + _box(p, walls) / 4, 0)),
+        signal=lambda p: np.minimum(signal(p), np.maximum(0.5 + _box(p, walls) / 4, 0)),
     )

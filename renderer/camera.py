@@ -164,6 +164,8 @@ def view_of(camera: Camera, cut: Plane | None = None) -> View:
 def angles_of(view: Direction) -> tuple[float, float]:
     if isinstance(view, str):
         return choose(VIEWS, view, "view")
+    if np.isscalar(view):
+        raise InputError(f"A view is a name or two angles, not {view!r}. A level goes in `level=`.")
     azimuth, elevation = finite_array(view, (2,), "A view (azimuth, elevation)")
     return azimuth, elevation
 

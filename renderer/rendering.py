@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
 from tomosurf.core.arrays import Array, positive_number, whole_number
-from tomosurf.core.colours import IVORY, palette
-from tomosurf.core.errors import InputError, choose, configure
+from tomosurf.core.colours import IVORY, one_each
+from tomosurf.core.errors import InputError, choose, configure, warn
 from tomosurf.core.limits import check_limit
 from tomosurf.core.mesh import Mesh, Points, empty_mesh
 from tomosurf.core.progress import track
@@ -114,7 +114,10 @@ def render(
         window,
         transfer,
     )
-    return photograph(_scene(subject, look), camera, Finish(antialias, occlusion, background, cut))
+    frame = photograph(_scene(subject, look), camera, Finish(antialias, occlusion, background, cut))
+    if cut is not None and np.isinf(frame.depth).all():
+        warn("The picture is blank. The cut removes all on the side that its normal points to.")
+    return frame
 
 
 def turntable(
@@ -146,7 +149,9 @@ def animate(
     **options: Any,
 ) -> Animation:
     """Meshes, or the frames of a time series, in turn under one camera. Options as for `render`."""
-    listed = list(subjects)
+    if not isinstance(subjects, Iterable) or isinstance(subjects, str):
+        raise InputError("`animate` takes a list of subjects. To turn one, use `turntable`.")
+    listed = list(subjects.values() if isinstance(subjects, Mapping) else subjects)
     camera, look, finish = _for_animation(
         view, size, whole_number(len(listed), "The number of subjects"), options
     )
@@ -215,14 +220,12 @@ def _scene(subject: Subject, look: _Look) -> Scene:
 
 def _several(meshes: list[Mesh], look: _Look) -> Scene:
     if not all(isinstance(mesh, Mesh) for mesh in meshes):
-        raise InputError("Expected meshes, points or a volume to draw. Use `load` for a path.")
+        raise InputError(
+            "Expected meshes, points or a volume to draw. For a path, use `load` or `load_mesh`."
+        )
     meshes = meshes or [empty_mesh()]
-    colors: Any = palette(len(meshes)) if look.color is None else look.color
-    if isinstance(colors, str) or all(np.isscalar(c) and not isinstance(c, str) for c in colors):
-        colors = [colors] * len(meshes)
-    if len(colors) != len(meshes):
-        raise InputError(f"There are {len(colors)} colours for {len(meshes)} meshes.")
-    return mesh_scene(meshes, [rgba(color)[None] for color in colors], look.shading or "smooth")
+    colors = [rgba(color)[None] for color in one_each(look.color, len(meshes))]
+    return mesh_scene(meshes, colors, look.shading or "smooth")
 
 
 def _colors(look: _Look, count: int) -> Array:

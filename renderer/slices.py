@@ -1,14 +1,16 @@
 """A plane through a scan, with the outlines of meshes over it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from tomosurf.algorithms.segmentation.labels import labels_in
 from tomosurf.core.arrays import Array, finite_number, kernel_samples, unit, whole_number
-from tomosurf.core.colours import as_rgb, palette
-from tomosurf.core.errors import InputError, choose
+from tomosurf.core.colours import one_each, palette
+from tomosurf.core.errors import InputError, choose, several
 from tomosurf.core.jit import jit
 from tomosurf.core.mesh import Mesh, checked
 from tomosurf.core.vectors import as_vec
@@ -30,8 +32,8 @@ def render_slice(
     *,
     at: float | None = None,
     window: Window = None,
-    outline: Mesh | Sequence[Mesh] = (),
-    colors: Sequence[Color] | None = None,
+    outline: Mesh | Sequence[Mesh] | Mapping[Any, Mesh] = (),
+    color: Color | Sequence[Color] | None = None,
     size: Size = 1024,
     zoom: float = 1.0,
 ) -> Frame:
@@ -41,36 +43,44 @@ def render_slice(
         or the number of one of the scan's own slices, however oblique.
     at: the named plane's z, y or x in mm. By default it passes through the middle of the outlined
         meshes, or of the scan.
-    window: "bone", "soft-tissue", "lung", "brain", or (centre, width).
-    outline: one or more meshes, drawn as lines where they meet the plane.
-    colors: one for each mesh.
+    window: "bone", "soft-tissue", "lung", "brain", or (centre, width). Without one, a label map
+        is shown in colours.
+    outline: one mesh, or a list or dict of them, drawn as lines where they meet the plane.
+    color: of the lines; one for all, or one for each mesh.
     zoom: magnifies about the middle of the meshes, or of the scan.
     """
-    meshes = [checked(mesh) for mesh in ([outline] if isinstance(outline, Mesh) else outline)]
-    if colors is None:
-        colors = [_OUTLINE] if len(meshes) == 1 else palette(len(meshes))
-    if len(colors) != len(meshes):
-        raise InputError(f"There are {len(colors)} colours for {len(meshes)} meshes.")
+    meshes = list(
+        map(checked, several(outline.values() if isinstance(outline, Mapping) else outline))
+    )
+    inks = one_each(_OUTLINE if color is None and len(meshes) == 1 else color, len(meshes))
     scan = require_volume(scan).measured()
     camera = _camera(scan, plane, at, meshes, Camera(size=size, zoom=zoom))
     starts, steps = camera.rays()
     values = _sample(scan, starts + (camera.distance or 0) * steps)
     seen = np.isfinite(values)
-    if not seen.any():
+    if not seen.any() and at is not None:
         raise InputError(f"The {plane} plane at {at} mm misses the scan. Choose another place.")
-    low, high = window_range(scan, window)
-    grey = np.clip((np.where(seen, values, low) - low) / (high - low), 0, 1)
-    image = np.repeat(grey[..., None], 3, axis=2)
-    for mesh, color in zip(meshes, colors, strict=True):
-        ink = np.zeros(grey.shape)
-        _draw_lines(_outline(mesh, camera), max(0.6, min(grey.shape) / 900), ink)
-        image += ink[..., None] * (as_rgb(color) - image)
+    image = np.zeros((*seen.shape, 3))
+    image[seen] = _painted(scan, values[seen], window)
+    for mesh, ink in zip(meshes, inks, strict=True):
+        cover = np.zeros(seen.shape)
+        _draw_lines(_outline(mesh, camera), max(0.6, min(seen.shape) / 900), cover)
+        image += cover[..., None] * (ink - image)
     return Frame(
         np.round(255 * image).astype(np.uint8),
         np.where(seen, camera.distance or 0, np.inf).astype(np.float32),
         (seen[..., None] * -camera.axes[2]).astype(np.float32),
         camera,
     )
+
+
+def _painted(scan: Volume, values: Array, window: Window) -> Array:
+    """(n, 3) colours of labels, the same as their meshes get; or else (n, 1) greys."""
+    if scan.kind == "labels" and window is None:
+        labels = labels_in(scan)
+        return np.array([(0, 0, 0), *palette(len(labels))])[np.searchsorted([0, *labels], values)]
+    low, high = window_range(scan, window)
+    return np.clip((values[:, None] - low) / (high - low), 0, 1)
 
 
 def _camera(
@@ -116,7 +126,7 @@ def _sample(scan: Volume, points: Array) -> Array:
     for stack in scan.stacks():
         indices = stack.world_to_index(points)
         within = ((indices >= -0.5) & (indices <= np.array(stack.shape) - 0.5)).all(axis=-1)
-        order = int(scan.kind == "grey")
+        order = int(scan.kind == "gray")
         data = kernel_samples(stack.data)
         values[within] = map_coordinates(data, indices[within].T, float, order, "nearest")
     return values

@@ -11,10 +11,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from tomosurf import contours as contours
     from tomosurf import phantoms as phantoms
     from tomosurf._api import load as load
     from tomosurf._api import load_contours as load_contours
     from tomosurf._api import load_mesh as load_mesh
+    from tomosurf._api import load_meshes as load_meshes
     from tomosurf._api import save as save
     from tomosurf.algorithms.fusion.fusing import fuse as fuse
     from tomosurf.algorithms.fusion.result import Fusion as Fusion
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
     )
     from tomosurf.algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
     from tomosurf.algorithms.segmentation import segment as segment
-    from tomosurf.algorithms.surface import contours as contours
     from tomosurf.algorithms.surface.contours.polygons import stitch as stitch
     from tomosurf.algorithms.surface.meshing import label_surfaces as label_surfaces
     from tomosurf.algorithms.surface.meshing import surface as surface
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from tomosurf.core.mesh import Mesh as Mesh
     from tomosurf.core.mesh import Points as Points
     from tomosurf.core.structure import Structure as Structure
+    from tomosurf.core.validity import Validity as Validity
     from tomosurf.core.volume import TimeSeries as TimeSeries
     from tomosurf.core.volume import Volume as Volume
     from tomosurf.evaluation.baseline import regressions as regressions
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from tomosurf.evaluation.metrics.pictures import score_frame as score_frame
     from tomosurf.evaluation.metrics.surfaces import score_surface as score_surface
     from tomosurf.evaluation.results import Results as Results
+    from tomosurf.evaluation.results import Row as Row
     from tomosurf.renderer.camera import Camera as Camera
     from tomosurf.renderer.frame import Animation as Animation
     from tomosurf.renderer.frame import Frame as Frame
@@ -60,7 +63,7 @@ if TYPE_CHECKING:
     from tomosurf.renderer.slices import render_slice as render_slice
 
 _NAMES_BY_MODULE = {
-    "_api": "load load_mesh save load_contours",
+    "_api": "load load_mesh load_meshes save load_contours",
     "algorithms.fusion.fusing": "fuse",
     "algorithms.fusion.result": "Fusion",
     "algorithms.interpolation.filling": "fill_between_slices",
@@ -74,6 +77,7 @@ _NAMES_BY_MODULE = {
     "core.limits": "limits",
     "core.mesh": "Mesh Points",
     "core.structure": "Structure",
+    "core.validity": "Validity",
     "core.volume": "TimeSeries Volume",
     "evaluation.baseline": "regressions",
     "evaluation.grids": "compare",
@@ -81,16 +85,16 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.masks": "score_masks",
     "evaluation.metrics.pictures": "score_frame",
     "evaluation.metrics.surfaces": "score_surface",
-    "evaluation.results": "Results",
+    "evaluation.results": "Results Row",
     "renderer.camera": "Camera",
     "renderer.frame": "Animation Frame Picture",
     "renderer.rendering": "render turntable animate",
     "renderer.slices": "render_slice",
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
-_PACKAGES = {"contours": "algorithms.surface.contours", "phantoms": "phantoms"}
+_MODULES = "contours", "phantoms"
 
-__all__ = sorted([*_HOMES, *_PACKAGES])
+__all__ = sorted([*_HOMES, *_MODULES])
 
 
 def __dir__() -> list[str]:
@@ -100,8 +104,8 @@ def __dir__() -> list[str]:
 if not TYPE_CHECKING:  # Hidden, so that type checkers still catch a misspelt name.
 
     def __getattr__(name: str) -> object:
-        if name in _PACKAGES:
-            return import_module(f"tomosurf.{_PACKAGES[name]}")
+        if name in _MODULES:
+            return import_module(f"tomosurf.{name}")
         if name in _HOMES:
             return getattr(import_module(f"tomosurf.{_HOMES[name]}"), name)
         if name == "__version__":

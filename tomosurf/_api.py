@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError, ReadError, WriteError
-from tomosurf.core.mesh import Mesh, checked
+from tomosurf.core.mesh import Mesh, checked, join
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import file_stem
 from tomosurf.core.volume import TimeSeries, Volume
@@ -53,18 +53,26 @@ def load(
 
 
 def load_mesh(path: PathLike) -> Mesh:
-    """Read STL, PLY, OBJ or GLB into patient space (LPS, mm). Equal points are merged."""
-    from tomosurf.formats.meshes import read_mesh
+    """Read STL, PLY, OBJ or GLB into patient space (LPS, mm). Equal points are merged.
+
+    The parts of a GLB file become one mesh, which is no solid if they touch. See `load_meshes`.
+    """
+    return join(list(load_meshes(path).values()))
+
+
+def load_meshes(path: PathLike) -> dict[str, Mesh]:
+    """As `load_mesh`, with each part of a GLB file under its name. Other files have one part."""
+    from tomosurf.formats.meshes import read_meshes
 
     if not is_mesh_file(source := _path(path)):
         raise ReadError(f"{source} is not a mesh file ({', '.join(SUFFIXES['mesh'])}).")
-    return read_mesh(source)
+    return read_meshes(source)
 
 
 def load_contours(path: PathLike) -> dict[str, list[Array]]:
     """The closed outlines of a DICOM RTSTRUCT file, by the region's name, each (n, 3) in LPS mm.
 
-    `stitch(outlines, split_gaps=True)` makes a region's mesh.
+    `stitch(outlines, bridge_gaps=False)` makes a region's mesh.
     """
     from tomosurf.formats.dicom.rtstruct import read_rtstruct
 
@@ -100,9 +108,10 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
         check_output(target, "animation")
         write_animation(thing.images, target, thing.seconds_per_frame)
     else:
+        remedy = "Give a mesh, a volume, a frame or an animation first, and the path second."
         raise InputError(
             f"Cannot save a {type(thing).__name__}. "
-            "Give a mesh, a volume, a frame or an animation first, and the path second."
+            f"{'Save its `.mesh`.' if hasattr(thing, 'mesh') else remedy}"
         )
 
 

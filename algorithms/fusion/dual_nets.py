@@ -56,6 +56,7 @@ def dual_surface_nets(
         finite_number(normal_weight, "normal_weight"),
         finite_number(curvature_weight, "curvature_weight"),
     )
+    convergence = finite_number(convergence, "convergence")
     if min(*weights, finite_number(dilation, "dilation")) < 0 or not 0 < convergence <= 1:
         raise InputError(
             "Weights and dilation must not be negative, and convergence is from 0 to 1."

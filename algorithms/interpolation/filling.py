@@ -10,7 +10,7 @@ from tomosurf.algorithms.interpolation.interpolating import method_for
 from tomosurf.algorithms.interpolation.outputs import labels_at
 from tomosurf.algorithms.segmentation.labels import labels_in
 from tomosurf.core.arrays import Array, whole_number
-from tomosurf.core.errors import InputError, log
+from tomosurf.core.errors import InputError, log, warn
 from tomosurf.core.geometry import resliced
 from tomosurf.core.text import some_of
 from tomosurf.core.volume import Volume, require_volume
@@ -38,7 +38,7 @@ def fill_between_slices(
         that stand alone, or 0 if `drawn` is given.
     """
     scan = require_volume(scan).measured()
-    if not scan.data.any() or (scan.kind == "grey" and len(labels_in(scan)) > 1000):
+    if not scan.data.any() or (scan.kind == "gray" and len(labels_in(scan)) > 1000):
         raise InputError("Filling needs a mask or a label map with something drawn on it.")
     if axis is None:
         axis = 0 if drawn is not None else max(range(3), key=lambda a: _lone_slices(scan.data, a))
@@ -46,12 +46,13 @@ def fill_between_slices(
         raise InputError(f"axis must be 0, 1 or 2, not {axis}.")
     stack = scan.transposed(_AXIS_FIRST[axis])
     numbers = _checked(drawn, _occupied(stack.data, 0), stack.shape[0])
-    log.info("Filling along axis %d, between the slices %s.", axis, some_of(numbers, 12))
-
     given = Volume(stack.data[numbers], resliced(stack.geometry, numbers.astype(np.float64)))
     missing = np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers)
     filled = stack.data.copy()
-    if missing.size:
+    if not missing.size:
+        warn("There is nothing to fill: no empty slice lies between two drawn ones.")
+    else:
+        log.info("Filling along axis %d, between the slices %s.", axis, some_of(numbers, 12))
         positions = stack.slice_positions[missing] - stack.slice_positions[numbers[0]]
         filled[missing] = labels_at(
             given, method_for(method, options), positions, bridge_voids=True

@@ -13,7 +13,7 @@ from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structu
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.algorithms.segmentation import Label, Level, segment
 from tomosurf.core.arrays import Array, finite_array, positive_number, whole_number
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, require, warn
 from tomosurf.core.limits import check_limit
 from tomosurf.core.progress import track
 from tomosurf.core.structure import Structure
@@ -21,6 +21,9 @@ from tomosurf.core.volume import TimeSeries, Volume
 
 # The methods judge what is near by the gap, so a usual time step is given this length in pixels.
 _PIXELS_PER_STEP = 3.0
+
+# A longer pause counts as this many usual steps. The motion at its ends would overshoot.
+_LONGEST_STEP = 4.0
 
 
 def interpolate_time(
@@ -44,8 +47,7 @@ def interpolate_time(
     gap, pixel: mm between the new slices, and across the new pixels. By default both stay.
     method, level, label, options: as for `interpolate`.
     """
-    if not isinstance(series, TimeSeries):
-        raise InputError(f"Expected a TimeSeries, not {type(series).__name__}.")
+    require(series, TimeSeries, "`interpolate` makes new slices in one volume.")
     wanted = _wanted_times(series.times, times, frames, period)
     order = thick_first(series[0])
     as_labels = level is None and label is None and any(f.kind == "labels" for f in series)
@@ -116,16 +118,13 @@ def between_frames(
             numbers % len(times),
         )
     _, *pixel_mm = given[0].volume.spacing
-    mm_per_time = (
-        _PIXELS_PER_STEP * min(pixel_mm) / (np.median(np.diff(times)) if len(times) > 1 else 1)
-    )
-    places, back = np.unique(np.round((wanted - times[0]) * mm_per_time, 5), return_inverse=True)
+    steps = np.diff(times) / np.median(np.diff(times)) if len(times) > 1 else []
+    heights = np.cumsum([0, *np.minimum(steps, _LONGEST_STEP)]) * _PIXELS_PER_STEP * min(pixel_mm)
+    places, back = np.unique(np.round(np.interp(wanted, times, heights), 5), return_inverse=True)
     results = []
     for k in track(range(given[0].volume.shape[0]), "Interpolating in time"):
         data = np.stack([given[n].volume.data[k] for n in numbers.tolist()])
-        stack = Volume.from_array(
-            data, (1, *pixel_mm), slice_positions=(times - times[0]) * mm_per_time
-        )
+        stack = Volume.from_array(data, (1, *pixel_mm), slice_positions=heights)
         results.append(interpolator(Structure(stack, given[0].level), places)[back])
     return np.stack(results, axis=1)
 
@@ -137,6 +136,11 @@ def _wanted_times(
         raise InputError(
             f"The period ({period:g}) must be longer than the {given[-1] - given[0]:g} that the "
             "frames span: it ends when the first frame comes again."
+        )
+    if period is not None and len(given) > 2 and period > 3 * (given[-1] - given[0]):
+        warn(
+            f"The frames span {given[-1] - given[0]:g}, which is little of a period of {period:g}. "
+            "Give it in the same unit as the times: seconds, if the file has a unit."
         )
     if frames is not None:
         if times is not None:

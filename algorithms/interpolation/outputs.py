@@ -83,7 +83,7 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
     numbers = np.clip(slice_numbers(scan, positions), 0, len(ranks) - 1)
     below, above = np.floor(numbers).astype(int), np.ceil(numbers).astype(int)
     margin = pixel_margin(scan)
-    together = mask_at(Structure.of_mask(scan), method, positions, bridge_voids).data
+    together = mask_at(Structure.from_mask(scan), method, positions, bridge_voids).data
 
     def add(rank: int, box: tuple[slice, ...]) -> None:
         window = tuple(slice(max(side.start - margin, 0), side.stop + margin) for side in box[1:])
@@ -101,7 +101,7 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
             np.copyto(labels[n][window], values[order[rank - 1]], where=wins)
 
         sweep(
-            Structure.of_mask(own), method, positions[reached], receive, bridge_voids=bridge_voids
+            Structure.from_mask(own), method, positions[reached], receive, bridge_voids=bridge_voids
         )
 
     for rank, box in track(list(enumerate(find_objects(ranks), start=1)), "Labels"):

@@ -35,13 +35,13 @@ def output_positions(scan: Volume, positions: ArrayLike | None, gap: float | Non
             raise InputError("positions must be one or more distances in mm, in increasing order.")
         check_limit("voxels", len(wanted) * pixels, "The interpolated volume")
         return wanted
-    gap = _default_gap(scan) if gap is None else positive_number(gap, "The gap")
+    gap = default_gap(scan) if gap is None else positive_number(gap, "The gap")
     steps = float(scan.slice_positions[-1] + min(jitter_mm(scan.geometry), gap / 2)) / gap
     check_limit("voxels", (steps + 1) * pixels, f"A volume with slices {gap:g} mm apart")
     return gap * np.arange(math.floor(steps) + 1)
 
 
-def _default_gap(scan: Volume) -> float:
+def default_gap(scan: Volume) -> float:
     """No more than a pixel; if possible such that every given slice is among the new ones."""
     given, pixel = scan.slice_positions, min(scan.spacing[1:])
     if len(given) == 1:

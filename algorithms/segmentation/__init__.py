@@ -45,7 +45,7 @@ def segment(
     label: one label of a label map by number or name, or several, which are united.
     fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
     largest: keep only this many of the largest connected pieces.
-    seed: keep only the connected piece at, or else nearest to, this point (x, y, z).
+    seed: keep only the connected piece at, or else nearest to, this point: x, y, z in mm.
     opening: remove what a ball of this radius in mm cannot reach. That cuts thin leaks into other
         tissue, before `seed` and `largest` choose their pieces.
     """
@@ -94,8 +94,10 @@ def _select(scan: Volume, level: Level, upper: float | None, label: Label) -> St
     if thresholded:
         return threshold(scan.measured(), level, upper)
     measured = scan.measured()
-    if measured.kind != "grey":
-        return Structure.of_mask(measured, "the mask" if measured.kind == "mask" else "all labels")
+    if measured.kind != "gray":
+        return Structure.from_mask(
+            measured, "the mask" if measured.kind == "mask" else "all labels"
+        )
     level = automatic_level(scan)
     log.info("No level was given: chose %g, which best parts dark from bright (Otsu).", level)
     return Structure(measured, level, f"values >= {level:g} (automatic)")

@@ -1,11 +1,12 @@
 """Picking labels out of a label map."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 
 import numpy as np
 
 from tomosurf.core.arrays import whole_number
-from tomosurf.core.errors import InputError, log
+from tomosurf.core.errors import InputError, log, several
 from tomosurf.core.structure import Structure
 from tomosurf.core.text import some_of
 from tomosurf.core.volume import Volume
@@ -28,7 +29,7 @@ def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Struc
     """The union of one or more labels, each given by number or by name."""
     inside = np.zeros(scan.shape, dtype=np.bool_)
     names, absent = [], []
-    for each in _listed(label):
+    for each in several(label):
         numbers = _numbers(scan, each)
         numbers += [both for both, parts in scan.overlaps.items() if set(parts) & set(numbers)]
         voxels = np.isin(scan.data, numbers) if len(numbers) != 1 else scan.data == numbers[0]
@@ -39,12 +40,12 @@ def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Struc
             absent.append(each)
     # A range of numbers, such as the ribs', may well reach beyond what the scan covers.
     if not names or any(isinstance(each, str) for each in absent):
-        raise InputError(
-            f"No voxel has the label {some_of(map(repr, absent))}. {_what_there_is(scan)}"
-        )
+        alike = get_close_matches(str(absent[0]), scan.label_names.values(), 3) if absent else []
+        remedy = f"Is it {' or '.join(alike)}?" if alike else _what_there_is(scan)
+        raise InputError(f"No voxel has the label {some_of(map(repr, absent))}. {remedy}")
     if absent:
         log.info("No voxel has the label %s.", some_of(absent))
-    return Structure.of_mask(scan.with_data(inside), some_of(names, 8))
+    return Structure.from_mask(scan.with_data(inside), some_of(names, 8))
 
 
 def _numbers(scan: Volume, label: int | str) -> list[int]:
@@ -57,7 +58,7 @@ def _numbers(scan: Volume, label: int | str) -> list[int]:
 
 
 def _what_there_is(scan: Volume) -> str:
-    if scan.kind == "grey":
+    if scan.kind == "gray":
         return "This looks like a grey scan, not a label map: give a level instead."
     listed = [
         f"{label} ({scan.label_names[label]})" if label in scan.label_names else str(label)
@@ -66,21 +67,21 @@ def _what_there_is(scan: Volume) -> str:
     return f"The labels are: {some_of(listed, _MOST_LISTED) or 'none'}."
 
 
+def is_one_label(scan: Volume, label: Label) -> bool:
+    return len(labels_in(scan) if label is None else set(several(label))) == 1
+
+
 def each_label(scan: Volume, label: Label = None) -> Iterator[tuple[str, Structure]]:
     """The given labels, or all, one by one, each under a name of its own."""
     if label is None:
-        if scan.kind == "grey" or not scan.data.any():
+        if scan.kind == "gray" or not scan.data.any():
             raise InputError(f"There are no labels to take one by one. {_what_there_is(scan)}")
         present = labels_in(scan)
         parts = {part for both in present for part in scan.overlaps.get(both, (both,))}
         label = sorted(parts)
     taken = set()
-    for each in dict.fromkeys(_listed(label)):
+    for each in dict.fromkeys(several(label)):
         structure = select_labels(scan, each)
         name = structure.description
         yield f"{name} ({each})" if name in taken else name, structure
         taken.add(name)
-
-
-def _listed(label: int | str | Sequence[int | str]) -> list[int | str]:
-    return [label] if isinstance(label, str) or not isinstance(label, Iterable) else list(label)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from tomosurf.core.arrays import Array
+from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure, at_least
 from tomosurf.core.volume import Volume, bounding_box
 
@@ -28,7 +29,17 @@ def keep_largest(structure: Structure, count: int) -> Structure:
 
 def keep_nearest(structure: Structure, point: Array) -> Structure:
     """Keep the connected piece that has the voxel nearest to a world point."""
-    scan, (pieces, _) = structure.volume, connected_pieces(structure.mask)
+    scan = structure.volume
+    if (
+        np.abs(scan.world_to_index(point) + 0.5 - np.divide(scan.shape, 2))
+        > np.divide(scan.shape, 2)
+    ).any():
+        spans = zip("xyz", scan.corners.min(axis=0), scan.corners.max(axis=0), strict=True)
+        raise InputError(
+            f"The seed {tuple(point.tolist())} lies outside the scan. Give it in mm (LPS), not as "
+            f"indices: {', '.join(f'{axis} runs from {a:.0f} to {b:.0f}' for axis, a, b in spans)}."
+        )
+    pieces, _ = connected_pieces(structure.mask)
     nearest, kept = np.inf, -1
     for k, numbers in enumerate(pieces):
         rows, columns = np.nonzero(numbers)
@@ -36,12 +47,14 @@ def keep_nearest(structure: Structure, point: Array) -> Structure:
         distances = np.linalg.norm(places - point, axis=1)
         if distances.min(initial=np.inf) < nearest:
             nearest, kept = distances.min(), numbers[rows, columns][distances.argmin()]
+    if max(scan.spacing) < nearest < np.inf:
+        log.info("Nothing is inside at the seed. Took the nearest piece, %.1f mm away.", nearest)
     return with_inside(structure, pieces == kept)
 
 
 def core_of(structure: Structure, radius_mm: float) -> Structure:
     """The mask of the places where a ball fits inside."""
-    return Structure.of_mask(
+    return Structure.from_mask(
         structure.volume.with_data(~_near(structure.volume, ~structure.mask.data, radius_mm))
     )
 

@@ -29,7 +29,7 @@ def threshold(scan: Volume, lower: float | None, upper: float | None) -> Structu
         raise InputError(f"The level ({lower:g}) lies above the upper threshold ({upper:g}).")
     description = f"values from {lower:g} to {upper:g}"
     if lower == upper:
-        return Structure.of_mask(scan.with_data(data == lower), description)
+        return Structure.from_mask(scan.with_data(data == lower), description)
     margin = np.empty(data.shape, dtype=np.float32)
     for k, image in enumerate(data):
         values = image.astype(np.float64)
@@ -41,7 +41,7 @@ def _at_least(scan: Volume, level: float) -> Structure:
     description = f"values >= {level:g}"
     # Two values tell nothing about where between them the boundary lies, whatever the level.
     if is_two_valued(scan.data):
-        return Structure.of_mask(scan.with_data(scan.data >= level), description)
+        return Structure.from_mask(scan.with_data(scan.data >= level), description)
     return Structure(scan, level, description)
 
 

@@ -7,7 +7,7 @@ from tomosurf.algorithms.interpolation import INTERPOLATIONS
 from tomosurf.algorithms.interpolation.outputs import refined
 from tomosurf.algorithms.interpolation.positions import thick_first
 from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.algorithms.segmentation.labels import each_label
+from tomosurf.algorithms.segmentation.labels import each_label, is_one_label
 from tomosurf.algorithms.surface import SURFACES
 from tomosurf.core.errors import choose, configure
 from tomosurf.core.mesh import Mesh, join
@@ -64,11 +64,12 @@ def label_surfaces(
 
     label: some of the labels, by number or name. By default all.
     method: by default "surface-nets", with which touching labels share their wall, with
-        no gap and no overlap. Any other method of `surface` meshes each label by itself.
+        no gap and no overlap. Any other method of `surface` meshes each label by itself, and
+        "smooth" is more accurate on thick slices. One label alone gets `surface`'s default.
     options: as for `surface`.
     """
     parts = each_label(require_volume(scan).measured(), label)
-    if method not in (None, "surface-nets"):
+    if method not in (None, "surface-nets") or (method is None and is_one_label(scan, label)):
         return {name: surface(part, method=method, **options) for name, part in parts}
     from tomosurf.algorithms.surface.surface_nets import cropped_net, shared_nets
 

@@ -51,14 +51,14 @@ class Figure(NamedTuple):
 class Bench:
     """One subject's turn.
 
-    factors: each n for which every nth slice is kept.
+    every: each n for which every nth slice is kept.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
     pixel: the pixel size in mm at which phantoms are scanned.
     """
 
     subject: str
     entrants: Entrants
-    factors: tuple[int, ...]
+    every: tuple[int, ...]
     gaps: tuple[float, ...]
     pixel: float
     pictures: bool
@@ -103,10 +103,12 @@ def still(subject: Subject) -> Phantom | Structure:
 
 
 def input_kind(structure: Structure) -> str:
-    return "mask" if structure.is_mask else "grey"
+    return "mask" if structure.is_mask else "gray"
 
 
 def scanned(phantom: Phantom, pixel: float, gap: float) -> tuple[Structure, Structure]:
     """A perfect mask, and a grey scan with partial volume, 0.6 pixels of blur and 1% noise."""
     scanner = Scanner(pixel, gap, blur=0.6 * pixel, noise=10)
-    return Structure.of_mask(scanner.mask(phantom)), Structure(scanner.scan(phantom), scanner.level)
+    return Structure.from_mask(scanner.mask(phantom)), Structure(
+        scanner.scan(phantom), scanner.level
+    )

@@ -32,7 +32,7 @@ def displays(subject: Subject, bench: Bench) -> None:
 
     frames = {"exact": truth}
     for name in bench.entrants.displays:
-        case = "displays", "grey", _GAP_MM, name
+        case = "displays", "gray", _GAP_MM, name
         if frame := bench.trial(case, partial(draw, name), partial(score, name)):
             frames[name] = frame
     if bench.pictures:

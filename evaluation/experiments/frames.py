@@ -18,12 +18,12 @@ def dropped_frames(subject: Subject, bench: Bench) -> None:
     if isinstance(subject, Phantom) and subject.name == "ventricle":
         phases = np.linspace(0, 1, 25)
         beat = Scanner(1, 8).mask_series([ventricle(phase) for phase in phases], phases)
-        subject = Moving([Structure.of_mask(frame) for frame in beat], phases)
+        subject = Moving([Structure.from_mask(frame) for frame in beat], phases)
     if not isinstance(subject, Moving):
         return
     frames = [frame.transposed(thick_first(frame.volume)) for frame in subject.frames]
     if (box := bounding_box(np.any([frame.mask.data for frame in frames], axis=0), 12)) is not None:
-        for factor in bench.factors:
+        for factor in bench.every:
             _drop([frame[box] for frame in frames], subject.times, factor, bench)
 
 
@@ -54,7 +54,7 @@ def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> N
             between_frames, frames[::factor], times[::factor], times[dropped], None, method
         )
         bench.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
-    if bench.pictures and factor == bench.factors[min(1, len(bench.factors) - 1)]:
+    if bench.pictures and factor == bench.every[min(1, len(bench.every) - 1)]:
         from tomosurf.evaluation.report.plots import curves_plot
 
         plot = curves_plot({"": curves}, "Time", "Volume, ml")

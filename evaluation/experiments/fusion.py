@@ -30,9 +30,9 @@ def fusion(subject: Subject, bench: Bench) -> None:
     if isinstance(subject, Phantom):
         motion = rigid(_TURN, _SHIFT)
         second = Scanner(1, 5, orientation="sagittal").mask(subject.posed(_TURN, _SHIFT))
-        scans = [Structure.of_mask(each) for each in (Scanner(1, _FACTOR).mask(subject), second)]
+        scans = [Structure.from_mask(each) for each in (Scanner(1, _FACTOR).mask(subject), second)]
     else:
-        motion, scans = np.eye(4), crossed_scans(Structure.of_mask(subject.mask), _FACTOR)
+        motion, scans = np.eye(4), crossed_scans(Structure.from_mask(subject.mask), _FACTOR)
     reference = reference_for(subject)
     voxels = [float(np.linalg.norm(scan.volume.spacing)) for scan in scans]
 

@@ -29,7 +29,7 @@ def dropped_slices(subject: Subject, bench: Bench) -> None:
     subject = still(subject)
     for whole in scanned(subject, bench.pixel, 1.0) if isinstance(subject, Phantom) else (subject,):
         whole = whole.transposed(thick_first(whole.volume))
-        for factor in bench.factors:
+        for factor in bench.every:
             _drop(whole, factor, bench)
 
 
@@ -57,7 +57,7 @@ def _drop(whole: Structure, factor: int, bench: Bench) -> None:
         )
         if found is not None:
             estimates[name] = found[shown] != 0
-    pictured = 4 if 4 in bench.factors else max(bench.factors)
+    pictured = 4 if 4 in bench.every else max(bench.every)
     if (
         bench.pictures
         and estimates

@@ -4,11 +4,14 @@ import numpy as np
 
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError
+from tomosurf.core.structure import Structure
 from tomosurf.core.volume import Volume, on_one_grid
 
 
 def score_masks(
-    found: Volume | Array, truth: Volume | Array, weights: Array | None = None
+    found: Volume | Structure | Array,
+    truth: Volume | Structure | Array,
+    weights: Array | None = None,
 ) -> dict[str, float]:
     """Dice overlap, Raya and Udupa's area error (their eq. 9) and the volume error, both in %.
 
@@ -16,6 +19,7 @@ def score_masks(
         empty one is refused.
     weights: each slice's thickness, if they differ. A volume `truth` gives its own.
     """
+    found, truth = (each.mask if isinstance(each, Structure) else each for each in (found, truth))
     if isinstance(truth, Volume):
         weights = truth.geometry.voxel_volumes if weights is None else weights
         if isinstance(found, Volume) and not on_one_grid(found, truth):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tomosurf.core.arrays import degrees_between
-from tomosurf.core.errors import InputError
+from tomosurf.core.errors import InputError, require
 from tomosurf.renderer.frame import Frame
 
 _BEST_PSNR = 100.0  # Equal pictures would give infinity, which JSON cannot hold.
@@ -13,6 +13,8 @@ def score_frame(frame: Frame, truth: Frame) -> dict[str, float]:
     """RMSE, PSNR and SSIM of the image, silhouette overlap, and mean depth and normal errors."""
     from skimage.metrics import structural_similarity
 
+    for each in frame, truth:
+        require(each, Frame, "`render` makes one.")
     if frame.camera != truth.camera:
         raise InputError("The frames have different cameras. Render with `view=truth.camera`.")
     hit, true_hit = np.isfinite(frame.depth), np.isfinite(truth.depth)

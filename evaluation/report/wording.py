@@ -18,7 +18,7 @@ SECTIONS = {
     "slices": Section(
         "Estimating missing slices",
         "How well can the slices between two given ones be guessed?",
-        "Only every 2nd, 3rd, 4th or 5th slice is handed to a method. What it makes of the others "
+        "Only one slice in every few is handed to a method. What it makes of the others "
         "is compared with what was really there. A Dice overlap of 1 is perfect and 0 is none.",
         "One slice kept in",
         ("dice", "area_error", "volume_error"),
@@ -75,7 +75,7 @@ SECTIONS = {
     "time": Section(
         "Estimating missing moments",
         "How well can a moving shape be guessed between two frames?",
-        "Only every 2nd, 3rd, 4th or 5th frame of a series is handed to a method. What it makes "
+        "Only one frame in every few of a series is handed to a method. What it makes "
         "of the others is compared with what was really there, frame by frame.",
         "One frame kept in",
         ("dice", "volume_error"),
@@ -83,7 +83,7 @@ SECTIONS = {
     ),
 }
 
-INPUTS = {"mask": "masks (each voxel only in or out)", "grey": "grey values"}
+INPUTS = {"mask": "masks (each voxel only in or out)", "gray": "grey values"}
 
 #: A method that is not here is shown without a description.
 METHODS = {

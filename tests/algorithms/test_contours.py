@@ -103,7 +103,7 @@ def test_the_stages_one_by_one():
         + 900 * (x > 60)
         + 400 * (np.hypot(x - 50, y - 9) < 4)
     )
-    mask = ts.contours.binarise(image, 300, 500)
+    mask = ts.contours.binarize(image, 300, 500)
     flooded = ts.contours.flood_holes(mask)
     assert (len(ts.contours.trace(mask)), ts.contours.label_sections(flooded).max()) == (3, 2)
     outline = max(ts.contours.trace(flooded), key=len)

@@ -58,7 +58,7 @@ def test_it_beats_the_papers_methods_on_real_objects(data, abdomen_labels):
     objects.append(ts.segment(ts.load(data / "ct-skull"), 300))
     ratios = []
     for each in objects:
-        rows = ts.evaluate(each, experiments=["slices"], factors=[4]).rows
+        rows = ts.evaluate(each, experiments=["slices"], every=[4]).rows
         mismatch = {row.method: 1 - row.scores["dice"] for row in rows}
         ratios.append(mismatch.pop("guided") / min(mismatch.values()))
     assert max(ratios) < 1

@@ -72,3 +72,11 @@ def test_the_real_ventricles_volume_with_every_second_phase_dropped(data):
         for a, b in zip(made, whole.frames[1::2], strict=True)
     ]
     assert np.abs(errors).mean() < 0.035
+
+
+def test_a_long_pause_in_a_cycle_is_not_overshot():
+    given = discs((14, 11, 8, 7, 8, 11, 14), range(7))
+    assert radii(ts.interpolate_time(given, [11], period=16)) == pytest.approx([15], abs=1.5)
+    with pytest.warns(ts.TomosurfWarning, match="same unit"):
+        made = ts.interpolate_time(given, [3000], period=7000)
+    assert radii(made) == pytest.approx([15], abs=1.5)

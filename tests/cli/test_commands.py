@@ -231,3 +231,29 @@ def test_the_bladder_from_two_real_oblique_series(data):
     said = run("fuse", *scans, "-o", "a.stl", *options, "--method", "dual-surface-nets")
     assert "Warning" not in said
     assert 120 < ts.load_mesh("a.stl").volume / 1000 < 150
+
+
+def test_the_parts_of_a_glb_come_back_by_name_and_in_colours():
+    data = np.zeros((8, 10, 12), "u1")
+    data[2:6, 2:8, 2:6], data[2:6, 2:8, 6:10] = 1, 2
+    geometry = ts.Volume.from_array(data, (3, 1, 1)).geometry
+    ts.save(ts.Volume(data, geometry, label_names={1: "right", 2: "left"}), "labels.nii")
+    run("mesh", "labels.nii", "-o", "a.glb")
+    parts = ts.load_meshes("a.glb")
+    assert list(parts) == ["right", "left"]
+    assert all(mesh.validity.is_solid for mesh in parts.values())
+    for subject in "a.glb", "labels.nii":
+        run("render", subject, "-o", "a.png", "--size", 60)
+        assert pixels("a.png")[30, [20, 40]].argmax(axis=1).tolist() == [0, 2]
+    run("slice", "labels.nii", "-o", "a.png", "--plane", "axial", "--size", 120, "--no-rulers")
+    assert pixels("a.png")[60, [40, 80]].argmax(axis=1).tolist() == [0, 2]
+    assert "smooth" in run("mesh", "labels.nii", "-o", "a.glb", "--label", "left")
+
+
+def test_a_methods_own_options_reach_it():
+    job = "mesh", "egg", "-o", "a.ply", "--level", 500, "--method", "surface-nets", "--option"
+    run(*job, "sweeps=0", "--option", "keep-volume=false")
+    expected = ts.surface(ts.load("egg"), 500, "surface-nets", sweeps=0)
+    assert np.allclose(ts.load_mesh("a.ply").vertices, expected.vertices)
+    for option, message in ("sweeps", "NAME=VALUE"), ("level=3", "own flag"), ("x=1", "sweeps"):
+        assert message in run(*job, option, code=2)

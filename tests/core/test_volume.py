@@ -55,5 +55,5 @@ def test_kind_tells_masks_labels_and_grey_values_apart():
     ramp = np.round(np.clip(field + 0.5, 0, 1) * 1000)
     labels = (field > 0) * 200 + (field > 5) * 77
     kinds = {"mask": [field > 0, (field > 0) * 255], "labels": [labels, labels * 1.0]}
-    for kind, arrays in (kinds | {"grey": [field, noise, ramp]}).items():
+    for kind, arrays in (kinds | {"gray": [field, noise, ramp]}).items():
         assert [ts.Volume.from_array(array).kind for array in arrays] == [kind] * len(arrays)

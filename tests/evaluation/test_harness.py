@@ -17,7 +17,7 @@ from tomosurf.evaluation.ranking import convergence_order, standings
 from tomosurf.evaluation.results import Row
 from tomosurf.phantoms import Scanner, sphere
 
-QUICK = {"experiments": ["slices"], "factors": [3]}
+QUICK = {"experiments": ["slices"], "every": [3]}
 
 
 def figures(results):
@@ -35,7 +35,7 @@ def cohort(tmp_path):
 def test_only_the_dropped_slices_are_scored():
     stripes = np.zeros((8, 1, 10), bool)
     stripes[:, 0, :2] = stripes[1::2, 0, :6] = True
-    results = ts.evaluate(ts.Volume.from_array(stripes), methods=["nearest"], factors=[2])
+    results = ts.evaluate(ts.Volume.from_array(stripes), methods=["nearest"], every=[2])
     assert [row.scores for row in results.rows] == [
         pytest.approx({"dice": 0.5, "area_error": 200 / 3, "volume_error": 200 / 3}, rel=1e-5)
     ]
@@ -54,7 +54,7 @@ def test_outside_methods_are_scored_and_a_failure_is_never_dropped_from_a_mean()
         outside_methods.repeat_below,
         flaky,
     ]
-    rows = ts.evaluate(sphere(8), methods=methods, factors=[3], gaps=[1, 3]).rows
+    rows = ts.evaluate(sphere(8), methods=methods, every=[3], gaps=[1, 3]).rows
     slices = standings([row for row in rows if row.experiment == "slices"], ["dice"])
     assert [each.method for each in slices] == ["shape-linear", "repeat_below", "vandal"]
     assert (slices[1].failures, slices[2].failures, slices[2].means["dice"]) == (0, 2, 0)
@@ -123,7 +123,7 @@ def test_outputs_hold_text_as_text_and_no_patient(tmp_path):
         write(tmp_path / "Secret Name" / name, egg_series()),
         tmp_path / "Secret Name" / "gone",
     ]
-    results = ts.evaluate(scans, tmp_path / "out", level=500, factors=[2, 3], workers=1)
+    results = ts.evaluate(scans, tmp_path / "out", level=500, every=[2, 3], workers=1)
     assert ts.Results.load(tmp_path / "out") == results
     assert list(results.problems) == ["gone"]
     files = [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
@@ -150,7 +150,7 @@ def test_each_label_of_a_label_map_is_scored_by_itself():
     mask = Scanner(1, 1).mask(sphere(9))
     labels = mask.data * np.where(np.arange(mask.shape[2]) < 12, 3, 5)
     results = ts.evaluate(
-        replace(mask, data=labels, label_names={3: "left"}), methods=["nearest"], factors=[2]
+        replace(mask, data=labels, label_names={3: "left"}), methods=["nearest"], every=[2]
     )
     assert [row.subject for row in results.rows] == ["scan: left", "scan: label 5"]
 
@@ -197,7 +197,7 @@ def test_the_peers_come_in_by_the_same_door():
     if not (find_spec("itk") and find_spec("vtk")):
         pytest.skip("needs the extra `peers`")
     methods = ["marching-cubes", "nearest", *peer_methods()]
-    rows = ts.evaluate("phantom:torus", methods=methods, factors=[4], gaps=[2]).rows
+    rows = ts.evaluate("phantom:torus", methods=methods, every=[4], gaps=[2]).rows
     scores = {row.method: row.scores for row in rows if row.input == "mask"}
     assert scores["itk_contours"]["dice"] > scores["nearest"]["dice"]
     assert scores["skimage_marching_cubes"] == pytest.approx(

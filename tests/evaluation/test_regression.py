@@ -16,7 +16,7 @@ ACCEPTING = bool(os.environ.get("TOMOSURF_ACCEPT"))
 
 
 def test_the_phantom_suite_is_no_worse_than_its_baseline():
-    results = ts.evaluate(factors=[2, 4], gaps=[2, 4])
+    results = ts.evaluate(every=[2, 4], gaps=[2, 4])
     assert not [row for row in results.rows if row.error]
     if ACCEPTING:
         (REFERENCES / "phantoms.json").write_text(results.to_json())

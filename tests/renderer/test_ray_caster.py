@@ -29,6 +29,7 @@ def crept(scan, level, camera, cut):
     return np.where(inside.any(axis=0), depths[inside.argmax(axis=0)], np.inf)
 
 
+@pytest.mark.filterwarnings("ignore:The picture is blank")
 @given(
     st.tuples(st.integers(1, 11), st.integers(1, 12), st.integers(1, 19)),
     st.tuples(st.floats(-180, 180), st.floats(-90, 90)),

@@ -7,6 +7,7 @@ from PIL import Image
 import tomosurf as ts
 from support.solids import ball
 from tomosurf.phantoms import Scanner, sphere
+from tomosurf.renderer.rulers import with_rulers
 
 
 def test_mip_along_an_axis_is_the_arrays_maximum():
@@ -38,7 +39,7 @@ def test_an_opaque_transfer_function_shows_the_level_surface():
 def test_an_outline_lies_on_the_edge_that_the_slice_shows(plane):
     phantom = sphere(12).posed(shift=(5, -3, 8))
     scan = Scanner(0.5, 1.5, turn=(9, -14, 20), tilt=8).scan(phantom)
-    frame = ts.render_slice(scan, plane, outline=ts.surface(scan, 500), colors=["red"], size=300)
+    frame = ts.render_slice(scan, plane, outline=ts.surface(scan, 500), color="red", size=300)
     seen = np.isfinite(frame.depth)
     depth, (red, green, _) = phantom.distance(frame.points[seen]), frame.image[seen].T.astype(int)
     assert np.count_nonzero(red - green > 100) > 200
@@ -68,3 +69,13 @@ def test_a_turntable_keeps_its_subject_in_the_picture(suffix, tmp_path):
     ts.save(animation, tmp_path / f"turn{suffix}")
     with Image.open(tmp_path / f"turn{suffix}") as saved:
         assert saved.n_frames == 5
+
+
+def test_rulers_stand_at_the_coordinates_that_they_name():
+    scan = ts.Volume.from_array(np.zeros((3, 200, 200)), origin=(-63, 12, 0))
+    frame = ts.render_slice(scan, "axial", size=600)
+    image, points = with_rulers(frame), frame.camera.rays()[0]
+    xs, ys = points[0, image[-1, :, 2] == 255, 0], points[image[:, 0, 2] == 255, 0, 1]
+    for found in xs, ys:
+        assert len(found) >= 4
+        assert found == pytest.approx(10 * np.round(found / 10), abs=0.4)

@@ -40,9 +40,12 @@ def compare(
 ) -> None:
     """Draw methods side by side, under one camera and one light."""
     from tomosurf.cli import steps
+    from tomosurf.phantoms import PHANTOMS
 
     steps.check_outputs([Path(subject)], (output, "picture"))
     volume = None
+    if subject in PHANTOMS and not Path(subject).exists():
+        raise ts.ReadError(f"There is no file or folder {subject}. Is it phantom:{subject}?")
     if not subject.startswith("phantom:"):
         volume = source.read_volume(Path(subject), output)
     elif selection.is_made:

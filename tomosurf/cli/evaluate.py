@@ -34,7 +34,7 @@ def evaluate(
     experiment: Annotated[
         list[str] | None, option(f"May repeat. Among: {', '.join(EXPERIMENTS)}.", "E")
     ] = None,
-    factors: Annotated[str, option("Keep every Nth slice, for each N.", "N,...")] = "2,3,4,5",
+    every: Annotated[str, option("Keep every Nth slice, for each N.", "N,...")] = "2,3,4,5",
     gaps: Annotated[str, option("Slice gaps for the phantoms' surfaces.", "MM,...")] = "1,2,4",
     pixel: Annotated[float, option("The pixel size for scanning phantoms.", "MM")] = 1.0,
     baseline: Annotated[
@@ -66,7 +66,7 @@ def evaluate(
         label=parse_labels(label),
         methods=[*(method or ()), *(peer_methods() if peers else ())],
         experiments=experiment,
-        factors=options.whole_numbers(factors, "--factors"),
+        every=options.whole_numbers(every, "--every"),
         gaps=numbers(gaps, None, "--gaps"),
         pixel=pixel,
         series=series,
@@ -87,13 +87,15 @@ def evaluate(
 
 
 def summarise(results: "Results", folder: Path) -> None:
-    """Each experiment's ranking, what went wrong, and where to read more."""
+    """Each experiment's best three and the methods asked for, what went wrong, and the report."""
     from tomosurf.evaluation.ranking import grouped, standings
     from tomosurf.evaluation.report.wording import SECTIONS
 
     for (name, given), rows in grouped(results.rows, lambda r: (r.experiment, r.input)).items():
         metric = SECTIONS[name].metrics[0]
-        means = [(each.method, each.means[metric]) for each in standings(rows, [metric])[:3]]
+        ranked = enumerate(standings(rows, [metric]))
+        named = results.settings["methods"]
+        means = [(s.method, s.means[metric]) for n, s in ranked if n < 3 or s.method in named]
         best = ", ".join(
             f"{who} {'failed' if mean is None else f'{mean:.4g}'}" for who, mean in means
         )

@@ -12,7 +12,7 @@ from tomosurf.core.text import some_of
 from tomosurf.core.volume import TimeSeries, Volume, unmeasured
 from tomosurf.formats.arrays import Scan, first_frame
 
-_KINDS = {"grey": "grey values", "mask": "a mask", "labels": "a label map"}
+_KINDS = {"gray": "grey values", "mask": "a mask", "labels": "a label map"}
 
 
 def facts_of(scan: Scan) -> dict[str, Any]:
@@ -85,7 +85,7 @@ def summary_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Extent", ", ".join(f"{axis} {a:.1f} to {b:.1f}" for axis, a, b in spans) + " mm (LPS)"
     yield "Values", "{:g} to {:g}".format(*facts["value_range"])
     if times := facts["times"]:
-        yield "Frames", f"{len(times)}, at times {times[0]:.4g} to {times[-1]:.4g}"
+        yield "Frames", f"{len(times)}, at {times[0]:.4g} to {times[-1]:.4g} s (if the file says)"
     if labels := facts["labels"]:
         yield "Labels", some_of((f"{n} {name}".strip() for n, name in labels.items()), 200)
     for note in facts["notes"]:

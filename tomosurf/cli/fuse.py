@@ -24,6 +24,7 @@ def fuse(
     *,
     selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=FUSIONS)] = None,
+    setting: options.Settings = None,
     register: Annotated[bool, option("Correct a small movement between the scans.")] = True,
     preview: options.Preview = None,
     view: options.View = "anterior",
@@ -40,13 +41,13 @@ def fuse(
 
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    structures = []
+    own, structures = options.parse_settings(setting, ts.fuse), []
     for path, own_level, own_series in zip(
         scans, _each(level, scans, "--level"), _each(series, scans, "--series"), strict=True
     ):
         scan = Source(own_series).read_volume(path, output, preview)
         structures.append(replace(selection, level=own_level).structure(scan))
-    fused = ts.fuse(structures, method, register)
+    fused = ts.fuse(structures, method, register, **own)
     report("Method", fused.method)
     centre = fused.mesh.vertices.mean(axis=0, dtype=float)
     for n in range(1, len(scans)):
@@ -70,5 +71,5 @@ def fuse(
 
 def _each(values: list[str] | None, scans: list[Path], name: str) -> list[str | None]:
     if values and len(values) not in (1, len(scans)):
-        raise ts.InputError(f"Give {name} once, or once for each of the {len(scans)} scans.")
+        raise ts.InputError(f"Give {name} once, or once for each scan: not {len(values)} times.")
     return [values[n % len(values)] if values else None for n in range(len(scans))]

@@ -18,8 +18,9 @@ def interpolate(
     *,
     selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,
+    setting: options.Settings = None,
     gap: Annotated[
-        float | None, option("Between the new slices; by default a pixel.", "MM")
+        float | None, option("Between the new slices; by default a pixel, unless --frames.", "MM")
     ] = None,
     pixel: Annotated[float | None, option("Make the pixels this fine too.", "MM")] = None,
     frames: Annotated[int | None, option("For a time series: this many even frames.", "N")] = None,
@@ -31,13 +32,13 @@ def interpolate(
     drawn: Annotated[
         str | None, option("With --fill: the drawn slices, empty ones too.", "N,...")
     ] = None,
-    match: Annotated[bool, option("Let guided follow sections that move.")] = True,
     gray: Annotated[bool, option("Write grey values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
     source: Source,
 ) -> None:
     """Make a mask or label map with new slices in between."""
     from tomosurf.algorithms.choices import INTERPOLATION
+    from tomosurf.algorithms.interpolation.positions import default_gap, thick_first
     from tomosurf.cli import steps
     from tomosurf.core.volume import require_volume
 
@@ -45,12 +46,14 @@ def interpolate(
     given = source.read(scan, output)
     grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
     result: ts.Volume | ts.TimeSeries
-    if gray and (selection.is_made or isinstance(given, ts.TimeSeries)):
-        raise ts.InputError("--gray takes one frame, and no level or label.")
+    own = options.parse_settings(
+        setting, ts.interpolate, ts.interpolate_time, ts.fill_between_slices
+    )
+    if gray and (selection.is_made or own or isinstance(given, ts.TimeSeries)):
+        raise ts.InputError("--gray takes one frame (--frame), and no level, label or option.")
     if not gray:
         method = method or INTERPOLATION
         report("Method", method)
-    own: dict[str, Any] = {} if match else {"match": False}
     if fill or drawn is not None:
         if gray or selection.is_made or any(grid.values()):
             raise ts.InputError(
@@ -60,6 +63,8 @@ def interpolate(
         result = ts.fill_between_slices(require_volume(given), numbers, method, **own)
     elif isinstance(given, ts.TimeSeries):
         series = given
+        if frames is None and gap is None:
+            grid["gap"] = default_gap(given[0].transposed(thick_first(given[0])))
         if selection.is_made or given[0].kind != "labels":
             series = ts.TimeSeries(
                 tuple(each.mask for each in selection.frames(given)), given.times

@@ -24,6 +24,7 @@ def mesh(
     *,
     selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
+    setting: options.Settings = None,
     interpolation: Annotated[
         str, option("Before meshing.", "I", among=("auto", "none", *INTERPOLATIONS))
     ] = "auto",
@@ -45,9 +46,8 @@ def mesh(
 
     steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))
-    recipe = Recipe(
-        selection, method, interpolation, bridge_gaps, split, output.suffix.lower() == ".glb"
-    )
+    own, has_parts = options.parse_settings(setting, ts.surface), output.suffix.lower() == ".glb"
+    recipe = Recipe(selection, method, own, interpolation, bridge_gaps, split, has_parts)
     if holds_outlines(scan):
         result, seconds = recipe.from_outlines(scan, source.spacing), None
     else:

@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import tomosurf as ts
+from tomosurf.algorithms.segmentation.labels import each_label, is_one_label
 from tomosurf.algorithms.surface.meshing import settle_methods
 from tomosurf.cli.console import report
 from tomosurf.cli.options import numbers, parse_labels
@@ -35,6 +37,7 @@ class Recipe:
 
     selection: Selection
     method: str | None
+    options: dict[str, Any]
     interpolation: str
     bridge_gaps: bool
     split: bool
@@ -66,24 +69,29 @@ class Recipe:
         method, before = settle_methods(structures[0], self.method, self.interpolation)
         report("Method", f"{method}, after {before}" if before else method)
         return [
-            ts.surface(structure, None, method, before, bridge_gaps=self.bridge_gaps)
+            ts.surface(
+                structure, None, method, before, bridge_gaps=self.bridge_gaps, **self.options
+            )
             for structure in track(structures, "Frames" if len(structures) > 1 else None)
         ]
 
     def _from_labels(self, scan: Volume) -> dict[str, Mesh]:
         if not self._only_labels:
             raise InputError("--split takes labels as they are: no level, filling or --largest.")
-        method, options = self.method or "surface-nets", {}
-        if self.interpolation not in ("auto", "none"):
-            method, options = self.method or "marching-cubes", {"interpolation": self.interpolation}
-        report("Method", method + ", with shared walls" * (method == "surface-nets"))
         labels = parse_labels(self.selection.label)
+        if is_one_label(scan, labels):
+            ((name, structure),) = each_label(scan, labels)
+            return {name: self._meshes([structure])[0]}
+        method, options = self.method or "surface-nets", dict(self.options)
+        if self.interpolation not in ("auto", "none"):
+            method, options["interpolation"] = self.method or "marching-cubes", self.interpolation
+        report("Method", method + ", with shared walls" * (method == "surface-nets"))
         return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
 
     def from_outlines(self, path: Path, spacing: str | None) -> Meshes:
         from tomosurf.formats.dicom.rtstruct import read_rtstruct
 
-        if not self._only_labels or self.method not in (None, "contours"):
+        if not self._only_labels or self.options or self.method not in (None, "contours"):
             raise InputError("Outlines are stitched as they are. Give only --label.")
         regions = read_rtstruct(path)
         listed = some_of((f"{region.number} ({name})" for name, region in regions.items()), 60)
@@ -105,7 +113,7 @@ class Recipe:
         report("Method", "contours")
         meshes = {
             name: ts.stitch(
-                regions[name].polygons, split_gaps=not self.bridge_gaps, thickness=thickness
+                regions[name].polygons, bridge_gaps=self.bridge_gaps, thickness=thickness
             )
             for name in names
         }

@@ -1,6 +1,7 @@
 """The options that several commands share, and the parsing of their text."""
 
 import inspect
+import json
 from collections.abc import Callable, Iterable
 from dataclasses import fields, is_dataclass
 from functools import wraps
@@ -80,6 +81,10 @@ Level = Annotated[
 Labels = Annotated[
     list[str] | None, option("A label's number or name. Repeat it for several.", "NAME", "--label")
 ]
+Settings = Annotated[
+    list[str] | None,
+    option("One of the method's own options, such as smoothness=2.", "NAME=VALUE", "--option"),
+]
 BridgeGaps = Annotated[
     bool, option("Interpolate across very wide gaps too.", None, "--bridge-gaps")
 ]
@@ -124,6 +129,27 @@ def parse_level(text: str | None) -> float | str | None:
 
 def parse_spacing(text: str | None) -> tuple[float, ...] | None:
     return None if text is None else numbers(text, 3, "--spacing")
+
+
+def parse_settings(texts: list[str] | None, *takers: Callable[..., Any]) -> dict[str, Any]:
+    """NAME=VALUE, where the value is a number, true, false or a word.
+
+    takers: the functions that pass these on to the method, whose own arguments are no such option.
+    """
+    settings = {}
+    for text in texts or ():
+        name, equals, value = text.partition("=")
+        if not (name and equals and value):
+            raise InputError(f"--option takes NAME=VALUE, not {text!r}.")
+        name = name.replace("-", "_")
+        if any(name in inspect.signature(taker).parameters for taker in takers):
+            raise InputError(f"{name} is no option of a method. Look for its own flag in --help.")
+        try:
+            parsed = json.loads(value.lower())
+        except ValueError:
+            parsed = parse_level(value)
+        settings[name] = parsed
+    return settings
 
 
 def parse_labels(texts: list[str] | None) -> list[int | str] | None:

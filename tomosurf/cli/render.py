@@ -19,9 +19,7 @@ def render(
     subjects: Annotated[
         list[Path], typer.Argument(metavar="SCAN|MESH...", help="A scan, or one or more meshes.")
     ],
-    output: Annotated[
-        Path, options.output("The picture: .png, .jpg, .webp; or .gif, .webp to turn.")
-    ],
+    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp. A .gif turns.")],
     *,
     selection: Selection,
     display: Annotated[
@@ -46,7 +44,9 @@ def render(
     cut: Annotated[
         str | None, option("Remove all beyond a plane: a point, then a normal.", "X,Y,Z,NX,NY,NZ")
     ] = None,
-    turntable: Annotated[bool, option("Animate one full turn.", None, "--turntable")] = False,
+    turntable: Annotated[
+        bool, option("Animate one full turn, as .gif or .webp.", None, "--turntable")
+    ] = False,
     frames: Annotated[int, option("Pictures in the turn.", "N")] = 36,
     source: Source,
 ) -> None:
@@ -54,6 +54,7 @@ def render(
     from tomosurf._api import is_mesh_file
     from tomosurf.cli import steps
 
+    turntable = turntable or output.suffix.lower() == ".gif"
     steps.check_outputs(subjects, (output, "animation" if turntable else "picture"))
     camera = ts.Camera(
         name_or_pair(view, "--view"),
@@ -76,13 +77,17 @@ def render(
     volume = None
     subject: Any
     if all(map(is_mesh_file, subjects)):
-        subject = [ts.load_mesh(path) for path in subjects]
+        subject = steps.read_meshes(subjects)
         report("Read", f"{sum(len(mesh.faces) for mesh in subject):,} triangles")
     elif len(subjects) > 1:
         raise InputError("Give one scan, or only meshes.")
     else:
         subject = volume = source.read_volume(subjects[0], output)
-    if volume is not None and display not in PROJECTIONS:
+    if volume is not None and volume.kind == "labels" and not (selection.is_made or display):
+        subject = ts.label_surfaces(volume)
+    elif volume is not None and flat:
+        raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
+    elif volume is not None and display not in PROJECTIONS:
         subject = selection.structure(volume)
     elif selection.is_made:
         raise InputError(f"A level or label does not apply to {display or 'a mesh'}. Leave it out.")

@@ -22,15 +22,16 @@ class Selection:
     upper: Annotated[float | None, option("Inside is also at or below this.", "U")] = None
     label: options.Labels = None
     fill_holes: Annotated[bool, option("Fill enclosed cavities.", None, "--fill-holes")] = False
-    fill_slices: Annotated[
-        bool, option("Fill what is enclosed within its slice.", None, "--fill-slices")
+    fill_slice_holes: Annotated[
+        bool, option("Fill what is enclosed within its slice.", None, "--fill-slice-holes")
     ] = False
     opening: Annotated[float | None, option("Cut off what is thinner than this radius.", "MM")] = (
         None
     )
-    seed: Annotated[str | None, option("Keep only the piece at this point.", "X,Y,Z", "--seed")] = (
-        None
-    )
+    seed: Annotated[
+        str | None,
+        option("Keep only the piece at or nearest to this point, in mm (LPS).", "X,Y,Z", "--seed"),
+    ] = None
     largest: Annotated[int | None, option("Keep only the N largest pieces.", "N")] = None
 
     @property
@@ -43,7 +44,7 @@ class Selection:
             "level": parse_level(self.level),
             "upper": self.upper,
             "label": parse_labels(self.label),
-            "fill_holes": "slices" if self.fill_slices else self.fill_holes,
+            "fill_holes": "slices" if self.fill_slice_holes else self.fill_holes,
             "opening": self.opening,
             "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
             "largest": self.largest,

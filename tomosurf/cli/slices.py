@@ -24,6 +24,7 @@ def slice(
         list[Path] | None, option("A mesh to draw over it. May repeat.", "MESH")
     ] = None,
     window: options.Window = None,
+    rulers: Annotated[bool, option("Mark the patient's sides, and positions in mm.")] = True,
     size: options.Size = "768",
     zoom: options.Zoom = 1.0,
     source: Source,
@@ -31,11 +32,12 @@ def slice(
     """Draw planes through a scan, with outlines of meshes."""
     from tomosurf.cli import steps
     from tomosurf.evaluation.sheets import labelled_grid
+    from tomosurf.renderer.rulers import with_rulers
 
     steps.check_outputs([scan, *(outline or ())], (output, "picture"))
     if plane is None and at is not None:
         raise ts.InputError("--at needs a --plane.")
-    meshes = [ts.load_mesh(path) for path in outline or ()]
+    meshes = steps.read_meshes(outline or ())
     volume = source.read_volume(scan, output)
     planes = ["axial", "coronal", "sagittal"] if plane is None else [plane]
     frames = [
@@ -50,5 +52,6 @@ def slice(
         )
         for each in planes
     ]
-    picture = frames[0] if plane else labelled_grid([[each.image for each in frames]], planes)
+    images = [with_rulers(each) if rulers else each.image for each in frames]
+    picture = ts.Picture(images[0]) if plane else labelled_grid([images], planes)
     steps.write(picture, output)

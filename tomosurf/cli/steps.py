@@ -24,6 +24,11 @@ def check_outputs(inputs: Iterable[Path], *outputs: tuple[Path | None, str]) -> 
         raise WriteError("Two outputs have the same path. Give each its own.")
 
 
+def read_meshes(paths: Iterable[Path]) -> list[Mesh]:
+    """Every part of every file."""
+    return [mesh for path in paths for mesh in ts.load_meshes(path).values()]
+
+
 def describe(scan: Scan) -> str:
     volume = first_frame(scan)
     geometry, (slices, rows, columns) = volume.geometry, volume.shape

@@ -1,6 +1,6 @@
 """`stitch`: a solid from plain polygons, as drawn by hand or stored in an RTSTRUCT file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from tomosurf.core.arrays import Array, finite_array, positive_number, unit
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.geometry import Geometry
 from tomosurf.core.mesh import Mesh, join
+from tomosurf.core.text import some_of
 
 _SAME_PLANE_MM = 0.05
 _SAME_POINT_MM = 1e-3
@@ -21,7 +22,7 @@ _SAME_POINT_MM = 1e-3
 def stitch(
     polygons: Iterable[ArrayLike],
     *,
-    split_gaps: bool = False,
+    bridge_gaps: bool = True,
     thickness: float | None = None,
     matching_ratio: float = MATCHING_RATIO,
 ) -> Mesh:
@@ -30,11 +31,13 @@ def stitch(
     Their order, first points and directions make no difference. One inside another is a hole.
 
     polygons: each (n, 3) x, y, z in mm. Those in one plane must not cross.
-    split_gaps: take a gap of over 1.5 times the usual one for slices with nothing on them, as an
-        RTSTRUCT file means it, instead of stitching across.
+    bridge_gaps: stitch across every gap. If False, one of over 1.5 times the usual gap is taken
+        for slices with nothing on them, as an RTSTRUCT file means it.
     thickness: mm; needed only if there is a single plane.
     matching_ratio: as for `tomosurf.contours.triangulate`.
     """
+    if isinstance(polygons, Mapping):
+        raise InputError(f"Give one region's polygons, by its name: {some_of(polygons)}.")
     loops = [
         loop
         for n, polygon in enumerate(polygons)
@@ -55,7 +58,7 @@ def stitch(
         if len(gaps)
         else positive_number(thickness, "thickness")
     )
-    cuts = np.flatnonzero(split_gaps & (gaps > 1.5 * usual)) + 1
+    cuts = np.flatnonzero((not bridge_gaps) & (gaps > 1.5 * usual)) + 1
     if len(cuts):
         log.info(
             "Nothing is drawn in %d stretches of slices, so the solid has gaps there.", len(cuts)

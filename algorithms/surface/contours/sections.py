@@ -15,9 +15,9 @@ _CANNY_SIGMA = 1.0
 _LEAST_SHARE, _LEAST_SHARE_IN_A_MASK = 0.01, 0.15
 
 
-def binarise(image: ArrayLike, lower: float | None = None, upper: float | None = None) -> Array:
-    """The pixels from `lower` to `upper`. Give either threshold or both."""
-    return threshold(Volume.from_array(image), lower, upper).mask.data[0]
+def binarize(image: ArrayLike, level: float | None = None, upper: float | None = None) -> Array:
+    """The pixels from `level` to `upper`. Give either threshold or both."""
+    return threshold(Volume.from_array(image), level, upper).mask.data[0]
 
 
 def flood_holes(mask: ArrayLike) -> Array:
@@ -38,12 +38,14 @@ def canny_edges(mask: ArrayLike) -> Array:
 
 
 def trace(
-    image: ArrayLike, level: float = 0.5, pixel_mm: tuple[float, float] = (1.0, 1.0)
+    image: ArrayLike, level: float = 0.5, pixel: tuple[float, float] = (1.0, 1.0)
 ) -> list[Array]:
     """The closed, ordered boundaries of `image >= level`, with a point between each unlike pair.
 
     In a bool image the point goes where Canny's edge is, on the steepest part of the blurred mask.
     Otherwise it goes where the values cross the level. x runs along the columns and y the rows.
+
+    pixel: the (row, column) spacing in mm.
     """
     values = np.asarray(image)
     inside = np.pad(values >= np.float64(level), 1)
@@ -60,7 +62,7 @@ def trace(
     count = np.count_nonzero(unvisited) + np.count_nonzero(inside[:-1] != inside[1:])
     points, ends = np.empty((count, 2)), np.empty(count // 4 + 1, dtype=np.int64)
     found = _follow_boundaries(inside, excess, least, unvisited, points, ends)
-    return np.split(points * pixel_mm[::-1], ends[:found])[:-1]
+    return np.split(points * pixel[::-1], ends[:found])[:-1]
 
 
 @inline

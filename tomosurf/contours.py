@@ -1,0 +1,36 @@
+"""Maleika's model from contours, stage by stage.
+
+    binarize -> flood_holes -> label_sections -> canny_edges -> trace -> polar_form
+    dominant_points -> similarity_table -> similarity_path -> triangulate
+
+`surface(method="contours")` runs it all on a scan, and `stitch` on plain polygons. A contour is an
+(n, 2) array of x, y in mm within its slice, with the inside on its left.
+"""
+
+from tomosurf.algorithms.surface.contours.matching import (
+    dominant_points,
+    similarity_path,
+    similarity_table,
+    triangulate,
+)
+from tomosurf.algorithms.surface.contours.sections import (
+    binarize,
+    canny_edges,
+    flood_holes,
+    label_sections,
+    polar_form,
+    trace,
+)
+
+__all__ = [
+    "binarize",
+    "canny_edges",
+    "dominant_points",
+    "flood_holes",
+    "label_sections",
+    "polar_form",
+    "similarity_path",
+    "similarity_table",
+    "trace",
+    "triangulate",
+]
