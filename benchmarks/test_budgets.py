@@ -48,8 +48,9 @@ def test_help(note, tmp_path):
     assert "mesh" in runs[0][2]
 
 
-def test_first_and_second_run(note, chest, chest_dicom, tmp_path):
-    job = "mesh", chest_dicom, "--level", "bone", "-o", "a.stl", "--preview", "a.png"
+@pytest.mark.parametrize("level", [300, "bone"])
+def test_first_and_second_run(note, chest, chest_dicom, tmp_path, level):
+    job = "mesh", chest_dicom, "--level", level, "-o", "a.stl", "--preview", "a.png"
     first, second = (command(*job, cwd=tmp_path, TOMOSURF_CACHE=str(tmp_path)) for _ in range(2))
     mesh = ts.load_mesh(tmp_path / "a.stl")
     allowed = (3 * chest.data.nbytes + 2 * mesh.vertices.nbytes + mesh.faces.nbytes) / 1e6

@@ -78,9 +78,8 @@ def test_surface_nets(versus, note, chest):
 def test_shape_cubic(versus, chest):
     whole = ts.segment(chest[60:181, :440], LEVEL).mask
     kept, positions = whole[::4], whole.slice_positions
-    with multiprocessing.get_context("spawn").Pool(
-        1
-    ) as apart:  # ITK can abort a process at its exit.
+    # ITK can abort a process at its exit.
+    with multiprocessing.get_context("spawn").Pool(1) as apart:
         ours, theirs = versus(
             lambda: ts.interpolate(kept, "shape-cubic", positions=positions),
             lambda: apart.apply(itk_contours, (kept, 0.5, positions)),

@@ -38,10 +38,15 @@ def labelled_grid(
 
 
 def _caption(text: str, width: int, height: int) -> Image.Image:
-    text = printable(text)
-    for size in range(height // 2, 0, -1):
-        if (font := ImageFont.load_default(size)).getlength(text) <= 0.97 * width:
+    lines = [printable(text)]
+    if ImageFont.load_default(height // 3).getlength(lines[0]) > width:
+        lines = lines[0].split("; ", 1)
+    for size in range(height // (len(lines) + 1), 0, -1):
+        if max(map((font := ImageFont.load_default(size)).getlength, lines)) <= 0.97 * width:
             break
     strip = Image.new("RGB", (width, height), BACKGROUND)
-    ImageDraw.Draw(strip).text((width / 2, height / 2), text, _INK, font, "mm")
+    for n, line in enumerate(lines, start=1):
+        ImageDraw.Draw(strip).text(
+            (width / 2, height * n / (len(lines) + 1)), line, _INK, font, "mm"
+        )
     return strip

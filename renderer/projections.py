@@ -43,8 +43,13 @@ class _Medium(NamedTuple):
 
 
 def maximum_intensity(scan: Volume, *, window: Window = None) -> Scene:
-    """The brightest value along each ray. The frame's depth is where it lies."""
+    """The brightest value along each ray. The frame's depth is where it lies.
+
+    A window that is given by name leaves out a CT scan's table.
+    """
     low, high = window_range(scan, window)
+    if isinstance(window, str) and _is_ct(scan):
+        scan = without_equipment(scan)
     media = [_medium(stack, lambda _, highest: highest) for stack in scan.stacks()]
 
     def trace(view: View) -> Hits:
@@ -68,7 +73,7 @@ def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
 
     CT is shown as "bone" by default. A preset leaves out the table, which is as dense as bone.
     """
-    if transfer is None and (scan.modality == "CT" or scan.data.min() < -900):
+    if transfer is None and _is_ct(scan):
         transfer = "bone"
     table = transfer_table(scan, transfer)
     if isinstance(transfer, str):
@@ -101,6 +106,11 @@ def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
         return hits
 
     return Scene(lambda: scan.corners, trace, "nothing")
+
+
+def _is_ct(scan: Volume) -> bool:
+    """A file that names no modality shows it by its air."""
+    return scan.modality == "CT" or scan.data.min() < -900
 
 
 def _medium(stack: Volume, summarise: Callable[[Array, Array], Array]) -> _Medium:
