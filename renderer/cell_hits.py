@@ -86,7 +86,7 @@ def passage(walls: Lists, n: int, start: Vec, pace: Vec) -> tuple[Lanes, Lanes]:
 def first_crossing(terms: Lists, n: int, start: Vec, chord: Vec, wanted: Lanes) -> Lanes:
     """The least s from 0 to 1 at which the nth cell's value at `start + s * chord` is not negative.
 
-    It is inf if there is none, or the lane is not `wanted`. See Marmitt and others (2004).
+    It is inf if there is none, or the lane is not `wanted`. See Marmitt and others.
     """
     cubic = _along_chord(terms, n, start, chord)
     # It rises through zero before its local maximum if that is high enough, or else before 1.

@@ -1,7 +1,7 @@
 """The first point at which each ray meets a level surface.
 
 Rays do not march. The cells that the surface passes through are taken from front to back, in
-bricks, and each meets the rays of the few pixels that it covers (as in Neubauer and others 2002).
+bricks, and each meets the rays of the few pixels that it covers.
 Empty space then costs nothing, a hidden brick little, and sixteen rays share one cell's values.
 Each hit is solved within its cell, which leaves no rings and misses no thin sheet.
 """
