@@ -97,7 +97,9 @@ def test_reading(versus, chest_dicom):
     assert np.array_equal(ours.data, sitk.GetArrayViewFromImage(theirs))
 
 
-def test_whole_process(versus, chest_dicom, tmp_path):
+def test_whole_process(versus, chest_dicom, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # Installing writes it for both.
+
     def run(*arguments):
         subprocess.run(
             [sys.executable, *map(str, arguments)], cwd=tmp_path, check=True, capture_output=True
@@ -119,7 +121,7 @@ def test_whole_process(versus, chest_dicom, tmp_path):
         lambda: run(
             Path(__file__).with_name("glue_script.py"), chest_dicom, LEVEL, "b.stl", "b.png"
         ),
-        rounds=5,
+        rounds=9,
     )
     assert (tmp_path / "a.stl").stat().st_size == pytest.approx(
         (tmp_path / "b.stl").stat().st_size, rel=0.02

@@ -15,7 +15,7 @@ FOLDER = Path(__file__).with_name("pictures")
 
 def chest():
     scan = ts.load(chest_folder())
-    bone = ts.surface(ts.segment(scan, "bone", largest=9, fill_holes=True))
+    bone = ts.surface(ts.segment(scan, "bone", largest=6, fill_holes=True))
     lungs = ts.surface(ts.segment(scan, "lung", fill_holes=True))
     look = {"color": ["#fff2d9", "#e58f8a"], "occlusion": True, "antialias": True}
     views = [

@@ -48,8 +48,7 @@ def new_band(view: View, hits: Hits, top: int, bottom: int, *, is_opened: bool) 
     band = Band(
         np.empty((5, bottom - top + BLOCK - 1, view.width + BLOCK - 1), np.float32), top, bottom
     )
-    for plane, value in (NEAR, view.near), (FAR, -np.inf), (SLICE, _NO_HIT):
-        band.planes[plane] = value
+    band.planes[NEAR], band.planes[FAR], band.planes[SLICE:] = view.near, -np.inf, _NO_HIT
     band.planes[FAR, : bottom - top, : view.width] = hits.depth[top:bottom]
     if is_opened:
         _keep_to_uncut(view, band)

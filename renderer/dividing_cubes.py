@@ -21,13 +21,7 @@ from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map, parallel_ranges, split
 from tomosurf.core.vectors import Vec, add, along, get, put, scale, sub
 from tomosurf.renderer.caps import draw_caps
-from tomosurf.renderer.level_surface import (
-    Corners,
-    LevelSurface,
-    cell_corners,
-    level_surface,
-    outward_normal,
-)
+from tomosurf.renderer.level_surface import LevelSurface, level_surface, outward_normal
 from tomosurf.renderer.runs import runs_of
 from tomosurf.renderer.scan_conversion import buffer_count
 from tomosurf.renderer.view import (
@@ -44,6 +38,7 @@ from tomosurf.renderer.view import (
 _LARGEST_BOX = 32.0
 _DEEPEST_HALVING = 96
 
+Corners = tuple[float, float, float, float, float, float, float, float]
 Ends = tuple[float, float]
 
 
@@ -109,12 +104,31 @@ def _draw_cells(
 
 
 @inline
+def _corners(surface: LevelSurface, k: int, j: int, i: int) -> Corners:
+    """The values above the level around the cell from voxel [k, j, i]. Borders repeat."""
+    values, level = surface.values, surface.level
+    k0, k1 = max(k, 0), min(k + 1, values.shape[0] - 1)
+    j0, j1 = max(j, 0), min(j + 1, values.shape[1] - 1)
+    i0, i1 = max(i, 0), min(i + 1, values.shape[2] - 1)
+    return (
+        values[k0, j0, i0] - level,
+        values[k0, j0, i1] - level,
+        values[k0, j1, i0] - level,
+        values[k0, j1, i1] - level,
+        values[k1, j0, i0] - level,
+        values[k1, j0, i1] - level,
+        values[k1, j1, i0] - level,
+        values[k1, j1, i1] - level,
+    )
+
+
+@inline
 def _cell(surface: LevelSurface, view: View, k: int, j: int, i: int) -> _Cell:
     """Corners beyond the scan mirror their neighbours, which puts the cap half a step out."""
     slices, rows, columns = surface.values.shape
     beyond = 0x0F * (k < 0) | 0xF0 * (k == slices - 1) | 0x33 * (j < 0) | 0xCC * (j == rows - 1)
     beyond |= 0x55 * (i < 0) | 0xAA * (i == columns - 1)
-    c = cell_corners(surface, k, j, i)
+    c = _corners(surface, k, j, i)
     corners = (
         _mirrored(c[0], beyond & 1),
         _mirrored(c[1], beyond & 2),

@@ -15,8 +15,6 @@ from tomosurf.core.structure import Structure
 from tomosurf.core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
 from tomosurf.renderer.view import View
 
-Corners = tuple[float, float, float, float, float, float, float, float]
-
 
 class LevelSurface(NamedTuple):
     values: Array
@@ -29,25 +27,6 @@ def level_surface(stack: Structure) -> LevelSurface:
     volume = stack.volume
     return LevelSurface(
         kernel_samples(volume.data), float(stack.level), shading_field(stack), lattice_of(volume)
-    )
-
-
-@inline
-def cell_corners(surface: LevelSurface, k: int, j: int, i: int) -> Corners:
-    """The values above the level around the cell from voxel [k, j, i]. Borders repeat."""
-    values, level = surface.values, surface.level
-    k0, k1 = max(k, 0), min(k + 1, values.shape[0] - 1)
-    j0, j1 = max(j, 0), min(j + 1, values.shape[1] - 1)
-    i0, i1 = max(i, 0), min(i + 1, values.shape[2] - 1)
-    return (
-        values[k0, j0, i0] - level,
-        values[k0, j0, i1] - level,
-        values[k0, j1, i0] - level,
-        values[k0, j1, i1] - level,
-        values[k1, j0, i0] - level,
-        values[k1, j0, i1] - level,
-        values[k1, j1, i0] - level,
-        values[k1, j1, i1] - level,
     )
 
 
@@ -72,7 +51,7 @@ def outward_normal(surface: LevelSurface, view: View, index: Vec, rim: float) ->
 def inner_normals(surface: LevelSurface, index: Vec, wanted: Lanes) -> tuple[Vec, Lanes]:
     """`outward_normal` for float32 lanes, and which of the `wanted` ones it has been found for.
 
-    The others lie in a cell at the scan's border, or have no gradient.
+    The others lie in a cell at the scan's border, or have a gradient that float32 cannot hold.
     """
     values, lattice = surface.shading, surface.lattice
     slices, rows, columns = values.shape
@@ -88,35 +67,41 @@ def inner_normals(surface: LevelSurface, index: Vec, wanted: Lanes) -> tuple[Vec
 
     below, below_slopes = _in_slice(values, first, 0, v, u)
     above, above_slopes = _in_slice(values, first, plane, v, u)
-    before, after = (
-        _bilinear(values, first, -plane, v, u),
-        _bilinear(values, first, 2 * plane, v, u),
-    )
-    a, b, c, d = gather_runs(lattice.slope_weights, 2 * k, 0, 4)
-    (a, b, c), d = in_single((a, b, c)), convert(d, np.float32)
+    before = _bilinear(values, first, -plane, v, u)
+    after = _bilinear(values, first, 2 * plane, v, u)
+    a, b, c, d = _four(lattice.slope_weights, 2 * k, 0)
     across = a * (below - before) + b * (above - below), c * (above - below) + d * (after - above)
     slopes = mix((across[0], *below_slopes), (across[1], *above_slopes), w)
     gradient = scale(lattice.normal, slopes[0])
     gradient = along(gradient, in_single(gather_records(lattice.per_row, k, 3)), slopes[1])
     gradient = along(gradient, in_single(gather_records(lattice.per_column, k, 3)), slopes[2])
-    squared = dot(gradient, gradient)
-    return scale(gradient, -1.0 / math.sqrt(squared)), wanted & (squared > 1e-30) & (squared < 1e30)
+    size = math.sqrt(dot(gradient, gradient))
+    wanted &= (size > 1e-4 * abs(below) + 1e-15) & (size < 1e15)
+    return scale(gradient, -1.0 / size), wanted
+
+
+@inline
+def _four(array: Array, first: Lanes, offset: int) -> tuple[Lanes, ...]:
+    a, b, c, d = gather_runs(array, first, offset, 4)
+    return (*in_single((a, b, c)), convert(d, np.float32))
+
+
+@inline
+def _between(a: Lanes, b: Lanes, c: Lanes, d: Lanes, share: Lanes) -> tuple[Lanes, Lanes]:
+    """Of four values in a line: the value and the slope a share of the way from b to c."""
+    return b + (c - b) * share, 0.5 * ((c - a) + ((d - b) - (c - a)) * share)
 
 
 @inline
 def _in_row(values: Array, first: Lanes, offset: int, u: Lanes) -> tuple[Lanes, Lanes]:
-    """The value, and twice the slope, a share `u` of the way from a voxel to the next column."""
-    a, b, c, d = gather_runs(values, first, offset - 1, 4)
-    (a, b, c), d = in_single((a, b, c)), convert(d, np.float32)
-    return b + (c - b) * u, (c - a) + ((d - b) - (c - a)) * u
+    a, b, c, d = _four(values, first, offset - 1)
+    return _between(a, b, c, d, u)
 
 
 @inline
 def _bilinear(values: Array, first: Lanes, offset: int, v: Lanes, u: Lanes) -> Lanes:
-    near, far = (
-        _in_row(values, first, offset, u)[0],
-        _in_row(values, first, offset + values.shape[2], u)[0],
-    )
+    near, _ = _in_row(values, first, offset, u)
+    far, _ = _in_row(values, first, offset + values.shape[2], u)
     return near + (far - near) * v
 
 
@@ -126,13 +111,9 @@ def _in_slice(
 ) -> tuple[Lanes, tuple[Lanes, Lanes]]:
     """The value, and its slope per row and per column."""
     columns = values.shape[2]
-    (b, b_slope), (c, c_slope) = (
-        _in_row(values, first, offset, u),
-        _in_row(values, first, offset + columns, u),
-    )
-    a, d = (
-        _in_row(values, first, offset - columns, u)[0],
-        _in_row(values, first, offset + 2 * columns, u)[0],
-    )
-    by_row = (c - a) + ((d - b) - (c - a)) * v
-    return b + (c - b) * v, (0.5 * by_row, 0.5 * (b_slope + (c_slope - b_slope) * v))
+    a, _ = _in_row(values, first, offset - columns, u)
+    b, b_slope = _in_row(values, first, offset, u)
+    c, c_slope = _in_row(values, first, offset + columns, u)
+    d, _ = _in_row(values, first, offset + 2 * columns, u)
+    value, by_row = _between(a, b, c, d, v)
+    return value, (by_row, b_slope + (c_slope - b_slope) * v)

@@ -202,20 +202,11 @@ def _fill(
     """Each cell makes its nodes, and the quads of the three edges at its first corner."""
     for each in range(start, stop):
         rank = unsigned(each)
-        k, j, i, case = (
-            places[rank, 0],
-            places[rank, 1],
-            places[rank, 2],
-            unsigned(index.cases[rank]),
-        )
-        for sheet in range(sheets.counts[case]):
+        (k, j, i), case = places[rank], index.cases[rank]
+        for sheet in range(sheets.counts[unsigned(case)]):
             put(net.cells, index.node_starts[rank] + sheet, (k - 1, j - 1, i - 1))
             put(net.leanings, index.node_starts[rank] + sheet, get(sheets.leanings[case], sheet))
-        quad, inside, crossed = (
-            quad_starts[rank],
-            index.cases[rank] & 1,
-            _first_edges(index.cases[rank]),
-        )
+        quad, inside, crossed = quad_starts[rank], case & 1, _first_edges(case)
         while crossed:
             axis = lowest_one(crossed) >> 1  # Columns, rows, slices.
             crossed &= crossed - 1
@@ -228,13 +219,10 @@ def _fill(
             d = _node(index, sheets, k - vk, j - vj, i - vi, 4 * axis + 2)
             b, d = (d, b) if (inside == (axis == 1)) != mirrored else (b, d)
             row, outside = unsigned(quad), 1 - inside
-            for corner, (node, slot), following in (
-                (0, a, b[0]),
-                (1, b, c[0]),
-                (2, c, d[0]),
-                (3, d, a[0]),
-            ):
-                net.quads[row, corner], net.links[unsigned(slot), unsigned(node)] = node, following
+            ring = a, b, c, d
+            for corner, (node, slot) in enumerate(ring):
+                net.quads[row, corner] = node
+                net.links[unsigned(slot), unsigned(node)] = ring[(corner + 1) % 4][0]
             if len(net.edges):
                 for n in range(3):
                     net.edges[row, n] = places[rank, n] - 1 + outside * (n == 2 - axis)

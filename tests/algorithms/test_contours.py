@@ -76,9 +76,9 @@ def test_even_tangled_polygons_give_a_closed_mesh(seed):
     assert (found.open_edges, found.nonmanifold_edges, found.degenerate_faces) == (0, 0, 0)
 
 
-def test_gaps_are_stitched_across_unless_split():
+def test_gaps_are_stitched_across_unless_told_otherwise():
     polygons = [arc(5, z) for z in (0, 2, 4, 20, 22)]
-    assert [ts.stitch(polygons, split_gaps=s).validity.components for s in (False, True)] == [1, 2]
+    assert [ts.stitch(polygons, bridge_gaps=b).validity.components for b in (True, False)] == [1, 2]
 
 
 @pytest.mark.parametrize(

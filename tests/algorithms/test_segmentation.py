@@ -141,7 +141,7 @@ def test_bad_options_are_refused(options, message):
 
 def test_a_seed_keeps_the_piece_at_or_nearest_to_it():
     scan = ts.Volume.from_array([[[1, 1, 1, 0, 1, 0, 0, 1]]], (3, 2, 0.5), (10, 0, 0))
-    for x, kept in (12, [4]), (13.1, [7]), (-99, [0, 1, 2]):
+    for x, kept in (12, [4]), (13.1, [7]), (-9, [0, 1, 2]):
         assert np.flatnonzero(ts.segment(scan, seed=(x, 0, 0)).mask.data).tolist() == kept
 
 

@@ -56,11 +56,11 @@ def test_noise_from_outside_from_within_and_cut_open(shape, view, projection, di
     assert np.count_nonzero(depth + 1.1 * STEP < expected) <= 6
 
 
-@pytest.mark.parametrize("unit", [1e-30, 1e30])
-def test_the_unit_of_the_values_does_not_matter(unit):
+@pytest.mark.parametrize(("unit", "zero"), [(1e-30, 0), (1e30, 0), (1, 1e8)])
+def test_the_unit_of_the_values_does_not_matter(unit, zero):
     volume, _ = ball()
     usual = ts.render(volume, (20, 30), 90, level=0)
-    scaled = ts.render(volume.with_data(volume.data * unit), usual.camera, level=0)
+    scaled = ts.render(volume.with_data(volume.data * unit + zero), usual.camera, level=zero)
     assert np.allclose(scaled.depth, usual.depth, atol=1e-4)
     assert np.allclose(scaled.normals, usual.normals, atol=1e-4)
 
