@@ -1,4 +1,4 @@
-"""Which method runs when none is named. docs/methods.md has the measurements behind each choice."""
+"""Which method runs when none is named. docs/accuracy.md has the figures behind each choice."""
 
 import math
 

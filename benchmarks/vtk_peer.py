@@ -39,12 +39,6 @@ def surface_nets(labels):
     return nets.GetOutput()
 
 
-def arrays_of(polydata):
-    vertices = numpy_support.vtk_to_numpy(polydata.GetPoints().GetData())
-    faces = numpy_support.vtk_to_numpy(polydata.GetPolys().GetConnectivityArray())
-    return vertices, faces.reshape(-1, 3)
-
-
 def mesh_actor(polydata):
     mapper = vtk.vtkPolyDataMapper()
     mapper.SetInputData(polydata)

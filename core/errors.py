@@ -66,12 +66,10 @@ def choose(table: Mapping[str, T], name: object, kind: str) -> T:
     raise InputError(f"There is no {kind} called {name!r}. Choose from: {', '.join(table)}.{hint}")
 
 
-def require(value: object, kind: type[T], remedy: str = "") -> T:
+def require(value: object, kind: type[T], remedy: str) -> T:
     """`value`, if it is of this class."""
     if not isinstance(value, kind):
-        raise InputError(
-            f"Expected a {kind.__name__}, not {type(value).__name__}. {remedy}".strip()
-        )
+        raise InputError(f"Expected a {kind.__name__}, not {type(value).__name__}. {remedy}")
     return value
 
 

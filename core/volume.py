@@ -214,6 +214,18 @@ def unmeasured(scan: Volume, values: Array) -> Array:
     return missing
 
 
+def depth_within(scan: Volume, points: Array) -> Array:
+    """How many mm each of (..., 3) world points lies inside the scan's region; negative outside."""
+    half = np.array(scan.shape) / 2
+    beyond = np.abs(scan.world_to_index(points) + 0.5 - half) - half
+    return -(beyond * scan.spacing).max(axis=-1)
+
+
+def first_slice_points(scan: Volume) -> Array:
+    """(rows, columns, 3): where in the world each pixel of slice 0 lies."""
+    return scan.index_to_world(np.moveaxis(np.indices((1, *scan.shape[1:])), 0, -1)[0])
+
+
 def on_one_grid(a: Volume, b: Volume) -> bool:
     """Whether two volumes have their voxels in the same places, but for a file's rounding."""
     return a.shape == b.shape and np.allclose(a.corners, b.corners, atol=0.05)

@@ -9,7 +9,7 @@ from tomosurf.core.colours import IVORY
 from tomosurf.core.mesh import Mesh
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map, parallel_ranges
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import Volume, first_slice_points
 from tomosurf.phantoms import Phantom
 from tomosurf.phantoms.phantom import normal_on_surface
 from tomosurf.renderer.scene import Scene, rgba
@@ -41,7 +41,7 @@ def exact_mesh(phantom: Phantom) -> Mesh:
     step = float(np.prod(high - low) ** (1 / 3)) / _SAMPLES_ACROSS
     shape = np.ceil((high - low) / step).astype(int)[::-1] + 4
     grid = Volume.from_array(np.empty(shape, np.float32), (step,) * 3, low - 1.37 * step)
-    plane = grid.index_to_world(np.moveaxis(np.indices((1, *shape[1:])), 0, -1))[0]
+    plane = first_slice_points(grid)
 
     def sample(k: int) -> None:
         # One look at every third row and column shows where the surface cannot be.

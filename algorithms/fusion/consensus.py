@@ -9,7 +9,7 @@ from tomosurf.algorithms.interpolation.guided import guided
 from tomosurf.algorithms.interpolation.outputs import refined
 from tomosurf.core.arrays import Array
 from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import Volume, depth_within, first_slice_points
 
 # Of the crossings within a gap or so, so many must contradict to count at all, and in full.
 _LEAST_SHARE, _SURE_SHARE = 0.01, 0.05
@@ -29,12 +29,6 @@ class Opinion:
         indices, gap = np.moveaxis(self._field.world_to_index(points), -1, 0), self.scan.spacing[0]
         values = ndimage.map_coordinates(self._field.data, indices, order=1, mode="nearest")
         return np.clip(values, -gap, gap)
-
-    def depth(self, points: Array) -> Array:
-        """How far inside the scan's region; negative outside."""
-        half = np.array(self.scan.shape) / 2
-        beyond = np.abs(self.scan.world_to_index(points) + 0.5 - half) - half
-        return -(beyond * self.scan.spacing).max(axis=-1)
 
     def ignorance(self, points: Array) -> Array:
         """How far from any voxel that it measured; counted more steeply outside its region."""
@@ -68,8 +62,7 @@ def conflict(opinions: list[Opinion], grid: Volume, pixel: float) -> Array:
     """
     compared, contradicted = np.zeros((2, *grid.shape), dtype=np.float32)
     for own, other in permutations(opinions, 2):
-        pixels = np.moveaxis(np.indices((1, *own.box.shape[1:])), 0, -1).reshape(-1, 3)
-        plane = own.box.index_to_world(pixels) - own.box.geometry.origins[0]
+        plane = first_slice_points(own.box) - own.box.geometry.origins[0]
         for origin in own.box.geometry.origins:
             points = origin + plane
             points = points[other.ignorance(points) < pixel / 2]
@@ -90,11 +83,11 @@ def conflict(opinions: list[Opinion], grid: Volume, pixel: float) -> Array:
 
 def compromise(opinions: list[Opinion], grid: Volume) -> Array:
     """On `grid`, the mean of the scans' signed distances in space: the shape midway."""
-    pixels = np.moveaxis(np.indices((1, *grid.shape[1:])), 0, -1)[0]
-    plane = grid.index_to_world(pixels) - grid.geometry.origins[0]
+    plane = first_slice_points(grid) - grid.geometry.origins[0]
     gap, distances, weights = _widest_gap(opinions), [], []
     for each in opinions:
-        found = [(each.value(at + plane), each.depth(at + plane)) for at in grid.geometry.origins]
+        planes = (origin + plane for origin in grid.geometry.origins)
+        found = [(each.value(points), depth_within(each.scan, points)) for points in planes]
         values, depths = np.array(found, dtype=np.float32).swapaxes(0, 1)
         inward, outward = (
             ndimage.distance_transform_edt(side, grid.spacing) for side in (values >= 0, values < 0)

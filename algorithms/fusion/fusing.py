@@ -65,8 +65,8 @@ def fuse(
     poses, agreements = [np.eye(4)], [1.0]
     for n, moving in enumerate(others, start=2):
         pose, agreement = np.eye(4), registration.agreement(fixed, moving, np.eye(4), blur_mm)
-        if register and (found := registration.register(fixed, moving, blur_mm)) is not None:
-            pose, agreement = found, registration.agreement(fixed, moving, found, blur_mm)
+        if register and (found := registration.register(fixed, moving, blur_mm, agreement)):
+            pose, agreement = found
         elif register:
             warn(f"Scans 1 and {n} disagree too much to be registered. Their headers were used.")
         if agreement < _LEAST_AGREEMENT:

@@ -105,13 +105,16 @@ def _points_where(volume: Volume, chosen: Array) -> Array:
     return volume.index_to_world(indices)
 
 
-def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array | None:
-    """The 4 x 4 motion that takes `moving` onto `fixed`, or None if none is plausible.
+def register(
+    fixed: Occupancy, moving: Occupancy, blur_mm: float, as_placed: float
+) -> tuple[Array, float] | None:
+    """The 4 x 4 motion of `moving` onto `fixed` and its `agreement`, or None if none is plausible.
 
     A descent that runs far, or ends worse than the headers, has latched on to something else. Then
     more cautious ones are tried: without the coarse stages, and with a shift alone.
+
+    as_placed: their `agreement` where the headers put them.
     """
-    to_beat = agreement(fixed, moving, np.eye(4), blur_mm) - 0.01
     for blurs, may_turn in ((4, 2, 1), True), ((1,), True), ((2, 1), False):
         pose = _descend(fixed, moving, np.multiply(blurs, blur_mm), may_turn)
         shift = np.linalg.norm(transformed(pose, moving.centre) - moving.centre)
@@ -119,10 +122,10 @@ def register(fixed: Occupancy, moving: Occupancy, blur_mm: float) -> Array | Non
             np.linalg.norm(transformed(pose, moving.points) - moving.points, axis=1).mean()
             < _NOISE_IN_BLURS * blur_mm
         ):
-            return np.eye(4)
+            return np.eye(4), as_placed
         near = degrees_turned(pose) <= _MOST_DEGREES and shift <= _MOST_SHIFT_IN_BLURS * blur_mm
-        if near and agreement(fixed, moving, pose, blur_mm) >= to_beat:
-            return pose
+        if near and (reached := agreement(fixed, moving, pose, blur_mm)) >= as_placed - 0.01:
+            return pose, reached
     return None
 
 

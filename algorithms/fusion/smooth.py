@@ -19,7 +19,7 @@ from tomosurf.core.geometry import Geometry
 from tomosurf.core.limits import check_limit
 from tomosurf.core.structure import Structure
 from tomosurf.core.threads import parallel_map
-from tomosurf.core.volume import Volume
+from tomosurf.core.volume import Volume, depth_within
 
 
 def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusion:
@@ -49,7 +49,7 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
 
     def at_nodes(n: int) -> tuple[Array, Array]:
         points = space.plane(nodes.axes(), n)
-        deepest = np.max([each.depth(points) for each in opinions], axis=0)
+        deepest = np.max([depth_within(each.scan, points) for each in opinions], axis=0)
         return consensus(opinions, points, noise * pixel), deepest
 
     planes = np.array(parallel_map(at_nodes, range(nodes.shape[0])), np.float32)

@@ -53,10 +53,11 @@ class _Guided:
         gap = float(self.gaps[min(k, len(self.gaps) - 1)])
         if share == 0:
             own = self.value(k, round(gap, 2))
+            finished, least = self._finished(own), 0.05 * np.abs(own)
             field = np.where(
                 self.distance(k) >= 0,
-                np.maximum(self._finished(own), 0.05 * np.abs(own)),
-                np.minimum(self._finished(own), -0.05 * np.abs(own) - 1e-9),
+                np.maximum(finished, least),
+                np.minimum(finished, -least - 1e-9),
             )
         else:
             field = self.ends(k).replace(

@@ -26,7 +26,6 @@ def squashed(values: Array, scale: float) -> Array:
 
 def motion_between(lower: Array, upper: Array) -> Array:
     """(2, rows, columns) float32, at the pixels midway, from two distances in pixels."""
-    motion = np.zeros((2, 1, 1), dtype=np.float32)
     for stride in _STRIDES:
         a, b = (
             squashed(blurred(np.clip(each[::stride, ::stride], -99, 99) / stride, 0.7), _SIGHT)

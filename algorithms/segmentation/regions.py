@@ -11,7 +11,7 @@ import numpy as np
 from tomosurf.core.arrays import Array
 from tomosurf.core.errors import InputError, log
 from tomosurf.core.structure import Structure, at_least
-from tomosurf.core.volume import Volume, bounding_box
+from tomosurf.core.volume import Volume, bounding_box, depth_within
 
 # A seed may lie this far beyond a scan, since one seed serves all the scans of a fusion.
 _SEED_SLACK_MM = 25.0
@@ -33,9 +33,7 @@ def keep_largest(structure: Structure, count: int) -> Structure:
 def keep_nearest(structure: Structure, point: Array) -> Structure:
     """Keep the connected piece that has the voxel nearest to a world point."""
     scan = structure.volume
-    half = np.divide(scan.shape, 2)
-    beyond = (np.abs(scan.world_to_index(point) + 0.5 - half) - half) * scan.spacing
-    if beyond.max() > _SEED_SLACK_MM:
+    if depth_within(scan, point) < -_SEED_SLACK_MM:
         spans = zip("xyz", scan.corners.min(axis=0), scan.corners.max(axis=0), strict=True)
         raise InputError(
             f"The seed {tuple(point.tolist())} lies outside the scan. Give it in mm (LPS), not as "

@@ -19,7 +19,7 @@ from tomosurf.core.jit import inline, jit
 from tomosurf.core.vectors import cross, get, put, sub
 
 #: How far into the gap a saddle rises. No cap is at this height.
-SADDLE_HEIGHT = 0.4
+_SADDLE_HEIGHT = 0.4
 
 
 def joined(contours: list[Array], opposite: Sequence[Array] = ()) -> tuple[Array, Array, Array]:
@@ -35,7 +35,7 @@ def joined(contours: list[Array], opposite: Sequence[Array] = ()) -> tuple[Array
     points = np.zeros((own + 2 * saddles, 3))
     points[:own, :2] = np.concatenate(contours)
     # No two at one height, so that none can coincide.
-    points[own:, 2] = SADDLE_HEIGHT + np.linspace(0, 0.05, 2 * saddles)
+    points[own:, 2] = _SADDLE_HEIGHT + np.linspace(0, 0.05, 2 * saddles)
     following = np.arange(1, len(points) + 1)
     following[ends - 1] = np.r_[0, ends[:-1]]
     walk, faces = np.empty(len(points), np.int64), np.empty((4 * saddles, 3), np.int32)
