@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-LAYERS := algorithms core evaluation formats phantoms renderer
+LAYERS := algorithms cli core evaluation formats phantoms renderer
 
 .PHONY: demo test test-bounds test-wheel lint types format bench baseline figures tables clean
 

@@ -2,13 +2,13 @@
 
 import math
 
-from tomosurf.core.errors import log
-from tomosurf.core.structure import Structure
+from ..core.errors import log
+from ..core.structure import Structure
 
 INTERPOLATION = "guided"
 FUSION = "smooth"
 
-# The slice gap in pixels. Below the first, grey values place the surface better than any estimate.
+# The slice gap in pixels. Below the first, gray values place the surface better than any estimate.
 # From the second on, only `smooth` avoids terraces.
 _THIN, _THICK = 1.75, 2.5
 
@@ -29,7 +29,7 @@ def choose_surface(structure: Structure) -> tuple[str, str | None]:
     log.info(
         "Chose %s, for %s with a slice gap of %.1f pixels.",
         f"{method} after {before}" if before else method,
-        "a mask" if structure.is_mask else "grey values",
+        "a mask" if structure.is_mask else "gray values",
         ratio,
     )
     return method, before

@@ -11,7 +11,7 @@ import pytest
 import tomosurf as ts
 import vtk_peer
 from support.solids import dice
-from tomosurf.core.colours import IVORY
+from tomosurf.core.colors import IVORY
 from tomosurf.evaluation.peers import itk_contours, vtk_surface_nets
 from tomosurf.renderer import DISPLAYS
 from tomosurf.renderer.scene import Finish, photograph, rgba
@@ -71,7 +71,7 @@ def test_surface_nets(versus, note, chest):
     nets = ts.surface(slab, LEVEL, "surface-nets"), ts.Mesh(*vtk_surface_nets(slab, LEVEL))
     truth = ts.surface(slab, LEVEL, "marching-cubes")
     own, peer = (ts.score_surface(each, truth)["mean_distance"] for each in nets)
-    note(f"{own:.3f} mm from the grey values' surface, peer {peer:.3f} mm")
+    note(f"{own:.3f} mm from the gray values' surface, peer {peer:.3f} mm")
     assert own <= peer
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tomosurf.core.errors import InputError
+from .errors import InputError
 
 #: Any NumPy array. Docstrings give shape, dtype and unit, which types cannot.
 Array = NDArray[Any]

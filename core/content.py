@@ -1,10 +1,10 @@
-"""Telling grey values, masks and label maps apart by their voxels."""
+"""Telling gray values, masks and label maps apart by their voxels."""
 
 from typing import Literal
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
+from .arrays import Array
 
 Kind = Literal["gray", "mask", "labels"]
 
@@ -32,7 +32,7 @@ def looks_like_labels(data: Array) -> bool:
 
 
 def _middle_first(data: Array) -> list[Array]:
-    """The slices. For nearly every grey scan, a look at the middle one settles the question."""
+    """The slices. For nearly every gray scan, a look at the middle one settles the question."""
     return [data[len(data) // 2], *data]
 
 

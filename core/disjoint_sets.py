@@ -1,7 +1,7 @@
 """Union-find for kernels. `parents` starts as `arange(n)`; a set's root is its lowest member."""
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline
+from .arrays import Array
+from .jit import inline
 
 
 @inline

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array, frozen, positive_number, unit
-from tomosurf.core.errors import InputError
+from .arrays import Array, finite_array, frozen, positive_number, unit
+from .errors import InputError
 
 _JITTER_MM = 0.01
 _JITTER_SHARE_OF_GAP = 0.02

@@ -13,17 +13,18 @@ import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from tomosurf.core.errors import log
+from .errors import log
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_IMPORT = re.compile(rb"^from (tomosurf\.[\w.]+) import", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(rb"^from (\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _cache_setting = threading.Lock()
 
 
@@ -111,13 +112,23 @@ def _cache_root() -> Path:
 
 
 def _modules_behind(module: str) -> set[str]:
-    """`module` and all that it imports from Tomosurf at the top of its file, however indirectly."""
+    """`module` and all that it imports relatively at the top of its file, however indirectly."""
     found, pending = set(), [module]
     while pending:
         if (name := pending.pop()) not in found and name in sys.modules:
             found.add(name)
-            pending += [match.decode() for match in _IMPORT.findall(_source(name))]
+            pending += _imported_by(name)
     return found
+
+
+@cache
+def _imported_by(module: str) -> list[str]:
+    """The absolute names of what `module` imports relatively. Any of them may be a module."""
+    names = []
+    for source, members in _RELATIVE_IMPORT.findall(_source(module)):
+        parent = resolve_name(source.decode(), sys.modules[module].__package__)
+        names += [parent, *(f"{parent}.{each}" for each in re.findall(r"\w+", members.decode()))]
+    return names
 
 
 @cache

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen, kernel_samples
-from tomosurf.core.errors import InputError
-from tomosurf.core.geometry import origins_at
-from tomosurf.core.intrinsics.scalars import element
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, as_vec, get, mix, put, scale
-from tomosurf.core.volume import Volume
+from .arrays import Array, frozen, kernel_samples
+from .errors import InputError
+from .geometry import origins_at
+from .intrinsics.scalars import element
+from .jit import inline, jit
+from .threads import parallel_ranges
+from .vectors import Vec, along, as_vec, get, mix, put, scale
+from .volume import Volume
 
 # A vertex keeps this far from the voxel centres: a share of the step, and enough float32 digits.
 _LEAST_CLEARANCE = 2.0**-12

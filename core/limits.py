@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from typing import Literal
 
-from tomosurf.core.errors import InputError, LimitError
+from .errors import InputError, LimitError
 
 Limit = Literal["voxels", "triangles", "pixels", "archive_bytes"]
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.errors import InputError, require
-from tomosurf.core.threads import parallel_ranges
+from .arrays import Array, unit
+from .errors import InputError, require
+from .threads import parallel_ranges
 
 if TYPE_CHECKING:
-    from tomosurf.core.validity import Validity
+    from .validity import Validity
 
 
 class Mesh:
@@ -57,13 +57,13 @@ class Mesh:
 
     @cached_property
     def normals(self) -> Array:
-        from tomosurf.core.mesh_measures import vertex_normals
+        from .mesh_measures import vertex_normals
 
         return vertex_normals(self.vertices, self.faces)
 
     @cached_property
     def _area_and_volume(self) -> tuple[float, float]:
-        from tomosurf.core.mesh_measures import area_and_volume
+        from .mesh_measures import area_and_volume
 
         return area_and_volume(self.vertices, self.faces)
 
@@ -80,7 +80,7 @@ class Mesh:
     @cached_property
     def validity(self) -> "Validity":
         """Whether this is a solid, judged with equal points merged, as reading an STL does."""
-        from tomosurf.core.validity import check_validity
+        from .validity import check_validity
 
         return check_validity(self.vertices, self.faces, self.volume)
 

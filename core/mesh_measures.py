@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import Vec, add, cross, dot, get, length, normalized, put, sub
+from .arrays import Array, frozen
+from .jit import inline, jit
+from .vectors import Vec, add, cross, dot, get, length, normalized, put, sub
 
 
 def area_and_volume(vertices: Array, faces: Array) -> tuple[float, float]:

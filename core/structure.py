@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.volume import Box, Volume, bounding_box
+from .arrays import Array
+from .volume import Box, Volume, bounding_box
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """The voxels of `volume` whose value is at least `level`.
 
-    Grey values and signed fields are kept as they are, since they tell where between two voxels
+    Gray values and signed fields are kept as they are, since they tell where between two voxels
     the boundary lies. A mask is a bool volume at level 0.5.
 
     volume: finite everywhere, with no padding.

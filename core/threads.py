@@ -12,8 +12,8 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
-from tomosurf.core.errors import InputError
-from tomosurf.core.progress import track
+from .errors import InputError
+from .progress import track
 
 T = TypeVar("T")
 R = TypeVar("R")

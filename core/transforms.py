@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array
+from .arrays import Array, finite_array
 
 
 def rigid(

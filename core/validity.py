@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
-from tomosurf.core.disjoint_sets import unite
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.mesh_measures import twice_area_vector
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import dot
+from .arrays import Array, frozen
+from .disjoint_sets import unite
+from .jit import inline, jit
+from .mesh_measures import twice_area_vector
+from .threads import parallel_ranges
+from .vectors import dot
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import Lanes, convert, where
-from tomosurf.core.intrinsics.scalars import unsigned
-from tomosurf.core.jit import inline
+from .arrays import Array
+from .intrinsics.lanes import Lanes, convert, where
+from .intrinsics.scalars import unsigned
+from .jit import inline
 
 Vec = tuple[float, float, float]
 

@@ -9,17 +9,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.content import Kind, is_two_valued, looks_like_labels
-from tomosurf.core.errors import InputError, require
-from tomosurf.core.geometry import Geometry, regridded
+from .arrays import Array, finite_array
+from .content import Kind, is_two_valued, looks_like_labels
+from .errors import InputError, require
+from .geometry import Geometry, regridded
 
 Box = tuple[slice, slice, slice]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Volume:
-    """A stack of parallel slices: grey values, a mask or a label map.
+    """A stack of parallel slices: gray values, a mask or a label map.
 
     data: [slice, row, column], bool or any real dtype. CT is in Hounsfield units.
     geometry: where each voxel lies.

@@ -90,7 +90,7 @@ def surfaces():
         found |= scores(phantoms, experiments=["surfaces"], pixel=pixel, gaps=[gap], methods=[VTK])
         columns += [(given, gap) for given in ("gray", "mask")]
     table(
-        ["Method", "Thin, grey", "Thin, mask", "Thick, grey", "Thick, mask"],
+        ["Method", "Thin, gray", "Thin, mask", "Thick, gray", "Thick, mask"],
         [
             [m, *(cell(found[name, *column, m] for name in phantoms) for column in columns)]
             for m in [*own, "vtk_surface_nets"]

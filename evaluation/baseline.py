@@ -1,9 +1,9 @@
 """Comparing results with stored ones."""
 
-from tomosurf.core.arrays import finite_number
-from tomosurf.core.errors import InputError, require
-from tomosurf.evaluation.metrics import METRICS
-from tomosurf.evaluation.results import Results
+from ..core.arrays import finite_number
+from ..core.errors import InputError, require
+from .metrics import METRICS
+from .results import Results
 
 
 def regressions(results: Results, baseline: Results, *, tolerance: float = 0.02) -> list[str]:

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from tomosurf.core.errors import InputError
-from tomosurf.core.threads import thread_count
-from tomosurf.evaluation.jobs import Job, Outcome, run_job
+from ..core.errors import InputError
+from ..core.threads import thread_count
+from .jobs import Job, Outcome, run_job
 
 _CONNECT_SECONDS = 15
 

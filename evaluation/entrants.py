@@ -18,17 +18,17 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.fusion import FUSIONS
-from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.algorithms.interpolation.interpolating import along_slices
-from tomosurf.algorithms.surface import SURFACES
-from tomosurf.algorithms.surface.meshing import surface
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError, choose
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
-from tomosurf.renderer import DISPLAYS
+from ..algorithms.fusion import FUSIONS
+from ..algorithms.interpolation import INTERPOLATIONS
+from ..algorithms.interpolation.interpolating import along_slices
+from ..algorithms.surface import SURFACES
+from ..algorithms.surface.meshing import surface
+from ..core.arrays import Array
+from ..core.errors import InputError, choose
+from ..core.mesh import Mesh
+from ..core.structure import Structure
+from ..core.volume import Volume
+from ..renderer import DISPLAYS
 
 #: One of Tomosurf's names, "module:function", "file.py:function", or a function.
 MethodSpec = str | Callable[..., Any]

@@ -4,16 +4,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from tomosurf.algorithms.surface.marching_cubes import marching_cubes
-from tomosurf.core.colours import IVORY
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map, parallel_ranges
-from tomosurf.core.volume import Volume, first_slice_points
-from tomosurf.phantoms import Phantom
-from tomosurf.phantoms.phantom import normal_on_surface
-from tomosurf.renderer.scene import Scene, rgba
-from tomosurf.renderer.view import Hits, View, no_hits, pixel_rays
+from ..algorithms.surface.marching_cubes import marching_cubes
+from ..core.colors import IVORY
+from ..core.mesh import Mesh
+from ..core.structure import Structure
+from ..core.threads import parallel_map, parallel_ranges
+from ..core.volume import Volume, first_slice_points
+from ..phantoms import Phantom
+from ..phantoms.phantom import normal_on_surface
+from ..renderer.scene import Scene, rgba
+from ..renderer.view import Hits, View, no_hits, pixel_rays
 
 _SAMPLES_ACROSS = 96
 

@@ -3,29 +3,29 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from tomosurf.algorithms.fusion import FUSIONS
-from tomosurf.algorithms.fusion.fusing import fuse
-from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.algorithms.surface import SURFACES
-from tomosurf.algorithms.surface.meshing import surface
-from tomosurf.core.arrays import whole_number
-from tomosurf.core.colours import IVORY
-from tomosurf.core.errors import choose, several
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
-from tomosurf.evaluation.exact import exact_scene
-from tomosurf.evaluation.sampling import crossed_scans, every_nth
-from tomosurf.evaluation.sheets import labelled_grid
-from tomosurf.phantoms import Phantom, Scanner
-from tomosurf.renderer import DISPLAYS
-from tomosurf.renderer.camera import Camera, Direction, Size
-from tomosurf.renderer.frame import Picture
-from tomosurf.renderer.mesh_scenes import mesh_scene
-from tomosurf.renderer.scene import Finish, Scene, photograph, rgba
+from ..algorithms.fusion import FUSIONS
+from ..algorithms.fusion.fusing import fuse
+from ..algorithms.interpolation import INTERPOLATIONS
+from ..algorithms.segmentation import Label, Level, as_structure
+from ..algorithms.surface import SURFACES
+from ..algorithms.surface.meshing import surface
+from ..core.arrays import whole_number
+from ..core.colors import IVORY
+from ..core.errors import choose, several
+from ..core.limits import check_limit
+from ..core.mesh import Mesh
+from ..core.pictures import Picture
+from ..core.progress import track
+from ..core.structure import Structure
+from ..core.volume import Volume
+from ..phantoms import Phantom, Scanner
+from ..renderer import DISPLAYS
+from ..renderer.camera import Camera, Direction, Size
+from ..renderer.mesh_scenes import mesh_scene
+from ..renderer.scene import Finish, Scene, photograph, rgba
+from .exact import exact_scene
+from .sampling import crossed_scans, every_nth
+from .sheets import labelled_grid
 
 _OBLIQUE = (35.0, 15.0)
 _ALONE = ("first scan alone", "second scan alone")
@@ -121,7 +121,7 @@ def compare(
     else:
         whole = as_structure(subject, level, label)
     if what == "stages":
-        from tomosurf.evaluation.stages import stage_figure
+        from .stages import stage_figure
 
         return stage_figure(every_nth(whole, factors[0] if every else 1), height)
     if isinstance(subject, Phantom):

@@ -10,21 +10,21 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.segmentation import Label, Level
-from tomosurf.core.arrays import positive_number, whole_number
-from tomosurf.core.errors import InputError, choose, log, several, warn
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import printable, some_of
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.evaluation.cohort import run_jobs
-from tomosurf.evaluation.entrants import Entrants, MethodSpec, name_of
-from tomosurf.evaluation.experiments import EXPERIMENTS
-from tomosurf.evaluation.jobs import Job, Outcome, Settings, Source
-from tomosurf.evaluation.results import Results
-from tomosurf.formats.arrays import checked_spacing
-from tomosurf.formats.atomic import check_destination, make_folder, write_text
-from tomosurf.phantoms import PHANTOMS, Phantom
+from ..algorithms.segmentation import Label, Level
+from ..core.arrays import positive_number, whole_number
+from ..core.errors import InputError, choose, log, several, warn
+from ..core.progress import track
+from ..core.structure import Structure
+from ..core.text import printable, some_of
+from ..core.volume import TimeSeries, Volume
+from ..formats.arrays import checked_spacing
+from ..formats.atomic import check_destination, make_folder, write_text
+from ..phantoms import PHANTOMS, Phantom
+from .cohort import run_jobs
+from .entrants import Entrants, MethodSpec, name_of
+from .experiments import EXPERIMENTS
+from .jobs import Job, Outcome, Settings, Source
+from .results import Results
 
 OUTPUTS = ("results.json", "results.csv", "index.html")
 
@@ -117,7 +117,7 @@ def evaluate(
         for warning in outcome.warnings:
             warn(f"{name}: {warning}")
     if folder is not None:
-        from tomosurf.evaluation.report.page import report_page
+        from .report.page import report_page
 
         write_text(folder / "results.json", results.to_json())
         write_text(folder / "results.csv", results.to_csv())

@@ -11,22 +11,22 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from tomosurf.algorithms.interpolation.frames import segment_frames
-from tomosurf.algorithms.interpolation.sweep import pixel_margin
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.algorithms.segmentation.labels import each_label
-from tomosurf.core.errors import InputError, TomosurfError, TomosurfWarning
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import without_paths
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.evaluation.entrants import Entrants, MethodSpec, name_of
-from tomosurf.evaluation.experiments import EXPERIMENTS
-from tomosurf.evaluation.experiments.bench import Bench, Figure, Moving, Subject
-from tomosurf.evaluation.results import Row, row_from_json
-from tomosurf.formats.arrays import Spacing
-from tomosurf.formats.loading import read_scan
-from tomosurf.formats.sniffing import files_under
-from tomosurf.phantoms import Phantom, named
+from ..algorithms.interpolation.frames import segment_frames
+from ..algorithms.interpolation.sweep import pixel_margin
+from ..algorithms.segmentation import Label, Level, as_structure
+from ..algorithms.segmentation.labels import each_label
+from ..core.errors import InputError, TomosurfError, TomosurfWarning
+from ..core.structure import Structure
+from ..core.text import without_paths
+from ..core.volume import TimeSeries, Volume
+from ..formats.arrays import Spacing
+from ..formats.loading import read_scan
+from ..formats.sniffing import files_under
+from ..phantoms import Phantom, named
+from .entrants import Entrants, MethodSpec, name_of
+from .experiments import EXPERIMENTS
+from .experiments.bench import Bench, Figure, Moving, Subject
+from .results import Row, row_from_json
 
 #: A path, a phantom's name, or the thing itself.
 Source = Path | str | Phantom | Volume | Structure | TimeSeries

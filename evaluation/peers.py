@@ -9,9 +9,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError
-from tomosurf.core.volume import Volume
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.volume import Volume
 
 
 def itk_contours(scan: Volume, level: float, positions: Array) -> Array:

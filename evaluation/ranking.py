@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tomosurf.evaluation.metrics import METRICS
-from tomosurf.evaluation.results import Row
+from .metrics import METRICS
+from .results import Row
 
 K = TypeVar("K", bound=Hashable)
 

@@ -9,10 +9,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from tomosurf.core.errors import ReadError
-from tomosurf.core.text import printable
-from tomosurf.evaluation.metrics import METRICS
-from tomosurf.formats.arrays import reading
+from ..core.errors import ReadError
+from ..core.text import printable
+from ..formats.arrays import reading
+from .metrics import METRICS
 
 #: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
 FORMAT_VERSION = 1

@@ -1,7 +1,7 @@
 """Making thick scans out of a thin one."""
 
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.core.structure import Structure
+from ..algorithms.interpolation.positions import thick_first
+from ..core.structure import Structure
 
 
 def every_nth(whole: Structure, nth: int) -> Structure:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.limits import check_limit
-from tomosurf.core.text import printable
-from tomosurf.renderer.frame import Picture
-from tomosurf.renderer.scene import BACKGROUND
+from ..core.arrays import Array
+from ..core.limits import check_limit
+from ..core.pictures import Picture
+from ..core.text import printable
+from ..renderer.scene import BACKGROUND
 
 _INK = "#e8e8e8"
 _GUTTER = 4

@@ -4,14 +4,14 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from tomosurf.algorithms.surface.contours import matching, sections
-from tomosurf.algorithms.surface.meshing import surface
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.renderer.frame import Picture
-from tomosurf.renderer.rendering import render
+from ..algorithms.surface.contours import matching, sections
+from ..algorithms.surface.meshing import surface
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.mesh import Mesh
+from ..core.pictures import Picture
+from ..core.structure import Structure
+from ..renderer.rendering import render
 
 
 def stage_figure(stack: Structure, size: int) -> Picture:
@@ -74,7 +74,7 @@ def stage_figure(stack: Structure, size: int) -> Picture:
 
 
 def _band(lower: Array, upper: Array, size: int) -> Array:
-    """With the slices drawn apart, and each triangle in the colour of the slice it stands on."""
+    """With the slices drawn apart, and each triangle in the color of the slice it stands on."""
     heights = np.repeat((0, np.ptp(lower, axis=0).max() / 4), (len(lower), len(upper)))
     faces = matching.triangulate(lower, upper)
     corners = np.column_stack((np.vstack((lower, upper)), heights))[faces].reshape(-1, 3)

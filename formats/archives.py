@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from tomosurf.core.errors import ReadError
-from tomosurf.core.limits import check_limit
-from tomosurf.core.progress import track
-from tomosurf.formats.arrays import reading
+from ..core.errors import ReadError
+from ..core.limits import check_limit
+from ..core.progress import track
+from .arrays import reading
 
 
 @contextmanager

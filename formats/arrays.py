@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array, unit
-from tomosurf.core.errors import InputError, ReadError, TomosurfError, WriteError, warn
-from tomosurf.core.geometry import Geometry
-from tomosurf.core.limits import check_limit
-from tomosurf.core.text import printable
-from tomosurf.core.volume import TimeSeries, Volume
+from ..core.arrays import Array, finite_array, unit
+from ..core.errors import InputError, ReadError, TomosurfError, WriteError, warn
+from ..core.geometry import Geometry
+from ..core.limits import check_limit
+from ..core.text import printable
+from ..core.volume import TimeSeries, Volume
 
 Scan = Volume | TimeSeries
 Spacing = tuple[float, float, float]

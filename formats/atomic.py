@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from tomosurf.core.errors import WriteError
+from ..core.errors import WriteError
 
 
 def check_destination(path: Path, inputs: Iterable[Path] = (), *, folder: bool = False) -> None:

@@ -4,12 +4,12 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-from tomosurf.core.errors import InputError, ReadError
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import TimeSeries
-from tomosurf.formats.archives import unpacked
-from tomosurf.formats.arrays import Scan, Spacing
-from tomosurf.formats.sniffing import Format, files_under, sniff
+from ..core.errors import InputError, ReadError
+from ..core.text import some_of
+from ..core.volume import TimeSeries
+from .archives import unpacked
+from .arrays import Scan, Spacing
+from .sniffing import Format, files_under, sniff
 
 _READABLE = "DICOM, NIfTI, NRRD, MetaImage, PNG or TIFF slices, .npy, or a zip of these"
 
@@ -63,24 +63,24 @@ def _read_files(
 ) -> Scan:
     # Each reader brings a library that takes a while to import.
     if file_format == "dicom":
-        from tomosurf.formats.dicom.reading import read_dicom
+        from .dicom.reading import read_dicom
 
         return read_dicom(origin, paths, series, spacing)
     if series is not None:
         raise InputError(f"{origin} is not DICOM, so it has no series to choose from.")
     if file_format == "nifti":
-        from tomosurf.formats.nifti import read_nifti
+        from .nifti import read_nifti
 
         return read_nifti(origin, spacing)
     if file_format == "nrrd":
-        from tomosurf.formats.nrrd import read_nrrd
+        from .nrrd import read_nrrd
 
         return read_nrrd(origin, spacing)
     if file_format == "metaimage":
-        from tomosurf.formats.metaimage import read_metaimage
+        from .metaimage import read_metaimage
 
         return read_metaimage(origin, spacing)
-    from tomosurf.formats.slice_images import read_npy, read_slice_images
+    from .slice_images import read_npy, read_slice_images
 
     if file_format == "npy":
         return read_npy(origin, spacing)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.core.colours import palette
-from tomosurf.core.errors import WriteError, choose
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh, join
-from tomosurf.core.text import printable
-from tomosurf.core.validity import merge_equal_points
-from tomosurf.formats.arrays import FLIP_XY, reading
-from tomosurf.formats.atomic import atomic_file
-from tomosurf.formats.stl import read_binary_stl, write_stl
+from ..core.colors import palette
+from ..core.errors import WriteError, choose
+from ..core.limits import check_limit
+from ..core.mesh import Mesh, join
+from ..core.text import printable
+from ..core.validity import merge_equal_points
+from .arrays import FLIP_XY, reading
+from .atomic import atomic_file
+from .stl import read_binary_stl, write_stl
 
 _SPACES = {"LPS": None, "RAS": FLIP_XY}
 
@@ -47,7 +47,7 @@ def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
 
 
 def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
-    """A GLB with one named, coloured part per mesh."""
+    """A GLB with one named, colored part per mesh."""
     import trimesh
 
     if space != "LPS":
@@ -55,10 +55,10 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
     if not any(len(mesh.faces) for mesh in meshes.values()):
         raise WriteError(f"{path} cannot be written: GLB has no way to hold an empty mesh.")
     scene = trimesh.Scene()
-    for (name, mesh), colour in zip(meshes.items(), palette(len(meshes)), strict=True):
+    for (name, mesh), color in zip(meshes.items(), palette(len(meshes)), strict=True):
         if len(mesh.faces):
             part = _as_trimesh(mesh.moved(_GLTF_FROM_LPS))
-            linear = [channel**2.2 for channel in colour]
+            linear = [channel**2.2 for channel in color]
             material = trimesh.visual.material.PBRMaterial(
                 name, baseColorFactor=[*linear, 1.0], metallicFactor=0.0, roughnessFactor=0.6
             )

@@ -8,9 +8,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import ReadError, choose
-from tomosurf.formats.arrays import Scan, Spacing, check_claim, reading, scan_of
+from ..core.arrays import Array
+from ..core.errors import ReadError, choose
+from .arrays import Scan, Spacing, check_claim, reading, scan_of
 
 _SIZES = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}
 _TYPES = {

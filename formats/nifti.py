@@ -11,10 +11,10 @@ from xml.etree import ElementTree
 import nibabel
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import ReadError, warn
-from tomosurf.core.text import printable
-from tomosurf.formats.arrays import (
+from ..core.arrays import Array
+from ..core.errors import ReadError, warn
+from ..core.text import printable
+from .arrays import (
     FLIP_XY,
     Scan,
     Spacing,
@@ -26,7 +26,7 @@ from tomosurf.formats.arrays import (
     scan_of,
     warn_of_no_orientation,
 )
-from tomosurf.formats.atomic import atomic_file
+from .atomic import atomic_file
 
 _MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
 _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
@@ -86,7 +86,7 @@ def _voxels(path: Path, header: Any, paired: bool) -> Array:
     shape, dtype = header.get_data_shape(), header.get_data_dtype()
     if dtype.kind not in "iuf" or any(size > 1 for size in shape[4:]):
         raise ReadError(
-            f"{path} holds colours, vectors or complex numbers (shape {shape}, type {dtype}), "
+            f"{path} holds colors, vectors or complex numbers (shape {shape}, type {dtype}), "
             "not one value per voxel. Save the component that you want by itself."
         )
     check_claim(path, shape, dtype.itemsize, compressed=_is_gzip(path))

@@ -10,12 +10,12 @@ from urllib.parse import quote, unquote, unquote_to_bytes
 import nrrd
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import ReadError, choose
-from tomosurf.core.limits import check_limit
-from tomosurf.core.text import printable
-from tomosurf.core.volume import TimeSeries
-from tomosurf.formats.arrays import (
+from ..core.arrays import Array
+from ..core.errors import ReadError, choose
+from ..core.limits import check_limit
+from ..core.text import printable
+from ..core.volume import TimeSeries
+from .arrays import (
     Scan,
     Spacing,
     check_claim,
@@ -25,7 +25,7 @@ from tomosurf.formats.arrays import (
     scan_of,
     warn_of_no_orientation,
 )
-from tomosurf.formats.atomic import atomic_file
+from .atomic import atomic_file
 
 # The signs that take each named space to LPS. The standard makes the scanner's space LPS too.
 _SIGNS = {

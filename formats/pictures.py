@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import WriteError
-from tomosurf.formats.atomic import atomic_file
+from ..core.arrays import Array
+from ..core.errors import WriteError
+from .atomic import atomic_file
 
 PICTURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP"}
 ANIMATION_FORMATS = {".gif": "GIF", ".webp": "WEBP"}

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageSequence
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import ReadError, warn
-from tomosurf.core.limits import check_limit
-from tomosurf.core.progress import track
-from tomosurf.core.text import natural_order, some_of
-from tomosurf.formats.arrays import Scan, Spacing, check_claim, no_spacing, reading, scan_of
+from ..core.arrays import Array
+from ..core.errors import ReadError, warn
+from ..core.limits import check_limit
+from ..core.progress import track
+from ..core.text import natural_order, some_of
+from .arrays import Scan, Spacing, check_claim, no_spacing, reading, scan_of
 
 
 def read_npy(path: Path, spacing: Spacing | None) -> Scan:
@@ -39,7 +39,7 @@ def read_slice_images(origin: Path, paths: Sequence[Path], spacing: Spacing | No
             pages = max(getattr(picture, "n_frames", 1) + len(slices), len(paths))
             check_limit("voxels", pages * picture.width * picture.height, str(origin))
             for page in ImageSequence.Iterator(picture):
-                slices.append(_grey(path, page))
+                slices.append(_gray(path, page))
                 if (slices[-1].shape, slices[-1].dtype) != (slices[0].shape, slices[0].dtype):
                     raise ReadError(
                         f"{path} is {slices[-1].shape} {slices[-1].dtype}, but {paths[0].name} is "
@@ -68,15 +68,15 @@ def _check_numbering(origin: Path, paths: Sequence[Path]) -> None:
             )
 
 
-def _grey(path: Path, page: Image.Image) -> Array:
-    """Grey values; for a palette picture with colours, its indices, which are labels."""
+def _gray(path: Path, page: Image.Image) -> Array:
+    """Gray values; for a palette picture with colors, its indices, which are labels."""
     if page.mode == "P":
-        colours = np.asarray(page.convert("RGB"))
-        return colours[..., 0] if (colours == colours[..., :1]).all() else np.asarray(page)
+        colors = np.asarray(page.convert("RGB"))
+        return colors[..., 0] if (colors == colors[..., :1]).all() else np.asarray(page)
     pixels = np.asarray(page)
     if pixels.ndim == 2:
         return pixels != 0 if page.mode == "1" else pixels
     channels = pixels[..., :-1] if page.mode.endswith("A") else pixels
     if (channels != channels[..., :1]).any():
-        raise ReadError(f"{path} is in colour, not one value per pixel. Convert it to grey.")
+        raise ReadError(f"{path} is in color, not one value per pixel. Convert it to gray.")
     return channels[..., 0]

@@ -6,9 +6,9 @@ import zlib
 from pathlib import Path
 from typing import Literal
 
-from tomosurf.core.errors import ReadError
-from tomosurf.core.text import natural_order
-from tomosurf.formats.arrays import reading
+from ..core.errors import ReadError
+from ..core.text import natural_order
+from .arrays import reading
 
 Format = Literal["dicom", "nifti", "nrrd", "metaimage", "npy", "picture", "zip"]
 

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
-from tomosurf.core.jit import jit
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.mesh_measures import twice_area_vector
-from tomosurf.core.validity import merge_equal_points
-from tomosurf.core.vectors import get, normalized, put
-from tomosurf.formats.atomic import atomic_file
+from ..core.arrays import Array, frozen
+from ..core.jit import jit
+from ..core.limits import check_limit
+from ..core.mesh import Mesh
+from ..core.mesh_measures import twice_area_vector
+from ..core.validity import merge_equal_points
+from ..core.vectors import get, normalized, put
+from .atomic import atomic_file
 
 _RECORD = np.dtype([("vectors", "<f4", (4, 3)), ("attribute", "<u2")])
 _HEADER_BYTES = 84

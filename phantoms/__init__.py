@@ -6,10 +6,10 @@ scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 
 from collections.abc import Callable
 
-from tomosurf.core.errors import choose
-from tomosurf.phantoms.phantom import Phantom
-from tomosurf.phantoms.scanner import Scanner
-from tomosurf.phantoms.shapes import (
+from ..core.errors import choose
+from .phantom import Phantom
+from .scanner import Scanner
+from .shapes import (
     cone,
     marschner_lobb,
     rounded_box,
@@ -20,7 +20,7 @@ from tomosurf.phantoms.shapes import (
     ventricle,
     vessel,
 )
-from tomosurf.phantoms.skull import head
+from .skull import head
 
 __all__ = [
     "Phantom",

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.transforms import rigid, transformed
+from ..core.arrays import Array, unit
+from ..core.transforms import rigid, transformed
 
 #: Takes (3, n) coordinates in mm, and gives (n,) values.
 Formula = Callable[[Array], Array]

@@ -7,14 +7,14 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array, finite_number, positive_number
-from tomosurf.core.errors import InputError, choose, require
-from tomosurf.core.geometry import Geometry
-from tomosurf.core.limits import check_limit
-from tomosurf.core.threads import parallel_map
-from tomosurf.core.transforms import rigid
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.phantoms.phantom import Phantom
+from ..core.arrays import Array, finite_array, finite_number, positive_number
+from ..core.errors import InputError, choose, require
+from ..core.geometry import Geometry
+from ..core.limits import check_limit
+from ..core.threads import parallel_map
+from ..core.transforms import rigid
+from ..core.volume import TimeSeries, Volume
+from .phantom import Phantom
 
 # The directions along a row and down a column, as DICOM scanners usually have them.
 _ORIENTATIONS = {
@@ -86,7 +86,7 @@ class Scanner:
         return TimeSeries(tuple(map(frame, phantoms)), np.asarray(times))
 
     def scan(self, phantom: Phantom) -> Volume:
-        """float32 grey values, with partial volume, blur and noise."""
+        """float32 gray values, with partial volume, blur and noise."""
         from scipy.ndimage import gaussian_filter
 
         geometry, plane = self._grid([phantom])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, finite_number, positive_number
-from tomosurf.core.errors import InputError
-from tomosurf.phantoms.phantom import Phantom
-from tomosurf.phantoms.solids import fill_rods, over_points, rod_measures
+from ..core.arrays import Array, finite_number, positive_number
+from ..core.errors import InputError
+from .phantom import Phantom
+from .solids import fill_rods, over_points, rod_measures
 
 
 def _norm(vectors: Array) -> Array:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import Vec, get
-from tomosurf.phantoms.phantom import Phantom
-from tomosurf.phantoms.solids import blend, carve, ellipsoid, over_points, rod, rods
+from ..core.arrays import Array
+from ..core.jit import inline, jit
+from ..core.vectors import Vec, get
+from .phantom import Phantom
+from .solids import blend, carve, ellipsoid, over_points, rod, rods
 
 # The left half, as rows for `rods`. The right half is its mirror image.
 _FACE = np.array(

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import Vec, dot, get, length, sub
+from ..core.arrays import Array
+from ..core.jit import inline, jit
+from ..core.vectors import Vec, dot, get, length, sub
 
 
 def over_points(kernel: Callable[..., None], *arguments: object) -> Callable[[Array], Array]:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from tomosurf.core.tables import MethodTable
+from ..core.tables import MethodTable
 
 if TYPE_CHECKING:
-    from tomosurf.renderer.scene import Scene
+    from .scene import Scene
 
-#: Ways to draw a surface. Each takes a `Structure` and a (4,) uint8 colour.
+#: Ways to draw a surface. Each takes a `Structure` and a (4,) uint8 color.
 DISPLAYS: "MethodTable[Scene]" = MethodTable(
     __name__,
     {

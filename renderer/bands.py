@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import LANES, Lanes, lane_numbers, true_lanes, where
-from tomosurf.core.intrinsics.memory import (
+from ..core.arrays import Array
+from ..core.intrinsics.lanes import LANES, Lanes, lane_numbers, true_lanes, where
+from ..core.intrinsics.memory import (
     BLOCK,
     load,
     load_block,
@@ -15,11 +15,11 @@ from tomosurf.core.intrinsics.memory import (
     store_block,
     store_records,
 )
-from tomosurf.core.intrinsics.scalars import lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import Vec, either, put
-from tomosurf.renderer.level_surface import LevelSurface, inner_normals, outward_normal
-from tomosurf.renderer.view import Hits, View, pixel_ray, uncut_depths
+from ..core.intrinsics.scalars import lowest_one
+from ..core.jit import inline, jit
+from ..core.vectors import Vec, either, put
+from .level_surface import LevelSurface, inner_normals, outward_normal
+from .view import Hits, View, pixel_ray, uncut_depths
 
 #: The planes: the depths between which each ray is still open, and where in the scan it has hit.
 NEAR, FAR, SLICE, ROW, COLUMN = range(5)

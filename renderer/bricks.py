@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import pack_bits, surface_cell_bits
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.scalars import count_ones, lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import Lattice
-from tomosurf.core.structure import Structure
-from tomosurf.core.vectors import Vec, as_vec
-from tomosurf.renderer.view import View
+from ..algorithms.surface.bit_rows import pack_bits, surface_cell_bits
+from ..core.arrays import Array
+from ..core.intrinsics.scalars import count_ones, lowest_one
+from ..core.jit import inline, jit
+from ..core.lattice import Lattice
+from ..core.structure import Structure
+from ..core.vectors import Vec, as_vec
+from .view import View
 
 #: Cells to a side: one byte of a bit row.
 BRICK = 8

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import (
+from ..core.arrays import (
     Array,
     finite_array,
     finite_number,
@@ -15,11 +15,11 @@ from tomosurf.core.arrays import (
     unit,
     whole_number,
 )
-from tomosurf.core.errors import InputError, choose
-from tomosurf.core.jit import jit
-from tomosurf.core.limits import check_limit
-from tomosurf.core.vectors import as_vec, dot, get
-from tomosurf.renderer.view import View, pixel_rays
+from ..core.errors import InputError, choose
+from ..core.jit import jit
+from ..core.limits import check_limit
+from ..core.vectors import as_vec, dot, get
+from .view import View, pixel_rays
 
 #: Where the viewer stands, as azimuth and elevation. From above and below, the front is at the top.
 VIEWS = {

@@ -1,12 +1,12 @@
 """The face that shows where the cutting plane, or the near plane, opens a level surface's solid."""
 
-from tomosurf.core.jit import jit
-from tomosurf.core.lattice import sample_value
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import along, put, scale
-from tomosurf.renderer.level_surface import LevelSurface
-from tomosurf.renderer.runs import Runs, ray_in_run
-from tomosurf.renderer.view import Hits, View, pixel_ray, uncut_depths
+from ..core.jit import jit
+from ..core.lattice import sample_value
+from ..core.threads import parallel_ranges
+from ..core.vectors import along, put, scale
+from .level_surface import LevelSurface
+from .runs import Runs, ray_in_run
+from .view import Hits, View, pixel_ray, uncut_depths
 
 
 def draw_caps(surface: LevelSurface, runs: Runs, view: View, hits: Hits) -> None:

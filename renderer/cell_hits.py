@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
-from tomosurf.core.intrinsics.memory import gather_runs
-from tomosurf.core.jit import inline
-from tomosurf.core.vectors import Vec, in_single, scale
-from tomosurf.renderer.level_surface import LevelSurface
+from ..core.arrays import Array
+from ..core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
+from ..core.intrinsics.memory import gather_runs
+from ..core.jit import inline
+from ..core.vectors import Vec, in_single, scale
+from .level_surface import LevelSurface
 
 # Neighbouring cells overlap by this share, so that rounding lets no ray slip between them.
 _OVERLAP = 1e-5

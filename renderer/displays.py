@@ -6,16 +6,16 @@ from functools import cache
 
 import numpy as np
 
-from tomosurf.algorithms.surface.cuberille import context_normals, gradient_normals, voxel_faces
-from tomosurf.algorithms.surface.marching_cubes import marching_cubes
-from tomosurf.core.arrays import Array
-from tomosurf.core.mesh import Mesh, join
-from tomosurf.core.structure import Structure
-from tomosurf.renderer.dividing_cubes import dividing_cubes
-from tomosurf.renderer.rasterizer import PER_FACE, PER_VERTEX, Triangles, rasterize
-from tomosurf.renderer.ray_caster import ray_caster
-from tomosurf.renderer.scene import Scene
-from tomosurf.renderer.view import Hits, View, no_hits
+from ..algorithms.surface.cuberille import context_normals, gradient_normals, voxel_faces
+from ..algorithms.surface.marching_cubes import marching_cubes
+from ..core.arrays import Array
+from ..core.mesh import Mesh, join
+from ..core.structure import Structure
+from .dividing_cubes import dividing_cubes
+from .rasterizer import PER_FACE, PER_VERTEX, Triangles, rasterize
+from .ray_caster import ray_caster
+from .scene import Scene
+from .view import Hits, View, no_hits
 
 
 def _level_mesh(structure: Structure) -> Mesh:

@@ -12,19 +12,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import pack_bits, surface_cell_bits
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.scalars import lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import world_point
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map, parallel_ranges, split
-from tomosurf.core.vectors import Vec, add, along, get, put, scale, sub
-from tomosurf.renderer.caps import draw_caps
-from tomosurf.renderer.level_surface import LevelSurface, level_surface, outward_normal
-from tomosurf.renderer.runs import runs_of
-from tomosurf.renderer.scan_conversion import buffer_count
-from tomosurf.renderer.view import (
+from ..algorithms.surface.bit_rows import pack_bits, surface_cell_bits
+from ..core.arrays import Array
+from ..core.intrinsics.scalars import lowest_one
+from ..core.jit import inline, jit
+from ..core.lattice import world_point
+from ..core.structure import Structure
+from ..core.threads import parallel_map, parallel_ranges, split
+from ..core.vectors import Vec, add, along, get, put, scale, sub
+from .caps import draw_caps
+from .level_surface import LevelSurface, level_surface, outward_normal
+from .runs import runs_of
+from .scan_conversion import buffer_count
+from .view import (
     Hits,
     View,
     depth_scale,

@@ -1,25 +1,12 @@
-"""A rendered picture, and a sequence of them."""
+"""A rendered picture, with its depth buffer and normals."""
 
-import io
 from dataclasses import dataclass
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.renderer.camera import Camera
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Picture:
-    """A (height, width, 3 or 4) uint8 image, which `save` writes and a notebook shows."""
-
-    image: Array
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {self.image.shape[1]} x {self.image.shape[0]} pixels>"
-
-    def _repr_png_(self) -> bytes:
-        return png_bytes(self.image)
+from ..core.arrays import Array
+from ..core.pictures import Picture
+from .camera import Camera
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,27 +29,3 @@ class Frame(Picture):
         starts, steps = self.camera.rays()
         depth = np.where(np.isfinite(self.depth), self.depth, np.nan)
         return starts + depth[..., None] * steps
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Animation:
-    """Pictures to be shown in a loop. `save` writes them as GIF or WebP.
-
-    images: each (height, width, 3 or 4) uint8.
-    """
-
-    images: tuple[Array, ...]
-    seconds_per_frame: float
-
-    def __repr__(self) -> str:
-        return f"<Animation of {len(self.images)} pictures>"
-
-    def _repr_png_(self) -> bytes:
-        return png_bytes(self.images[0])
-
-
-def png_bytes(image: Array) -> bytes:
-    from PIL import Image
-
-    Image.fromarray(image).save(buffer := io.BytesIO(), "PNG")
-    return buffer.getvalue()

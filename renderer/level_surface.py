@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.shading_field import shading_field
-from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics.lanes import Lanes, convert, true_lanes, where
-from tomosurf.core.intrinsics.memory import gather_records, gather_runs
-from tomosurf.core.jit import inline
-from tomosurf.core.lattice import Lattice, lattice_of, sample_gradient
-from tomosurf.core.structure import Structure
-from tomosurf.core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
-from tomosurf.renderer.view import View
+from ..algorithms.surface.shading_field import shading_field
+from ..core.arrays import Array, kernel_samples
+from ..core.intrinsics.lanes import Lanes, convert, true_lanes, where
+from ..core.intrinsics.memory import gather_records, gather_runs
+from ..core.jit import inline
+from ..core.lattice import Lattice, lattice_of, sample_gradient
+from ..core.structure import Structure
+from ..core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
+from .view import View
 
 
 class LevelSurface(NamedTuple):

@@ -1,4 +1,4 @@
-"""Scenes of meshes and of points, in plain colours or coloured by a value."""
+"""Scenes of meshes and of points, in plain colors or colored by a value."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -6,12 +6,12 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.errors import InputError, choose
-from tomosurf.core.mesh import Mesh, Points, checked, join
-from tomosurf.renderer.rasterizer import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
-from tomosurf.renderer.scene import Scene
-from tomosurf.renderer.view import Hits, View
+from ..core.arrays import Array, finite_array
+from ..core.errors import InputError, choose
+from ..core.mesh import Mesh, Points, checked, join
+from .rasterizer import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
+from .scene import Scene
+from .view import Hits, View
 
 _SHADINGS = {"smooth": PER_VERTEX, "flat": FLAT}
 _NO_VALUE = (128, 128, 128, 255)
@@ -60,7 +60,7 @@ def points_scene(points: Points, colors: Array, side: float) -> Scene:
 def mapped_colors(
     values: ArrayLike, count: int, colormap: str, value_range: tuple[float, float] | None
 ) -> Array:
-    """(count, 4) uint8 from one of matplotlib's colour maps. NaN is grey."""
+    """(count, 4) uint8 from one of matplotlib's color maps. NaN is gray."""
     import matplotlib
 
     numbers = np.asarray(values)
@@ -72,7 +72,7 @@ def mapped_colors(
     else:
         low, high = finite_array(value_range, (2,), "value_range")
     if colormap not in matplotlib.colormaps:
-        raise InputError(f"matplotlib has no colour map {colormap!r}. Try 'viridis' or 'coolwarm'.")
+        raise InputError(f"matplotlib has no color map {colormap!r}. Try 'viridis' or 'coolwarm'.")
     shares = (np.where(known, numbers, low) - low) / (high - low or 1)
     colors: Array = matplotlib.colormaps[colormap](np.clip(shares, 0, 1), bytes=True)
     colors[~known] = _NO_VALUE

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, dot, get, length, scale, sub
-from tomosurf.renderer.view import Hits, View, depth_scale, pixel_ray
+from ..core.arrays import Array
+from ..core.jit import inline, jit
+from ..core.threads import parallel_ranges
+from ..core.vectors import Vec, along, dot, get, length, scale, sub
+from .view import Hits, View, depth_scale, pixel_ray
 
 _TAPS = 10
 _TILE = 4  # The pixels of a tile take different taps, and are averaged afterwards.

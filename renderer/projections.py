@@ -9,24 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.segmentation.presets import without_equipment
-from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import Lattice, lattice_of, sample_gradient, sample_value
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, dot, get, length, normalized, put, scale
-from tomosurf.core.volume import Volume
-from tomosurf.renderer.runs import Runs, nth_run, ray_in_run, runs_of
-from tomosurf.renderer.scene import Scene
-from tomosurf.renderer.shading import reflected_light
-from tomosurf.renderer.transfer import (
+from ..algorithms.segmentation.presets import without_equipment
+from ..core.arrays import Array, kernel_samples
+from ..core.jit import inline, jit
+from ..core.lattice import Lattice, lattice_of, sample_gradient, sample_value
+from ..core.threads import parallel_ranges
+from ..core.vectors import Vec, along, dot, get, length, normalized, put, scale
+from ..core.volume import Volume
+from .runs import Runs, nth_run, ray_in_run, runs_of
+from .scene import Scene
+from .shading import reflected_light
+from .transfer import (
     Transfer,
     TransferTable,
     Window,
     transfer_table,
     window_range,
 )
-from tomosurf.renderer.view import Hits, View, no_hits, pixel_ray, uncut_depths
+from .view import Hits, View, no_hits, pixel_ray, uncut_depths
 
 _BRICK = 8
 _OPAQUE = 0.995
@@ -60,8 +60,8 @@ def maximum_intensity(scan: Volume, *, window: Window = None) -> Scene:
                 view.height,
                 "Casting rays",
             )
-        grey = np.clip((brightest - low) / (high - low), 0, 1)
-        hits.colors[..., :3] = np.round(255 * grey)[..., None]
+        gray = np.clip((brightest - low) / (high - low), 0, 1)
+        hits.colors[..., :3] = np.round(255 * gray)[..., None]
         hits.colors[..., 3] = 255
         return hits
 
@@ -69,7 +69,7 @@ def maximum_intensity(scan: Volume, *, window: Window = None) -> Scene:
 
 
 def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
-    """Lit colour and opacity, summed front to back. The depth is where a ray gains the most.
+    """Lit color and opacity, summed front to back. The depth is where a ray gains the most.
 
     CT is shown as "bone" by default. A preset leaves out the table, which is as dense as bone.
     """

@@ -1,17 +1,17 @@
-"""Triangles and points to depth, normals and colours."""
+"""Triangles and points to depth, normals and colors."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
-from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from tomosurf.core.intrinsics.memory import gather_records, load, store, store_records
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.mesh import Points
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import (
+from ..core.arrays import Array, frozen
+from ..core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from ..core.intrinsics.memory import gather_records, load, store, store_records
+from ..core.jit import inline, jit
+from ..core.mesh import Points
+from ..core.threads import parallel_ranges
+from ..core.vectors import (
     Vec,
     along,
     cross,
@@ -24,8 +24,8 @@ from tomosurf.core.vectors import (
     scale,
     sub,
 )
-from tomosurf.renderer.scan_conversion import NOTHING, nearest_triangles
-from tomosurf.renderer.view import (
+from .scan_conversion import NOTHING, nearest_triangles
+from .view import (
     Hits,
     View,
     is_cut_away,

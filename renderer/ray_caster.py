@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import (
+from ..core.arrays import Array
+from ..core.intrinsics.lanes import (
     LANES,
     Lanes,
     Lists,
@@ -22,13 +22,13 @@ from tomosurf.core.intrinsics.lanes import (
     lane_numbers,
     true_lanes,
 )
-from tomosurf.core.intrinsics.memory import BLOCK, block_pixels, load, load_records
-from tomosurf.core.intrinsics.scalars import lowest_one, prefetch, unsigned
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map, split, thread_count
-from tomosurf.core.vectors import Vec, add, along, get, in_single, scale
-from tomosurf.renderer.bands import (
+from ..core.intrinsics.memory import BLOCK, block_pixels, load, load_records
+from ..core.intrinsics.scalars import lowest_one, prefetch, unsigned
+from ..core.jit import inline, jit
+from ..core.structure import Structure
+from ..core.threads import parallel_map, split, thread_count
+from ..core.vectors import Vec, add, along, get, in_single, scale
+from .bands import (
     FAR,
     NEAR,
     Band,
@@ -40,12 +40,12 @@ from tomosurf.renderer.bands import (
     record,
     touches,
 )
-from tomosurf.renderer.bricks import BRICK, Bricks, Placed, bricks_of, list_cells, placed
-from tomosurf.renderer.caps import draw_caps
-from tomosurf.renderer.cell_hits import Index, cell_terms, cell_walls, first_crossing, passage
-from tomosurf.renderer.level_surface import LevelSurface, level_surface
-from tomosurf.renderer.runs import runs_of
-from tomosurf.renderer.view import Hits, View, depth_scale
+from .bricks import BRICK, Bricks, Placed, bricks_of, list_cells, placed
+from .caps import draw_caps
+from .cell_hits import Index, cell_terms, cell_walls, first_crossing, passage
+from .level_surface import LevelSurface, level_surface
+from .runs import runs_of
+from .view import Hits, View, depth_scale
 
 _PIXELS_IN_A_BAND = 2**18
 

@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.core.arrays import Array, positive_number, whole_number
-from tomosurf.core.colours import IVORY, one_each
-from tomosurf.core.errors import InputError, choose, configure, warn
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh, Points, empty_mesh
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
-from tomosurf.renderer import DISPLAYS, PROJECTIONS
-from tomosurf.renderer.camera import Camera, Direction, Plane, Size, angles_of
-from tomosurf.renderer.frame import Animation, Frame
-from tomosurf.renderer.mesh_scenes import mapped_colors, mesh_scene, points_scene
-from tomosurf.renderer.scene import BACKGROUND, Color, Finish, Scene, photograph, rgba
-from tomosurf.renderer.transfer import Transfer, Window
+from ..algorithms.segmentation import Label, Level, as_structure
+from ..core.arrays import Array, positive_number, whole_number
+from ..core.colors import IVORY, one_each
+from ..core.errors import InputError, choose, configure, warn
+from ..core.limits import check_limit
+from ..core.mesh import Mesh, Points, empty_mesh
+from ..core.pictures import Animation
+from ..core.progress import track
+from ..core.structure import Structure
+from ..core.volume import Volume
+from . import DISPLAYS, PROJECTIONS
+from .camera import Camera, Direction, Plane, Size, angles_of
+from .frame import Frame
+from .mesh_scenes import mapped_colors, mesh_scene, points_scene
+from .scene import BACKGROUND, Color, Finish, Scene, photograph, rgba
+from .transfer import Transfer, Window
 
 Subject = Mesh | Sequence[Mesh] | Mapping[Any, Mesh] | Points | Volume | Structure
 
@@ -86,7 +87,7 @@ def render(
             "cuberille-gradient", "marching-cubes" or "dividing-cubes"; or, with no level, "mip"
             or "volume".
         window: for "mip"; "bone", "soft-tissue", "lung", "brain", or (centre, width).
-        transfer: for "volume"; "bone", "soft-tissue", "skin", "lung", or rows of (value, colour,
+        transfer: for "volume"; "bone", "soft-tissue", "skin", "lung", or rows of (value, color,
             opacity per mm).
     Meshes and points
         values: a number per vertex, shown through matplotlib's `colormap` ("viridis") over
@@ -97,7 +98,7 @@ def render(
         color: a CSS name, "#rrggbb" or three numbers from 0 to 1. For several meshes, one each.
         antialias: average nine samples a pixel. Depth and normals stay those of its centre.
         occlusion: darken hollows, which shows depth.
-        background: a colour, or None for a transparent one.
+        background: a color, or None for a transparent one.
         cut: (point, normal). Everything on the side that the normal points to is removed.
     """
     camera = _camera(view, size, projection, zoom)

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 
-from tomosurf.core.arrays import Array
-from tomosurf.renderer.frame import Frame
+from ..core.arrays import Array
+from .frame import Frame
 
 _INK = "#7fd0ff"
 

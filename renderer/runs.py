@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.geometry import jitter_mm
-from tomosurf.core.jit import inline
-from tomosurf.core.vectors import Vec, as_vec, dot, get, sub
-from tomosurf.core.volume import Volume
+from ..core.arrays import Array
+from ..core.geometry import jitter_mm
+from ..core.jit import inline
+from ..core.vectors import Vec, as_vec, dot, get, sub
+from ..core.volume import Volume
 
 
 class Runs(NamedTuple):

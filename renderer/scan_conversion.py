@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import (
+from ..core.arrays import Array
+from ..core.intrinsics.lanes import (
     LANES,
     Lanes,
     as_lists,
@@ -22,7 +22,7 @@ from tomosurf.core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from tomosurf.core.intrinsics.memory import (
+from ..core.intrinsics.memory import (
     BLOCK,
     block_pixels,
     gather_records,
@@ -31,12 +31,12 @@ from tomosurf.core.intrinsics.memory import (
     load_records,
     store_block,
 )
-from tomosurf.core.intrinsics.scalars import lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_map, split, thread_count
-from tomosurf.core.vectors import Vec, cross, either, in_double, in_single, sub
-from tomosurf.renderer.snapping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
-from tomosurf.renderer.view import View
+from ..core.intrinsics.scalars import lowest_one
+from ..core.jit import inline, jit
+from ..core.threads import parallel_map, split, thread_count
+from ..core.vectors import Vec, cross, either, in_double, in_single, sub
+from .snapping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
+from .view import View
 
 #: What a z-buffer holds where there is no triangle. Its lower half, the face number, reads as -1.
 NOTHING = np.iinfo(np.int64).max

@@ -7,14 +7,14 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.colours import as_rgb
-from tomosurf.core.limits import check_limit
-from tomosurf.renderer.camera import Camera, Plane, view_of
-from tomosurf.renderer.frame import Frame
-from tomosurf.renderer.occlusion import ambient_occlusion
-from tomosurf.renderer.shading import Lighting, depth_cue, shade
-from tomosurf.renderer.view import Hits, View
+from ..core.arrays import Array
+from ..core.colors import as_rgb
+from ..core.limits import check_limit
+from .camera import Camera, Plane, view_of
+from .frame import Frame
+from .occlusion import ambient_occlusion
+from .shading import Lighting, depth_cue, shade
+from .view import Hits, View
 
 BACKGROUND = "#14171c"
 
@@ -25,7 +25,7 @@ Color = str | ArrayLike
 class Scene:
     """extent: gives (n, 3) points for a camera to frame. It is not called for a placed camera.
     trace: finds what each pixel sees.
-    shaded_by: what varies the brightness; "nothing" if `trace` gives finished colours.
+    shaded_by: what varies the brightness; "nothing" if `trace` gives finished colors.
     """
 
     extent: Callable[[], Array]

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.colours import Rgb
-from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
-from tomosurf.core.intrinsics.memory import load, load_records, store, store_records
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, as_vec, dot, scale
-from tomosurf.renderer.view import Hits, View
+from ..core.arrays import Array, unit
+from ..core.colors import Rgb
+from ..core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from ..core.intrinsics.memory import load, load_records, store, store_records
+from ..core.jit import inline, jit
+from ..core.threads import parallel_ranges
+from ..core.vectors import Vec, along, as_vec, dot, scale
+from .view import Hits, View
 
 # Directions towards the lights, in camera space. The key light is above and left of the viewer,
 # since the eye takes bumps for dents under light from below.
@@ -25,7 +25,7 @@ _GLINT = as_vec(unit(np.array(_KEY) - (0, 0, 1)))
 
 
 class Lighting(NamedTuple):
-    """lit: shade by the normals. Otherwise the colours are shown as they are.
+    """lit: shade by the normals. Otherwise the colors are shown as they are.
     dimming: (height, width) float32 factors on the light, or (0, 0) for none.
     """
 
@@ -35,7 +35,7 @@ class Lighting(NamedTuple):
 
 @inline
 def reflected_light(view: View, normal: Vec) -> tuple[float, float]:
-    """The share of a surface's own colour that shows, and the white highlight on top of it.
+    """The share of a surface's own color that shows, and the white highlight on top of it.
 
     It takes lanes as well as numbers.
     """

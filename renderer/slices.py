@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.segmentation.labels import labels_in
-from tomosurf.core.arrays import Array, finite_number, kernel_samples, unit, whole_number
-from tomosurf.core.colours import one_each, palette
-from tomosurf.core.errors import InputError, choose, several
-from tomosurf.core.jit import jit
-from tomosurf.core.mesh import Mesh, checked
-from tomosurf.core.vectors import as_vec
-from tomosurf.core.volume import Volume, require_volume
-from tomosurf.renderer.camera import Camera, Size, view_of
-from tomosurf.renderer.frame import Frame
-from tomosurf.renderer.scene import Color
-from tomosurf.renderer.transfer import Window, window_range
+from ..algorithms.segmentation.labels import labels_in
+from ..core.arrays import Array, finite_number, kernel_samples, unit, whole_number
+from ..core.colors import one_each, palette
+from ..core.errors import InputError, choose, several
+from ..core.jit import jit
+from ..core.mesh import Mesh, checked
+from ..core.vectors import as_vec
+from ..core.volume import Volume, require_volume
+from .camera import Camera, Size, view_of
+from .frame import Frame
+from .scene import Color
+from .transfer import Window, window_range
 
 #: The view of each plane that radiologists use, and the world axis across it.
 PLANES = {"axial": ("inferior", 2), "coronal": ("anterior", 1), "sagittal": ("left", 0)}
@@ -44,7 +44,7 @@ def render_slice(
     at: the named plane's z, y or x in mm. By default it passes through the middle of the outlined
         meshes, or of the scan.
     window: "bone", "soft-tissue", "lung", "brain", or (centre, width). Without one, a label map
-        is shown in colours.
+        is shown in colors.
     outline: one mesh, or a list or dict of them, drawn as lines where they meet the plane.
     color: of the lines; one for all, or one for each mesh.
     zoom: magnifies about the middle of the meshes, or of the scan.
@@ -75,7 +75,7 @@ def render_slice(
 
 
 def _painted(scan: Volume, values: Array, window: Window) -> Array:
-    """(n, 3) colours of labels, the same as their meshes get; or else (n, 1) greys."""
+    """(n, 3) colors of labels, the same as their meshes get; or else (n, 1) grays."""
     if scan.kind == "labels" and window is None:
         labels = labels_in(scan)
         return np.array([(0, 0, 0), *palette(len(labels))])[np.searchsorted([0, *labels], values)]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen, prefix_sum
-from tomosurf.core.intrinsics.lanes import (
+from ..core.arrays import Array, frozen, prefix_sum
+from ..core.intrinsics.lanes import (
     LANES,
     Lanes,
     convert,
@@ -14,11 +14,11 @@ from tomosurf.core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from tomosurf.core.intrinsics.memory import load_records, store_records
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, get, in_double, mix, put
-from tomosurf.renderer.view import View, depth_scale, to_camera, to_pixel
+from ..core.intrinsics.memory import load_records, store_records
+from ..core.jit import inline, jit
+from ..core.threads import parallel_ranges
+from ..core.vectors import Vec, get, in_double, mix, put
+from .view import View, depth_scale, to_camera, to_pixel
 
 #: The bits of a coordinate that lie below the pixel.
 BITS = 8

@@ -1,20 +1,20 @@
-"""How values become brightness (a window) or colour and opacity (a transfer function)."""
+"""How values become brightness (a window) or color and opacity (a transfer function)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.colours import as_rgb
-from tomosurf.core.errors import InputError, choose
-from tomosurf.core.volume import Volume
-from tomosurf.renderer.scene import Color
+from ..core.arrays import Array, finite_array
+from ..core.colors import as_rgb
+from ..core.errors import InputError, choose
+from ..core.volume import Volume
+from .scene import Color
 
 #: A CT preset's name, or (centre, width).
 Window = str | tuple[float, float] | None
 
-#: A CT preset's name, or rows of (value, colour, opacity per mm) in increasing order of value.
+#: A CT preset's name, or rows of (value, color, opacity per mm) in increasing order of value.
 Transfer = str | Sequence[tuple[float, Color, float]] | None
 
 WINDOWS = {"bone": (450, 1800), "soft-tissue": (40, 400), "lung": (-600, 1500), "brain": (40, 80)}
@@ -73,7 +73,7 @@ def transfer_table(scan: Volume, transfer: Transfer) -> TransferTable:
         transfer = [(low + 0.25 * (high - low), "#7a4a38", 0.0), (high, "#fff4e0", 0.5)]
     points = choose(TRANSFERS, transfer, "transfer") if isinstance(transfer, str) else transfer
     if len(points) < 2 or any(len(point) != 3 for point in points):
-        raise InputError("A transfer function is two or more rows of (value, colour, opacity).")
+        raise InputError("A transfer function is two or more rows of (value, color, opacity).")
     values, opacities = finite_array([(p[0], p[2]) for p in points], (None, 2), "transfer").T
     if (np.diff(values) <= 0).any() or opacities.min() < 0 or opacities.max() > 1:
         raise InputError("A transfer function's values must increase, with opacities from 0 to 1.")

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import convert, lane_numbers
-from tomosurf.core.jit import inline
-from tomosurf.core.vectors import Vec, along, dot, scale, sub
+from ..core.arrays import Array
+from ..core.intrinsics.lanes import convert, lane_numbers
+from ..core.jit import inline
+from ..core.vectors import Vec, along, dot, scale, sub
 
 
 class View(NamedTuple):
@@ -36,7 +36,7 @@ class View(NamedTuple):
 class Hits(NamedTuple):
     """depth: (height, width) float32 mm, inf where nothing is hit.
     normals: (height, width, 3) float32 world unit vectors, zero where nothing is hit.
-    colors: (height, width, 4) uint8 RGBA, or (1, 1, 4) for one colour throughout.
+    colors: (height, width, 4) uint8 RGBA, or (1, 1, 4) for one color throughout.
     """
 
     depth: Array

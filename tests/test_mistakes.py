@@ -7,28 +7,28 @@ import tomosurf as ts
 from support.solids import ball
 from tomosurf.phantoms import Scanner
 
-GREY = ball(6)[0]
+GRAY = ball(6)[0]
 MESH = ts.Mesh([(0, 0, 0), (2, 0, 0), (0, 0, 3)], [(0, 1, 2)])
-NAMED = ts.Volume(np.ones(GREY.shape, "u1"), GREY.geometry, label_names={1: "liver"})
+NAMED = ts.Volume(np.ones(GRAY.shape, "u1"), GRAY.geometry, label_names={1: "liver"})
 
 
 @pytest.mark.parametrize(
     ("mistake", "remedy"),
     [
-        (lambda: ts.interpolate(GREY, 3), "level="),
-        (lambda: ts.render(GREY, 3), "level="),
+        (lambda: ts.interpolate(GRAY, 3), "level="),
+        (lambda: ts.render(GRAY, 3), "level="),
         (lambda: ts.render("bone.stl"), "load_mesh"),
-        (lambda: ts.render_slice(GREY, outline="bone.stl"), "load_mesh"),
+        (lambda: ts.render_slice(GRAY, outline="bone.stl"), "load_mesh"),
         (lambda: ts.score_surface(MESH, "bone.stl"), "load_mesh"),
         (lambda: ts.score_frame(MESH, MESH), "`render` makes one"),
-        (lambda: ts.surface(GREY, 0, largest=1), "belong to `segment`"),
+        (lambda: ts.surface(GRAY, 0, largest=1), "belong to `segment`"),
         (lambda: ts.segment(NAMED, label="livr"), r"Is it liver\?"),
-        (lambda: ts.segment(GREY, 0, seed=(5, 5, 5)), "outside the scan. Give it in mm"),
+        (lambda: ts.segment(GRAY, 0, seed=(5, 5, 5)), "outside the scan. Give it in mm"),
         (lambda: ts.save(ts.Fusion(MESH), "a.stl"), r"`\.mesh`"),
         (lambda: ts.stitch({"skin": []}), "by its name: skin"),
         (lambda: ts.regressions("a.json", "b.json"), "Results.load"),
         (lambda: ts.animate(MESH), "turntable"),
-        (lambda: ts.Volume(GREY.data, (1, 1, 1)), "from_array"),
+        (lambda: ts.Volume(GRAY.data, (1, 1, 1)), "from_array"),
         (lambda: Scanner().scan("sphere"), "`named`"),
     ],
 )
@@ -44,7 +44,7 @@ def test_a_refusal_names_the_remedy(mistake, remedy):
         (lambda: ts.fill_between_slices(NAMED), "nothing to fill"),
         (
             lambda: ts.evaluate(
-                ts.segment(GREY, 0), experiments="slices", every=2, methods=["nearest", "cuberille"]
+                ts.segment(GRAY, 0), experiments="slices", every=2, methods=["nearest", "cuberille"]
             ),
             "takes cuberille",
         ),
@@ -57,7 +57,7 @@ def test_doing_nothing_gives_a_warning(idle, message):
 
 def test_one_name_stands_for_a_list_of_one():
     one, listed = (
-        ts.compare(GREY, level=0, methods=m, views=v, size=30)
+        ts.compare(GRAY, level=0, methods=m, views=v, size=30)
         for m, v in (("marching-cubes", "left"), (["marching-cubes"], ["left"]))
     )
     assert np.array_equal(one.image, listed.image)

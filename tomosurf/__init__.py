@@ -11,59 +11,58 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tomosurf import contours as contours
-    from tomosurf import phantoms as phantoms
-    from tomosurf._api import load as load
-    from tomosurf._api import load_contours as load_contours
-    from tomosurf._api import load_mesh as load_mesh
-    from tomosurf._api import load_meshes as load_meshes
-    from tomosurf._api import save as save
-    from tomosurf.algorithms.fusion.fusing import fuse as fuse
-    from tomosurf.algorithms.fusion.result import Fusion as Fusion
-    from tomosurf.algorithms.interpolation.filling import fill_between_slices as fill_between_slices
-    from tomosurf.algorithms.interpolation.frames import interpolate_time as interpolate_time
-    from tomosurf.algorithms.interpolation.interpolating import interpolate as interpolate
-    from tomosurf.algorithms.interpolation.interpolating import (
+    from . import contours as contours
+    from . import phantoms as phantoms
+    from .algorithms.fusion.fusing import fuse as fuse
+    from .algorithms.fusion.result import Fusion as Fusion
+    from .algorithms.interpolation.filling import fill_between_slices as fill_between_slices
+    from .algorithms.interpolation.frames import interpolate_time as interpolate_time
+    from .algorithms.interpolation.interpolating import interpolate as interpolate
+    from .algorithms.interpolation.interpolating import (
         interpolate_field as interpolate_field,
     )
-    from tomosurf.algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
-    from tomosurf.algorithms.segmentation import segment as segment
-    from tomosurf.algorithms.surface.contours.polygons import stitch as stitch
-    from tomosurf.algorithms.surface.meshing import label_surfaces as label_surfaces
-    from tomosurf.algorithms.surface.meshing import surface as surface
-    from tomosurf.core.errors import InputError as InputError
-    from tomosurf.core.errors import LimitError as LimitError
-    from tomosurf.core.errors import ReadError as ReadError
-    from tomosurf.core.errors import TomosurfError as TomosurfError
-    from tomosurf.core.errors import TomosurfWarning as TomosurfWarning
-    from tomosurf.core.errors import WriteError as WriteError
-    from tomosurf.core.geometry import Geometry as Geometry
-    from tomosurf.core.limits import limits as limits
-    from tomosurf.core.mesh import Mesh as Mesh
-    from tomosurf.core.mesh import Points as Points
-    from tomosurf.core.structure import Structure as Structure
-    from tomosurf.core.validity import Validity as Validity
-    from tomosurf.core.volume import TimeSeries as TimeSeries
-    from tomosurf.core.volume import Volume as Volume
-    from tomosurf.evaluation.baseline import regressions as regressions
-    from tomosurf.evaluation.grids import compare as compare
-    from tomosurf.evaluation.harness import evaluate as evaluate
-    from tomosurf.evaluation.metrics.masks import score_masks as score_masks
-    from tomosurf.evaluation.metrics.pictures import score_frame as score_frame
-    from tomosurf.evaluation.metrics.surfaces import score_surface as score_surface
-    from tomosurf.evaluation.results import Results as Results
-    from tomosurf.evaluation.results import Row as Row
-    from tomosurf.renderer.camera import Camera as Camera
-    from tomosurf.renderer.frame import Animation as Animation
-    from tomosurf.renderer.frame import Frame as Frame
-    from tomosurf.renderer.frame import Picture as Picture
-    from tomosurf.renderer.rendering import animate as animate
-    from tomosurf.renderer.rendering import render as render
-    from tomosurf.renderer.rendering import turntable as turntable
-    from tomosurf.renderer.slices import render_slice as render_slice
+    from .algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
+    from .algorithms.segmentation import segment as segment
+    from .algorithms.surface.contours.polygons import stitch as stitch
+    from .algorithms.surface.meshing import label_surfaces as label_surfaces
+    from .algorithms.surface.meshing import surface as surface
+    from .core.errors import InputError as InputError
+    from .core.errors import LimitError as LimitError
+    from .core.errors import ReadError as ReadError
+    from .core.errors import TomosurfError as TomosurfError
+    from .core.errors import TomosurfWarning as TomosurfWarning
+    from .core.errors import WriteError as WriteError
+    from .core.geometry import Geometry as Geometry
+    from .core.limits import limits as limits
+    from .core.mesh import Mesh as Mesh
+    from .core.mesh import Points as Points
+    from .core.pictures import Animation as Animation
+    from .core.pictures import Picture as Picture
+    from .core.structure import Structure as Structure
+    from .core.validity import Validity as Validity
+    from .core.volume import TimeSeries as TimeSeries
+    from .core.volume import Volume as Volume
+    from .evaluation.baseline import regressions as regressions
+    from .evaluation.grids import compare as compare
+    from .evaluation.harness import evaluate as evaluate
+    from .evaluation.metrics.masks import score_masks as score_masks
+    from .evaluation.metrics.pictures import score_frame as score_frame
+    from .evaluation.metrics.surfaces import score_surface as score_surface
+    from .evaluation.results import Results as Results
+    from .evaluation.results import Row as Row
+    from .formats.files import load as load
+    from .formats.files import load_contours as load_contours
+    from .formats.files import load_mesh as load_mesh
+    from .formats.files import load_meshes as load_meshes
+    from .formats.files import save as save
+    from .renderer.camera import Camera as Camera
+    from .renderer.frame import Frame as Frame
+    from .renderer.rendering import animate as animate
+    from .renderer.rendering import render as render
+    from .renderer.rendering import turntable as turntable
+    from .renderer.slices import render_slice as render_slice
 
 _NAMES_BY_MODULE = {
-    "_api": "load load_mesh load_meshes save load_contours",
     "algorithms.fusion.fusing": "fuse",
     "algorithms.fusion.result": "Fusion",
     "algorithms.interpolation.filling": "fill_between_slices",
@@ -76,6 +75,7 @@ _NAMES_BY_MODULE = {
     "core.geometry": "Geometry",
     "core.limits": "limits",
     "core.mesh": "Mesh Points",
+    "core.pictures": "Animation Picture",
     "core.structure": "Structure",
     "core.validity": "Validity",
     "core.volume": "TimeSeries Volume",
@@ -86,8 +86,9 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.pictures": "score_frame",
     "evaluation.metrics.surfaces": "score_surface",
     "evaluation.results": "Results Row",
+    "formats.files": "load load_mesh load_meshes save load_contours",
     "renderer.camera": "Camera",
-    "renderer.frame": "Animation Frame Picture",
+    "renderer.frame": "Frame",
     "renderer.rendering": "render turntable animate",
     "renderer.slices": "render_slice",
 }

@@ -7,13 +7,13 @@
 (n, 2) array of x, y in mm within its slice, with the inside on its left.
 """
 
-from tomosurf.algorithms.surface.contours.matching import (
+from .algorithms.surface.contours.matching import (
     dominant_points,
     similarity_path,
     similarity_table,
     triangulate,
 )
-from tomosurf.algorithms.surface.contours.sections import (
+from .algorithms.surface.contours.sections import (
     binarize,
     canny_edges,
     flood_holes,

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from tomosurf.core.tables import MethodTable
+from ...core.tables import MethodTable
 
 if TYPE_CHECKING:
-    from tomosurf.algorithms.fusion.result import Fusion
+    from .result import Fusion
 
 #: A method takes a list of `Structure`s that are already in one space, and options by keyword.
 FUSIONS: "MethodTable[Fusion]" = MethodTable(

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, add, as_vec, dot, get, sub
+from ...core.arrays import Array, prefix_sum
+from ...core.jit import inline, jit
+from ...core.threads import parallel_ranges
+from ...core.vectors import Vec, add, as_vec, dot, get, sub
 
 # Nodes further apart than this many sigma do not attract, however alike their normals are.
 _REACH = 2.2

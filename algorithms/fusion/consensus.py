@@ -5,11 +5,11 @@ from itertools import permutations
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.interpolation.guided import guided
-from tomosurf.algorithms.interpolation.outputs import refined
-from tomosurf.core.arrays import Array
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, depth_within, first_slice_points
+from ...core.arrays import Array
+from ...core.structure import Structure
+from ...core.volume import Volume, depth_within, first_slice_points
+from ..interpolation.guided import guided
+from ..interpolation.outputs import refined
 
 # Of the crossings within a gap or so, so many must contradict to count at all, and in full.
 _LEAST_SHARE, _SURE_SHARE = 0.01, 0.05

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomosurf.algorithms.fusion.attraction import Nodes, Weights, pulls
-from tomosurf.algorithms.fusion.result import Fusion
-from tomosurf.algorithms.surface import relaxation
-from tomosurf.algorithms.surface.net import build_net
-from tomosurf.core.arrays import Array, finite_number, positive_number, whole_number
-from tomosurf.core.errors import InputError
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.mesh_measures import vertex_normals
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
+from ...core.arrays import Array, finite_number, positive_number, whole_number
+from ...core.errors import InputError
+from ...core.mesh import Mesh
+from ...core.mesh_measures import vertex_normals
+from ...core.progress import track
+from ...core.structure import Structure
+from ..surface import relaxation
+from ..surface.net import build_net
+from .attraction import Nodes, Weights, pulls
+from .result import Fusion
 
 # Rounds before any cell is dilated. By then a node that is held back shows a real disagreement.
 _PATIENCE = 3

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.choices import FUSION
-from tomosurf.algorithms.fusion import FUSIONS, registration
-from tomosurf.algorithms.fusion.result import Fusion
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.core.errors import InputError, configure, warn
-from tomosurf.core.structure import Structure
-from tomosurf.core.transforms import degrees_turned
-from tomosurf.core.volume import Volume
+from ...core.errors import InputError, configure, warn
+from ...core.structure import Structure
+from ...core.transforms import degrees_turned
+from ...core.volume import Volume
+from ..choices import FUSION
+from ..segmentation import Label, Level, as_structure
+from . import FUSIONS, registration
+from .result import Fusion
 
 _LEAST_AGREEMENT = 0.7
 

@@ -10,15 +10,15 @@ from functools import cache
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.interpolation.guided import guided
-from tomosurf.algorithms.interpolation.outputs import refined
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError
-from tomosurf.core.geometry import regridded
-from tomosurf.core.structure import Structure
-from tomosurf.core.transforms import degrees_turned, rigid, transformed
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.geometry import regridded
+from ...core.structure import Structure
+from ...core.transforms import degrees_turned, rigid, transformed
+from ...core.volume import Volume
+from ..interpolation.guided import guided
+from ..interpolation.outputs import refined
+from ..interpolation.positions import thick_first
 
 _SAMPLES = 20_000
 _MOST_STEPS = 20

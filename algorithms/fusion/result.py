@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.mesh import Mesh
+from ...core.arrays import Array
+from ...core.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

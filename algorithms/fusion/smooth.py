@@ -6,20 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.fusion.consensus import Opinion, compromise, conflict, consensus, discord
-from tomosurf.algorithms.fusion.result import Fusion
-from tomosurf.algorithms.interpolation.outputs import cropped
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.algorithms.surface.marching_cubes import marching_cubes
-from tomosurf.algorithms.surface.smooth.evidence import Evidence, evidence_of, united
-from tomosurf.algorithms.surface.smooth.fitting import Fit, fitted
-from tomosurf.algorithms.surface.smooth.nodes import nodes_for
-from tomosurf.core.arrays import Array, positive_number, unit
-from tomosurf.core.geometry import Geometry
-from tomosurf.core.limits import check_limit
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map
-from tomosurf.core.volume import Volume, depth_within
+from ...core.arrays import Array, positive_number, unit
+from ...core.geometry import Geometry
+from ...core.limits import check_limit
+from ...core.structure import Structure
+from ...core.threads import parallel_map
+from ...core.volume import Volume, depth_within
+from ..interpolation.outputs import cropped
+from ..interpolation.positions import thick_first
+from ..surface.marching_cubes import marching_cubes
+from ..surface.smooth.evidence import Evidence, evidence_of, united
+from ..surface.smooth.fitting import Fit, fitted
+from ..surface.smooth.nodes import nodes_for
+from .consensus import Opinion, compromise, conflict, consensus, discord
+from .result import Fusion
 
 
 def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusion:

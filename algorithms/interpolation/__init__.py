@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from tomosurf.core.tables import MethodTable
+from ...core.tables import MethodTable
 
 if TYPE_CHECKING:
-    from tomosurf.algorithms.interpolation.classic import Slicer
+    from .classic import Slicer
 
 #: A method takes a `Structure`, and any options by keyword.
 INTERPOLATIONS: "MethodTable[Slicer]" = MethodTable(

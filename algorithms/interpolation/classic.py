@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.distance import DISTANCES
-from tomosurf.algorithms.interpolation.ends import Ends
-from tomosurf.algorithms.interpolation.spline import spline_between, support_of
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import choose
-from tomosurf.core.structure import Structure
+from ...core.arrays import Array
+from ...core.errors import choose
+from ...core.structure import Structure
+from .distance import DISTANCES
+from .ends import Ends
+from .spline import spline_between, support_of
 
 #: Gives the (rows, columns) float32 field, not negative inside, at a share of the way from a slice
 #: to the next. At share 0 it has the slice's own signs. One thread calls it, in rising order.

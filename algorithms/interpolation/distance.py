@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import get, sub
+from ...core.arrays import Array
+from ...core.jit import inline, jit
+from ...core.vectors import get, sub
 
 #: The distance, in mm, given throughout a slice that has no outline.
 FAR = 1.0e4

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.interpolation.distance import euclidean_distance
-from tomosurf.algorithms.interpolation.ends import Caps, cap_field, find_caps
-from tomosurf.core.arrays import Array
+from ...core.arrays import Array
+from .distance import euclidean_distance
+from .ends import Caps, cap_field, find_caps
 
 # A hole must be so wide, in pixels, and narrow at a pace that would close it in so many gaps.
 _LEAST_HOLE, _LATEST_CLOSING = 3.0, 1.0

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.spline import Support
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import jit
+from ...core.arrays import Array
+from ...core.jit import jit
+from .spline import Support
 
 _NEARBY_IN_GAPS = 1.0
 _LONGEST_REACH = 0.75

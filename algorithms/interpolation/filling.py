@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.interpolating import method_for
-from tomosurf.algorithms.interpolation.outputs import labels_at
-from tomosurf.algorithms.segmentation.labels import labels_in
-from tomosurf.core.arrays import Array, whole_number
-from tomosurf.core.errors import InputError, log, warn
-from tomosurf.core.geometry import resliced
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import Volume, require_volume
+from ...core.arrays import Array, whole_number
+from ...core.errors import InputError, log, warn
+from ...core.geometry import resliced
+from ...core.text import some_of
+from ...core.volume import Volume, require_volume
+from ..segmentation.labels import labels_in
+from .interpolating import method_for
+from .outputs import labels_at
 
 _AXIS_FIRST = ((0, 1, 2), (1, 0, 2), (2, 1, 0))
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.interpolation.interpolating import interpolate, method_for
-from tomosurf.algorithms.interpolation.outputs import labels_at, mask_at
-from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.algorithms.segmentation import Label, Level, segment
-from tomosurf.core.arrays import Array, finite_array, positive_number, whole_number
-from tomosurf.core.errors import InputError, require, warn
-from tomosurf.core.limits import check_limit
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import TimeSeries, Volume
+from ...core.arrays import Array, finite_array, positive_number, whole_number
+from ...core.errors import InputError, require, warn
+from ...core.limits import check_limit
+from ...core.progress import track
+from ...core.structure import Structure
+from ...core.volume import TimeSeries, Volume
+from ..segmentation import Label, Level, segment
+from .interpolating import interpolate, method_for
+from .outputs import labels_at, mask_at
+from .pixels import finer_labels, finer_structure
+from .positions import thick_first
 
 # The methods judge what is near by the gap, so a usual time step is given this length in pixels.
 _PIXELS_PER_STEP = 3.0

@@ -1,6 +1,6 @@
-"""`guided`: shape-based interpolation that follows the motion between slices and uses grey values.
+"""`guided`: shape-based interpolation that follows the motion between slices and uses gray values.
 
-Each slice becomes its signed distance, to sub-pixel outlines if it has grey values, squashed so
+Each slice becomes its signed distance, to sub-pixel outlines if it has gray values, squashed so
 that far pixels cannot make the spline ring. Two estimates are made: one straight across the gap,
 and one along the sections' curved paths. Each pixel takes more of the one whose two slices agree
 better around it, since following the motion rescues oblique tubes but can tear folded sheets.
@@ -12,19 +12,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.classic import Slicer, excess
-from tomosurf.algorithms.interpolation.distance import euclidean_distance
-from tomosurf.algorithms.interpolation.domes import Dome, find_dome
-from tomosurf.algorithms.interpolation.ends import Ends
-from tomosurf.algorithms.interpolation.images import blurred, slopes, warped
-from tomosurf.algorithms.interpolation.motion import motion_between, squashed
-from tomosurf.algorithms.interpolation.spline import bend_weights, spline_between, support_of
-from tomosurf.core.arrays import Array
-from tomosurf.core.structure import Structure
+from ...core.arrays import Array
+from ...core.structure import Structure
+from .classic import Slicer, excess
+from .distance import euclidean_distance
+from .domes import Dome, find_dome
+from .ends import Ends
+from .images import blurred, slopes, warped
+from .motion import motion_between, squashed
+from .spline import bend_weights, spline_between, support_of
 
 _SQUASH_IN_GAPS = 0.7
 _UNSQUASHED_SHARE = 0.05  # Keeps a slope where sections lie many gaps apart.
-_GREY_SHARE, _GREY_SQUASH = 0.65, 3.0
+_GRAY_SHARE, _GRAY_SQUASH = 0.65, 3.0
 _STEEPEST_BEND = 3.0
 
 # The moved estimate must agree this much better to count as much, over a window of this size.
@@ -79,8 +79,8 @@ class _Guided:
         value = squashed(distance, _SQUASH_IN_GAPS * max(gap, 1))
         value += _UNSQUASHED_SHARE * (np.clip(distance, -30, 30) - value)
         if self.contrast:
-            grey = squashed(excess(self.structure, k) / np.float32(self.contrast), _GREY_SQUASH)
-            value += _GREY_SHARE * (grey - value)
+            gray = squashed(excess(self.structure, k) / np.float32(self.contrast), _GRAY_SQUASH)
+            value += _GRAY_SHARE * (gray - value)
         return value
 
     def _motion(self, k: int) -> Array:

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.scalars import unsigned
-from tomosurf.core.jit import jit
+from ...core.arrays import Array
+from ...core.intrinsics.scalars import unsigned
+from ...core.jit import jit
 
 
 def blurred(image: Array, sigma: float) -> Array:

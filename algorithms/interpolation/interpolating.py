@@ -1,4 +1,4 @@
-"""`interpolate` and its siblings, which give the field and the grey values."""
+"""`interpolate` and its siblings, which give the field and the gray values."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,16 +7,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.choices import INTERPOLATION
-from tomosurf.algorithms.interpolation import INTERPOLATIONS, outputs
-from tomosurf.algorithms.interpolation.pixels import finer_labels, finer_structure
-from tomosurf.algorithms.interpolation.positions import output_positions, thick_first
-from tomosurf.algorithms.interpolation.sweep import Method
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.errors import choose, configure
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, require_volume
+from ...core.arrays import Array, kernel_samples
+from ...core.errors import choose, configure
+from ...core.structure import Structure
+from ...core.volume import Volume, require_volume
+from ..choices import INTERPOLATION
+from ..segmentation import Label, Level, as_structure
+from . import INTERPOLATIONS, outputs
+from .pixels import finer_labels, finer_structure
+from .positions import output_positions, thick_first
+from .sweep import Method
 
 _GRAY_METHODS = {name: name for name in ("nearest", "gray-linear", "gray-cubic")}
 
@@ -101,7 +101,7 @@ def interpolate_gray(
     result = _run(
         partial(outputs.field_at, unknown=lowest),
         values,
-        choose(_GRAY_METHODS, method, "interpolation of grey values"),
+        choose(_GRAY_METHODS, method, "interpolation of gray values"),
         positions,
         gap,
         pixel,

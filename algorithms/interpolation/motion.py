@@ -6,8 +6,8 @@ slope far from the outline, so two sections find each other even if they do not 
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.images import blurred, slopes, warped
-from tomosurf.core.arrays import Array
+from ...core.arrays import Array
+from .images import blurred, slopes, warped
 
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)

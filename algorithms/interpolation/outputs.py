@@ -1,4 +1,4 @@
-"""What interpolation can give: a mask, a signed field, grey values or labels.
+"""What interpolation can give: a mask, a signed field, gray values or labels.
 
 Each function takes a stack whose slices lie along the first axis, and checked positions.
 """
@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.distance import FAR
-from tomosurf.algorithms.interpolation.positions import slice_numbers, surface_positions
-from tomosurf.algorithms.interpolation.sweep import Method, on_new_slices, pixel_margin, sweep
-from tomosurf.core.arrays import Array
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array
+from ...core.progress import track
+from ...core.structure import Structure
+from ...core.volume import Volume
+from .distance import FAR
+from .positions import slice_numbers, surface_positions
+from .sweep import Method, on_new_slices, pixel_margin, sweep
 
 
 def mask_at(structure: Structure, method: Method, positions: Array, bridge_voids: bool) -> Volume:

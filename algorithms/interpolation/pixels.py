@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.distance import euclidean_distance
-from tomosurf.core.arrays import Array, positive_number
-from tomosurf.core.geometry import regridded
-from tomosurf.core.limits import check_limit
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array, positive_number
+from ...core.geometry import regridded
+from ...core.limits import check_limit
+from ...core.structure import Structure
+from ...core.threads import parallel_map
+from ...core.volume import Volume
+from .distance import euclidean_distance
 
 
 def finer_structure(stack: Structure, pixel_mm: float | None) -> Structure:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array, finite_array, positive_number
-from tomosurf.core.errors import InputError
-from tomosurf.core.geometry import jitter_mm, slices_at
-from tomosurf.core.limits import check_limit
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array, finite_array, positive_number
+from ...core.errors import InputError
+from ...core.geometry import jitter_mm, slices_at
+from ...core.limits import check_limit
+from ...core.volume import Volume
 
 
 def thick_first(scan: Volume) -> tuple[int, int, int]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
+from ...core.arrays import Array
+from ...core.jit import inline, jit
 
 
 class Support(NamedTuple):

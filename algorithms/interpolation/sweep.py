@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.classic import Slicer
-from tomosurf.algorithms.interpolation.positions import slice_numbers
-from tomosurf.core.arrays import Array
-from tomosurf.core.geometry import resliced, slices_at
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map, split, thread_count
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array
+from ...core.geometry import resliced, slices_at
+from ...core.progress import track
+from ...core.structure import Structure
+from ...core.threads import parallel_map, split, thread_count
+from ...core.volume import Volume
+from .classic import Slicer
+from .positions import slice_numbers
 
 Method = Callable[[Structure], Slicer]
 

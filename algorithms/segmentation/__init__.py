@@ -5,20 +5,20 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.segmentation.labels import Label, select_labels
-from tomosurf.algorithms.segmentation.presets import PRESETS, apply_preset
-from tomosurf.algorithms.segmentation.regions import (
+from ...core.arrays import finite_array, positive_number, whole_number
+from ...core.errors import InputError, log
+from ...core.structure import Structure
+from ...core.volume import Volume, require_volume
+from .labels import Label, select_labels
+from .presets import PRESETS, apply_preset
+from .regions import (
     core_of,
     keep_largest,
     keep_nearest,
     regrown,
     without_holes,
 )
-from tomosurf.algorithms.segmentation.thresholds import automatic_level, threshold
-from tomosurf.core.arrays import finite_array, positive_number, whole_number
-from tomosurf.core.errors import InputError, log
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, require_volume
+from .thresholds import automatic_level, threshold
 
 __all__ = ["PRESETS", "Label", "Level", "as_structure", "segment"]
 
@@ -39,7 +39,7 @@ def segment(
     """Choose the voxels that make up a structure. `surface`, `interpolate` and `render` take it.
 
     level: inside means `value >= level`. For CT it may be a preset: "bone", "skin" or "lung".
-        Without one, a mask or label map gives its non-zero voxels, and a grey scan gets an
+        Without one, a mask or label map gives its non-zero voxels, and a gray scan gets an
         automatic level, which is logged to the "tomosurf" logger.
     upper: inside also means `value <= upper`. It may be given without a level.
     label: one label of a label map by number or name, or several, which are united.

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.segmentation.regions import connected_pieces, filled
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.volume import Volume
+from ...core.arrays import Array, unit
+from ...core.volume import Volume
+from .regions import connected_pieces, filled
 
 _CELL_MM = 2.5
 _TISSUE_HU = -400

@@ -5,11 +5,11 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from tomosurf.core.arrays import whole_number
-from tomosurf.core.errors import InputError, log, several
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import Volume
+from ...core.arrays import whole_number
+from ...core.errors import InputError, log, several
+from ...core.structure import Structure
+from ...core.text import some_of
+from ...core.volume import Volume
 
 Label = int | str | Sequence[int | str] | None
 
@@ -59,7 +59,7 @@ def _numbers(scan: Volume, label: int | str) -> list[int]:
 
 def _what_there_is(scan: Volume) -> str:
     if scan.kind == "gray":
-        return "This looks like a grey scan, not a label map: give a level instead."
+        return "This looks like a gray scan, not a label map: give a level instead."
     listed = [
         f"{label} ({scan.label_names[label]})" if label in scan.label_names else str(label)
         for label in labels_in(scan)

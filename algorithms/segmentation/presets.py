@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomosurf.algorithms.segmentation.regions import (
+from ...core.errors import InputError, choose, warn
+from ...core.structure import Structure
+from ...core.volume import Volume
+from .regions import (
     connected_pieces,
     filled,
     with_flipped,
     with_inside,
 )
-from tomosurf.algorithms.segmentation.thresholds import threshold
-from tomosurf.core.errors import InputError, choose, warn
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
+from .thresholds import threshold
 
 _BONE_HU = 300
 _SKIN_HU = -300
@@ -26,7 +26,7 @@ _MOST_GAS_MM3 = 800e3
 
 def bone(scan: Volume) -> Structure:
     """Whatever is dense inside the body, so also contrast agent and implants."""
-    from tomosurf.algorithms.segmentation.body import Body
+    from .body import Body
 
     dense = Structure(scan, _BONE_HU)
     voxels = np.concatenate(
@@ -39,7 +39,7 @@ def bone(scan: Volume) -> Structure:
 
 def skin(scan: Volume) -> Structure:
     """The body as one solid: lungs and airways are filled."""
-    from tomosurf.algorithms.segmentation.body import Body, sheets
+    from .body import Body, sheets
 
     tissue, body = Structure(scan, _SKIN_HU), Body(scan)
     inside = tissue.mask.data & ~body.spread(body.equipment(scan))
@@ -53,7 +53,7 @@ def skin(scan: Volume) -> Structure:
 
 def lung(scan: Volume) -> Structure:
     """The large spaces of spongy tissue inside the body, with the airways that join them."""
-    from tomosurf.algorithms.segmentation.body import Body
+    from .body import Body
 
     air, body = threshold(scan, None, _LUNG_HU), Body(scan)
     if body.trunk.all():
@@ -75,7 +75,7 @@ def lung(scan: Volume) -> Structure:
 
 def without_equipment(scan: Volume) -> Volume:
     """The CT scan with air in place of the table, head holder and blankets."""
-    from tomosurf.algorithms.segmentation.body import Body
+    from .body import Body
 
     body, data = Body(scan), scan.data.copy()
     data[body.spread(body.equipment(scan))] = data.min()

@@ -1,4 +1,4 @@
-"""Editing a structure by its connected regions, keeping the grey values at what remains.
+"""Editing a structure by its connected regions, keeping the gray values at what remains.
 
 As in marching cubes, inside voxels connect across faces and edges, outside voxels across faces.
 """
@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError, log
-from tomosurf.core.structure import Structure, at_least
-from tomosurf.core.volume import Volume, bounding_box, depth_within
+from ...core.arrays import Array
+from ...core.errors import InputError, log
+from ...core.structure import Structure, at_least
+from ...core.volume import Volume, bounding_box, depth_within
 
 # A seed may lie this far beyond a scan, since one seed serves all the scans of a fusion.
 _SEED_SLACK_MM = 25.0

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tomosurf.core.arrays import finite_number
-from tomosurf.core.content import is_two_valued
-from tomosurf.core.errors import InputError
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, unmeasured
+from ...core.arrays import finite_number
+from ...core.content import is_two_valued
+from ...core.errors import InputError
+from ...core.structure import Structure
+from ...core.volume import Volume, unmeasured
 
 _SAMPLES_FOR_A_LEVEL = 2_000_000
 

@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from tomosurf.core.tables import MethodTable
+from ...core.tables import MethodTable
 
 if TYPE_CHECKING:
-    from tomosurf.core.mesh import Mesh
+    from ...core.mesh import Mesh
 
 #: A method takes a `Structure` that has no voids, and any options by keyword.
 SURFACES: "MethodTable[Mesh]" = MethodTable(

@@ -7,13 +7,13 @@ cell, or an edge between two voxels, has the index of its lowest corner.
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics.lanes import LANES, lane_numbers, true_lanes
-from tomosurf.core.intrinsics.memory import at_least_bits, load
-from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, shift_down, unsigned
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.structure import Structure, least_inside
-from tomosurf.core.threads import parallel_ranges
+from ...core.arrays import Array, kernel_samples
+from ...core.intrinsics.lanes import LANES, lane_numbers, true_lanes
+from ...core.intrinsics.memory import at_least_bits, load
+from ...core.intrinsics.scalars import count_ones, lowest_one, shift_down, unsigned
+from ...core.jit import inline, jit
+from ...core.structure import Structure, least_inside
+from ...core.threads import parallel_ranges
 
 Words = tuple[int, int, int, int, int, int, int, int]
 

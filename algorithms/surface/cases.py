@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
+from ...core.arrays import Array
 
 Triangle = tuple[int, int, int]
 

@@ -4,14 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import COLUMNS, ROWS, SLICES
-from tomosurf.algorithms.surface.shading_field import shading_field
-from tomosurf.core.arrays import Array, kernel_samples
-from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from tomosurf.core.intrinsics.memory import gather_runs, load, store_records
-from tomosurf.core.intrinsics.scalars import lowest_one
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import (
+from ...core.arrays import Array, kernel_samples
+from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from ...core.intrinsics.memory import gather_runs, load, store_records
+from ...core.intrinsics.scalars import lowest_one
+from ...core.jit import inline, jit
+from ...core.lattice import (
     Lattice,
     index_gradient,
     lattice_of,
@@ -19,8 +17,8 @@ from tomosurf.core.lattice import (
     world_gradient,
     world_point,
 )
-from tomosurf.core.structure import Structure
-from tomosurf.core.vectors import (
+from ...core.structure import Structure
+from ...core.vectors import (
     Vec,
     along,
     dot,
@@ -33,6 +31,8 @@ from tomosurf.core.vectors import (
     scale,
     sub,
 )
+from .bit_rows import COLUMNS, ROWS, SLICES
+from .shading_field import shading_field
 
 Index = tuple[int, int, int]
 

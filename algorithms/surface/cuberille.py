@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import is_inside, pack_bits
-from tomosurf.algorithms.surface.net import Net, build_net
-from tomosurf.algorithms.surface.shading_field import shading_field
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import (
+from ...core.arrays import Array
+from ...core.jit import inline, jit
+from ...core.lattice import (
     Lattice,
     index_gradient,
     lattice_of,
@@ -15,10 +12,13 @@ from tomosurf.core.lattice import (
     world_gradient,
     world_points,
 )
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import add, along, dot, normalized, put, scale
+from ...core.mesh import Mesh
+from ...core.structure import Structure
+from ...core.threads import parallel_ranges
+from ...core.vectors import add, along, dot, normalized, put, scale
+from .bit_rows import is_inside, pack_bits
+from .net import Net, build_net
+from .shading_field import shading_field
 
 _Index = tuple[int, int, int]
 

@@ -8,24 +8,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import (
+from ...core.arrays import Array, prefix_sum
+from ...core.intrinsics.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
+from ...core.intrinsics.memory import load, store
+from ...core.intrinsics.scalars import count_ones, lowest_one, prefetch, unsigned
+from ...core.jit import inline, jit
+from ...core.limits import check_limit
+from ...core.mesh import Mesh
+from ...core.structure import Structure
+from ...core.threads import parallel_ranges
+from .bit_rows import (
     case_of,
     corner_words,
     list_surface_words,
     pack_bits,
     surface_cells,
 )
-from tomosurf.algorithms.surface.cases import EDGES, TriangleTable, triangle_table
-from tomosurf.algorithms.surface.crossings import Field, field_of, fill_crossings
-from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
-from tomosurf.core.intrinsics.memory import load, store
-from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, prefetch, unsigned
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_ranges
+from .cases import EDGES, TriangleTable, triangle_table
+from .crossings import Field, field_of, fill_crossings
 
 # For each edge of a cell: 2 if it starts in the cell's second column, else 1.
 _COLUMN_BITS = tuple(1 << (first & 1) for first, _ in EDGES)

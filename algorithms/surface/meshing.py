@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from tomosurf.algorithms.choices import choose_surface
-from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.algorithms.interpolation.outputs import refined
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.algorithms.segmentation import Label, Level, as_structure
-from tomosurf.algorithms.segmentation.labels import each_label, is_one_label
-from tomosurf.algorithms.surface import SURFACES
-from tomosurf.core.errors import choose, configure
-from tomosurf.core.mesh import Mesh, join
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, require_volume
+from ...core.errors import choose, configure
+from ...core.mesh import Mesh, join
+from ...core.structure import Structure
+from ...core.volume import Volume, require_volume
+from ..choices import choose_surface
+from ..interpolation import INTERPOLATIONS
+from ..interpolation.outputs import refined
+from ..interpolation.positions import thick_first
+from ..segmentation import Label, Level, as_structure
+from ..segmentation.labels import each_label, is_one_label
+from . import SURFACES
 
 
 def surface(
@@ -71,7 +71,7 @@ def label_surfaces(
     parts = each_label(require_volume(scan).measured(), label)
     if method not in (None, "surface-nets") or (method is None and is_one_label(scan, label)):
         return {name: surface(part, method=method, **options) for name, part in parts}
-    from tomosurf.algorithms.surface.surface_nets import cropped_net, shared_nets
+    from .surface_nets import cropped_net, shared_nets
 
     whole = options.pop("bridge_gaps", False)
     relax = configure({"surface-nets": shared_nets}, "surface-nets", "surface method", options)

@@ -9,20 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.bit_rows import (
+from ...core.arrays import Array, prefix_sum
+from ...core.intrinsics.scalars import count_ones, lowest_one, unsigned
+from ...core.jit import inline, jit
+from ...core.limits import check_limit
+from ...core.structure import Structure
+from ...core.threads import parallel_ranges
+from ...core.vectors import get, put
+from .bit_rows import (
     case_of,
     corner_words,
     pack_bits,
     surface_cell_bits,
 )
-from tomosurf.algorithms.surface.cases import EDGE_MIDPOINTS, FACE_EDGES, loops
-from tomosurf.core.arrays import Array, prefix_sum
-from tomosurf.core.intrinsics.scalars import count_ones, lowest_one, unsigned
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.limits import check_limit
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import get, put
+from .cases import EDGE_MIDPOINTS, FACE_EDGES, loops
 
 #: No sheet crosses more of a cell's edges, and so no node has more links.
 MOST_LINKS = 7

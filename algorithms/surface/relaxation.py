@@ -7,19 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
-from tomosurf.core.intrinsics.memory import (
+from ...core.arrays import Array
+from ...core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from ...core.intrinsics.memory import (
     gather_records,
     gather_runs,
     load,
     load_records,
     store_records,
 )
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.lattice import Lattice, lattice_of, world_point
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import (
+from ...core.jit import inline, jit
+from ...core.lattice import Lattice, lattice_of, world_point
+from ...core.threads import parallel_ranges
+from ...core.vectors import (
     Vec,
     add,
     along,
@@ -33,7 +33,7 @@ from tomosurf.core.vectors import (
     scale,
     sub,
 )
-from tomosurf.core.volume import Volume
+from ...core.volume import Volume
 
 # Nodes keep this share of a cell away from its walls, so that no two of them meet.
 _INSET = 0.03

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen, kernel_samples
-from tomosurf.core.structure import Structure
+from ...core.arrays import Array, frozen, kernel_samples
+from ...core.structure import Structure
 
 
 def shading_field(structure: Structure) -> Array:

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomosurf.algorithms.surface.net import Net, build_net
-from tomosurf.algorithms.surface.relaxation import (
+from ...core.arrays import Array, whole_number
+from ...core.mesh import Mesh
+from ...core.structure import Structure
+from ...core.volume import Volume
+from .net import Net, build_net
+from .relaxation import (
     cells_of,
     default_sweeps,
     relaxed,
     split_quads,
     world_places,
 )
-from tomosurf.core.arrays import Array, whole_number
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume
 
 
 def surface_nets(stack: Structure, *, sweeps: int | None = None, keep_volume: bool = True) -> Mesh:

@@ -10,9 +10,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from tomosurf.core.intrinsics import instruction
-from tomosurf.core.intrinsics.lanes import LANES, LanesType, shuffled
-from tomosurf.core.intrinsics.scalars import address
+from . import instruction
+from .lanes import LANES, LanesType, shuffled
+from .scalars import address
 
 #: Lanes as a square: lane n is in row `n // BLOCK` and column `n % BLOCK`.
 BLOCK = 4

@@ -1,6 +1,6 @@
 """The experiments. Each takes a subject and a `Bench`, and records rows and figures on it."""
 
-from tomosurf.core.tables import MethodTable
+from ...core.tables import MethodTable
 
 EXPERIMENTS: MethodTable[None] = MethodTable(
     __name__,

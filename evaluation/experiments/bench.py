@@ -10,14 +10,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from PIL import Image
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import TomosurfError
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import printable, without_paths
-from tomosurf.evaluation.entrants import Entrants
-from tomosurf.evaluation.results import Row
-from tomosurf.phantoms import Phantom, Scanner
-from tomosurf.renderer.frame import Picture
+from ...core.arrays import Array
+from ...core.errors import TomosurfError
+from ...core.pictures import Picture
+from ...core.structure import Structure
+from ...core.text import printable, without_paths
+from ...phantoms import Phantom, Scanner
+from ..entrants import Entrants
+from ..results import Row
 
 T = TypeVar("T")
 
@@ -107,7 +107,7 @@ def input_kind(structure: Structure) -> str:
 
 
 def scanned(phantom: Phantom, pixel: float, gap: float) -> tuple[Structure, Structure]:
-    """A perfect mask, and a grey scan with partial volume, 0.6 pixels of blur and 1% noise."""
+    """A perfect mask, and a gray scan with partial volume, 0.6 pixels of blur and 1% noise."""
     scanner = Scanner(pixel, gap, blur=0.6 * pixel, noise=10)
     return Structure.from_mask(scanner.mask(phantom)), Structure(
         scanner.scan(phantom), scanner.level

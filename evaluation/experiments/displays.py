@@ -2,15 +2,15 @@
 
 from functools import partial
 
-from tomosurf.core.colours import IVORY
-from tomosurf.evaluation.exact import exact_scene
-from tomosurf.evaluation.experiments.bench import PICTURE_SIZE, VIEW, Bench, Subject, scanned
-from tomosurf.evaluation.metrics.pictures import score_frame
-from tomosurf.evaluation.sheets import labelled_grid
-from tomosurf.phantoms import Phantom
-from tomosurf.renderer.camera import Camera
-from tomosurf.renderer.frame import Frame
-from tomosurf.renderer.scene import Finish, photograph, rgba
+from ...core.colors import IVORY
+from ...phantoms import Phantom
+from ...renderer.camera import Camera
+from ...renderer.frame import Frame
+from ...renderer.scene import Finish, photograph, rgba
+from ..exact import exact_scene
+from ..metrics.pictures import score_frame
+from ..sheets import labelled_grid
+from .bench import PICTURE_SIZE, VIEW, Bench, Subject, scanned
 
 _PIXEL_MM, _GAP_MM = 0.8, 1.2
 
@@ -19,10 +19,10 @@ def displays(subject: Subject, bench: Bench) -> None:
     if not isinstance(subject, Phantom) or not bench.entrants.displays:
         return
     truth = photograph(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), Finish())
-    _, grey = scanned(subject, _PIXEL_MM, _GAP_MM)
+    _, gray = scanned(subject, _PIXEL_MM, _GAP_MM)
 
     def draw(name: str) -> Frame:
-        return photograph(bench.entrants.displays[name](grey, rgba(IVORY)), truth.camera, Finish())
+        return photograph(bench.entrants.displays[name](gray, rgba(IVORY)), truth.camera, Finish())
 
     def score(name: str, frame: Frame) -> dict[str, float]:
         scores = score_frame(frame, truth)

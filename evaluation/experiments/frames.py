@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.frames import between_frames
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.core.arrays import Array
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import bounding_box
-from tomosurf.evaluation.experiments.bench import Bench, Figure, Moving, Subject, input_kind
-from tomosurf.evaluation.metrics.masks import score_masks
-from tomosurf.phantoms import Phantom, Scanner, ventricle
+from ...algorithms.interpolation.frames import between_frames
+from ...algorithms.interpolation.positions import thick_first
+from ...core.arrays import Array
+from ...core.structure import Structure
+from ...core.volume import bounding_box
+from ...phantoms import Phantom, Scanner, ventricle
+from ..metrics.masks import score_masks
+from .bench import Bench, Figure, Moving, Subject, input_kind
 
 
 def dropped_frames(subject: Subject, bench: Bench) -> None:
@@ -55,7 +55,7 @@ def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> N
         )
         bench.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
     if bench.pictures and factor == bench.every[min(1, len(bench.every) - 1)]:
-        from tomosurf.evaluation.report.plots import curves_plot
+        from ..report.plots import curves_plot
 
         plot = curves_plot({"": curves}, "Time", "Volume, ml")
         bench.figures.append(

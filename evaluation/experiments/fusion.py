@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from tomosurf.algorithms.fusion.fusing import fuse
-from tomosurf.algorithms.fusion.result import Fusion
-from tomosurf.algorithms.surface.meshing import surface
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import TomosurfWarning
-from tomosurf.core.structure import Structure
-from tomosurf.core.transforms import rigid, transformed
-from tomosurf.evaluation.experiments.bench import Bench, Figure, Subject, still
-from tomosurf.evaluation.experiments.surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
-from tomosurf.evaluation.metrics.surfaces import Reference
-from tomosurf.evaluation.sampling import crossed_scans
-from tomosurf.phantoms import Phantom, Scanner
+from ...algorithms.fusion.fusing import fuse
+from ...algorithms.fusion.result import Fusion
+from ...algorithms.surface.meshing import surface
+from ...core.arrays import Array
+from ...core.errors import TomosurfWarning
+from ...core.structure import Structure
+from ...core.transforms import rigid, transformed
+from ...phantoms import Phantom, Scanner
+from ..metrics.surfaces import Reference
+from ..sampling import crossed_scans
+from .bench import Bench, Figure, Subject, still
+from .surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
 
 _FACTOR = 4
 _TURN, _SHIFT = (3.0, 0.0, 4.0), (2.0, -1.5, 1.7)
@@ -87,7 +87,7 @@ def _node_errors(result: Fusion, reference: Reference) -> Array:
 
 
 def _plot(results: dict[str, Fusion], reference: Reference) -> str:
-    from tomosurf.evaluation.report.plots import Curve, curves_plot
+    from ..report.plots import Curve, curves_plot
 
     def cumulative(distances: Array) -> Curve:
         shares = np.linspace(0, 99.9, 200)

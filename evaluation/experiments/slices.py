@@ -4,11 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.core.arrays import Array
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import bounding_box
-from tomosurf.evaluation.experiments.bench import (
+from ...algorithms.interpolation.positions import thick_first
+from ...core.arrays import Array
+from ...core.pictures import Picture
+from ...core.structure import Structure
+from ...core.volume import bounding_box
+from ...phantoms import Phantom
+from ..metrics.masks import score_masks
+from ..sheets import labelled_grid
+from .bench import (
     PICTURE_SIZE,
     Bench,
     Subject,
@@ -16,10 +20,6 @@ from tomosurf.evaluation.experiments.bench import (
     scanned,
     still,
 )
-from tomosurf.evaluation.metrics.masks import score_masks
-from tomosurf.evaluation.sheets import labelled_grid
-from tomosurf.phantoms import Phantom
-from tomosurf.renderer.frame import Picture
 
 # By found + 2 * true: neither, too much, too little, both.
 _INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)], dtype=np.uint8)

@@ -5,10 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from tomosurf.algorithms.surface.meshing import surface
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.structure import Structure
-from tomosurf.evaluation.experiments.bench import (
+from ...algorithms.surface.meshing import surface
+from ...core.mesh import Mesh
+from ...core.pictures import Picture
+from ...core.structure import Structure
+from ...phantoms import Phantom
+from ...renderer.camera import Camera
+from ...renderer.rendering import render
+from ..metrics.surfaces import Reference
+from ..sampling import every_nth
+from ..sheets import labelled_grid
+from .bench import (
     PICTURE_SIZE,
     VIEW,
     Bench,
@@ -17,15 +24,8 @@ from tomosurf.evaluation.experiments.bench import (
     scanned,
     still,
 )
-from tomosurf.evaluation.metrics.surfaces import Reference
-from tomosurf.evaluation.sampling import every_nth
-from tomosurf.evaluation.sheets import labelled_grid
-from tomosurf.phantoms import Phantom
-from tomosurf.renderer.camera import Camera
-from tomosurf.renderer.frame import Picture
-from tomosurf.renderer.rendering import render
 
-#: The error maps run from 0 to this share of the slice gap, through this colour map.
+#: The error maps run from 0 to this share of the slice gap, through this color map.
 ERROR_RANGE_IN_GAPS = 0.25
 ERROR_COLORMAP = "YlOrRd"
 
@@ -72,7 +72,7 @@ def _mesh_all(
 
 
 def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float) -> Picture:
-    """Each mesh with its facets showing, coloured pixel by pixel by its distance from the truth."""
+    """Each mesh with its facets showing, colored pixel by pixel by its distance from the truth."""
     from matplotlib import colormaps
 
     camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)

@@ -38,7 +38,7 @@ METRICS = {
     ),
     "nodes_near_truth": Metric("Nodes within a voxel of the truth, %", "higher", 1, 0.1, ideal=100),
     "ssim": Metric("SSIM", "higher", 4, 2e-4, of_failure=0, ideal=1),
-    "rmse": Metric("RMSE, grey levels", "lower", 2, 0.02),
+    "rmse": Metric("RMSE, gray levels", "lower", 2, 0.02),
     "psnr": Metric("PSNR, dB", "higher", 1),
     "silhouette": Metric("Silhouette overlap", "higher", 4, 5e-4, of_failure=0, ideal=1),
     "depth_error": Metric("Depth error, mm", "lower", 3, 5e-3),

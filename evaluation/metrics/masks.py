@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError
-from tomosurf.core.structure import Structure
-from tomosurf.core.volume import Volume, on_one_grid
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.structure import Structure
+from ...core.volume import Volume, on_one_grid
 
 
 def score_masks(

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, frozen
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.threads import parallel_ranges
-from tomosurf.core.vectors import Vec, along, cross, dot, get, sub
+from ...core.arrays import Array, frozen
+from ...core.jit import inline, jit
+from ...core.mesh import Mesh
+from ...core.threads import parallel_ranges
+from ...core.vectors import Vec, along, cross, dot, get, sub
 
 _LEAF = 8
 

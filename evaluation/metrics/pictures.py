@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tomosurf.core.arrays import degrees_between
-from tomosurf.core.errors import InputError, require
-from tomosurf.renderer.frame import Frame
+from ...core.arrays import degrees_between
+from ...core.errors import InputError, require
+from ...renderer.frame import Frame
 
 _BEST_PSNR = 100.0  # Equal pictures would give infinity, which JSON cannot hold.
 

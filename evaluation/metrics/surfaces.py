@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, degrees_between, whole_number
-from tomosurf.core.errors import InputError
-from tomosurf.core.mesh import Mesh, checked
-from tomosurf.core.mesh_measures import face_areas, face_vectors
-from tomosurf.evaluation.exact import exact_mesh
-from tomosurf.evaluation.metrics.nearest import TriangleTree, nearest_triangles, triangle_tree
-from tomosurf.phantoms import Phantom
-from tomosurf.phantoms.phantom import normal_on_surface
+from ...core.arrays import Array, degrees_between, whole_number
+from ...core.errors import InputError
+from ...core.mesh import Mesh, checked
+from ...core.mesh_measures import face_areas, face_vectors
+from ...phantoms import Phantom
+from ...phantoms.phantom import normal_on_surface
+from ..exact import exact_mesh
+from .nearest import TriangleTree, nearest_triangles, triangle_tree
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
 _PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))

@@ -7,12 +7,12 @@ from typing import Any
 
 import jinja2
 
-from tomosurf.evaluation.experiments.bench import Figure
-from tomosurf.evaluation.metrics import METRICS
-from tomosurf.evaluation.ranking import convergence_order, grouped, mean_of, standings
-from tomosurf.evaluation.report import wording
-from tomosurf.evaluation.report.plots import Curve, curves_plot
-from tomosurf.evaluation.results import Results, Row
+from ..experiments.bench import Figure
+from ..metrics import METRICS
+from ..ranking import convergence_order, grouped, mean_of, standings
+from ..results import Results, Row
+from . import wording
+from .plots import Curve, curves_plot
 
 _MOST_FIGURES = 24
 _FIGURES_IN_VIEW = 3

@@ -16,7 +16,7 @@ _MARKERS = "osD^vP*Xh<>"
 def curves_plot(
     panels: Mapping[str, Mapping[str, Curve]], x_label: str, y_label: str, *, log: bool = False
 ) -> str:
-    """Panels side by side, each with named curves. A name has one colour throughout."""
+    """Panels side by side, each with named curves. A name has one color throughout."""
     names = list(dict.fromkeys(name for curves in panels.values() for name in curves))
     with rc_context({"text.parse_math": False, "font.size": 9}):
         figure = Figure((2 + 4 * len(panels), 3.3), dpi=130, layout="constrained")

@@ -83,7 +83,7 @@ SECTIONS = {
     ),
 }
 
-INPUTS = {"mask": "masks (each voxel only in or out)", "gray": "grey values"}
+INPUTS = {"mask": "masks (each voxel only in or out)", "gray": "gray values"}
 
 #: A method that is not here is shown without a description.
 METHODS = {
@@ -92,7 +92,7 @@ METHODS = {
     "gray-cubic": "fits a curve to the values of four slices",
     "shape-linear": "moves one outline evenly towards the next",
     "shape-cubic": "moves outlines along a curve through four slices",
-    "guided": "follows each section's motion, and uses grey values",
+    "guided": "follows each section's motion, and uses gray values",
     "smooth": "the surface of least bending through the outlines",
     "guided+cubes": "guided, then marching cubes",
     "marching-cubes": "triangles where the values cross the level",

@@ -9,11 +9,11 @@ import pydicom
 from pydicom import Dataset
 from pydicom.uid import UID
 
-from tomosurf.core.errors import ReadError
-from tomosurf.core.limits import check_limit
-from tomosurf.core.text import printable
-from tomosurf.formats.arrays import reading
-from tomosurf.formats.dicom.tags import Tags, frame_tags
+from ...core.errors import ReadError
+from ...core.limits import check_limit
+from ...core.text import printable
+from ..arrays import reading
+from .tags import Tags, frame_tags
 
 PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
 
@@ -196,9 +196,9 @@ def _numbers(tags: Tags, keyword: str, count: int) -> tuple[float, ...]:
 def _why_aside(tags: Tags, image_type: tuple[str, ...], series: Series) -> str:
     if "LOCALIZER" in image_type:
         return "localizer"
-    colour = tags.first("SamplesPerPixel", default=1) > 1
-    if colour or tags.first("PhotometricInterpretation") == "PALETTE COLOR":
-        return "colour picture"
+    color = tags.first("SamplesPerPixel", default=1) > 1
+    if color or tags.first("PhotometricInterpretation") == "PALETTE COLOR":
+        return "color picture"
     if "SCREEN SAVE" in image_type:
         return "screen capture"
     if "MOSAIC" in image_type:

@@ -10,10 +10,10 @@ from pydicom.pixels.processing import apply_modality_lut
 from pydicom.pixels.utils import iter_pixels
 from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.threads import parallel_map, parallel_ranges
-from tomosurf.formats.arrays import narrowest_dtype, reading
-from tomosurf.formats.dicom.images import Image
+from ...core.arrays import Array
+from ...core.threads import parallel_map, parallel_ranges
+from ..arrays import narrowest_dtype, reading
+from .images import Image
 
 
 def true_values(images: Sequence[Image]) -> tuple[Array, tuple[float, float] | None]:

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.errors import ReadError, warn
-from tomosurf.core.geometry import Geometry, missing_slices
-from tomosurf.core.limits import check_limit
-from tomosurf.core.progress import track
-from tomosurf.core.text import natural_order, some_of
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.formats.arrays import Scan, Spacing, no_spacing, reading
-from tomosurf.formats.dicom.images import Damaged, Image, images_in
-from tomosurf.formats.dicom.pixels import stored_values, true_values
-from tomosurf.formats.dicom.stacks import Stack, choose_stack, find_stacks
-from tomosurf.formats.dicom.tags import tolerant
+from ...core.arrays import Array, unit
+from ...core.errors import ReadError, warn
+from ...core.geometry import Geometry, missing_slices
+from ...core.limits import check_limit
+from ...core.progress import track
+from ...core.text import natural_order, some_of
+from ...core.volume import TimeSeries, Volume
+from ..arrays import Scan, Spacing, no_spacing, reading
+from .images import Damaged, Image, images_in
+from .pixels import stored_values, true_values
+from .stacks import Stack, choose_stack, find_stacks
+from .tags import tolerant
 
 # The first clocks of an `Image` run in seconds. The others only count.
 _CLOCKS_IN_SECONDS = 2

@@ -7,11 +7,11 @@ import numpy as np
 import pydicom
 from pydicom.dataelem import RawDataElement
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import ReadError
-from tomosurf.core.text import printable
-from tomosurf.formats.arrays import reading
-from tomosurf.formats.dicom.tags import tolerant
+from ...core.arrays import Array
+from ...core.errors import ReadError
+from ...core.text import printable
+from ..arrays import reading
+from .tags import tolerant
 
 
 class Region(NamedTuple):

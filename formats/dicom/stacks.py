@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.errors import ReadError, SeveralSeriesError, log
-from tomosurf.core.text import natural_order, text_table
-from tomosurf.formats.dicom.images import Image, Series
+from ...core.arrays import Array, unit
+from ...core.errors import ReadError, SeveralSeriesError, log
+from ...core.text import natural_order, text_table
+from .images import Image, Series
 
 _SAME_PLACE_MM = 0.01
 _SAME_DIRECTION = 1e-3

@@ -10,12 +10,12 @@ from pydicom import Dataset, uid
 from pydicom.dataset import FileMetaDataset
 from pydicom.valuerep import format_number_as_ds
 
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.errors import WriteError
-from tomosurf.core.progress import track
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.formats.arrays import Scan
-from tomosurf.formats.atomic import check_destination, staged
+from ...core.arrays import Array, unit
+from ...core.errors import WriteError
+from ...core.progress import track
+from ...core.volume import TimeSeries, Volume
+from ..arrays import Scan
+from ..atomic import check_destination, staged
 
 _OUR_FILES = re.compile(r"tomosurf-\d+\.dcm")
 _CLASSES = {"CT": uid.CTImageStorage, "MR": uid.MRImageStorage}

@@ -85,12 +85,12 @@ def test_real_organs_with_slices_dropped_are_closer_than_vtks(abdomen_labels, la
 
 
 @pytest.mark.parametrize(
-    ("gap", "grey", "method"),
+    ("gap", "gray", "method"),
     [(1, True, "marching-cubes"), (4, True, "smooth"), (1, False, "smooth"), (4, False, "smooth")],
 )
-def test_the_default_is_announced_and_is_the_most_accurate(gap, grey, method, caplog):
-    scanner, phantom = Scanner(1, gap, blur=0.6), named("vessel" if gap == 1 and grey else "torus")
-    scan, level = (scanner.scan(phantom), 500) if grey else (scanner.mask(phantom), None)
+def test_the_default_is_announced_and_is_the_most_accurate(gap, gray, method, caplog):
+    scanner, phantom = Scanner(1, gap, blur=0.6), named("vessel" if gap == 1 and gray else "torus")
+    scan, level = (scanner.scan(phantom), 500) if gray else (scanner.mask(phantom), None)
     with caplog.at_level(logging.INFO, "tomosurf"):
         chosen = errors(ts.surface(scan, level), phantom)[0]
     assert f"Chose {method}" in caplog.text

@@ -68,7 +68,7 @@ def test_bad_arguments_are_refused_before_the_scan_is_read(arguments, message):
     assert "Read " not in said
 
 
-def test_interpolate_writes_a_mask_or_grey_values():
+def test_interpolate_writes_a_mask_or_gray_values():
     run("interpolate", "egg", "-o", "a.nii.gz", "--level", 500, "--method", "shape-linear")
     run("interpolate", "egg", "-o", "a.nrrd", "--gray", "--gap", 1)
     scan = ts.load("egg")
@@ -98,7 +98,7 @@ def test_render_draws_scans_and_meshes_alike():
     )
     assert pixels("a.gif").shape == (40, 40)
     run("slice", "egg", "-o", "planes.png", "--outline", "a.obj", "--size", 80)
-    assert np.ptp(pixels("planes.png"), axis=-1).max() > 200  # The outline's colour.
+    assert np.ptp(pixels("planes.png"), axis=-1).max() > 200  # The outline's color.
 
 
 @pytest.mark.parametrize(("subject", "columns"), [("egg", 6), ("phantom:torus", 7)])
@@ -233,7 +233,7 @@ def test_the_bladder_from_two_real_oblique_series(data):
     assert 120 < ts.load_mesh("a.stl").volume / 1000 < 150
 
 
-def test_the_parts_of_a_glb_come_back_by_name_and_in_colours():
+def test_the_parts_of_a_glb_come_back_by_name_and_in_colors():
     data = np.zeros((8, 10, 12), "u1")
     data[2:6, 2:8, 2:6], data[2:6, 2:8, 6:10] = 1, 2
     geometry = ts.Volume.from_array(data, (3, 1, 1)).geometry

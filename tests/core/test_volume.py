@@ -49,7 +49,7 @@ def test_unusable_arrays_are_refused(arguments, message):
         ts.Volume.from_array(**{"data": np.zeros((3, 2, 2)), **arguments})
 
 
-def test_kind_tells_masks_labels_and_grey_values_apart():
+def test_kind_tells_masks_labels_and_gray_values_apart():
     field = ball()[0].data
     noise = np.random.default_rng(1).integers(0, 60, field.shape)
     ramp = np.round(np.clip(field + 0.5, 0, 1) * 1000)

@@ -36,7 +36,7 @@ def test_glb_is_in_metres_with_y_up_and_the_face_towards_z(mesh, tmp_path):
     assert np.allclose(ts.load_mesh(tmp_path / "a.glb").vertices, mesh.vertices, atol=1e-4)
 
 
-def test_named_meshes_become_coloured_parts_or_files_inside_the_folder(mesh, tmp_path):
+def test_named_meshes_become_colored_parts_or_files_inside_the_folder(mesh, tmp_path):
     parts = {"liver": mesh, "../../etc/x": mesh, "Liver": mesh}
     ts.save(parts, tmp_path / "a.glb")
     scene = trimesh.load_scene(tmp_path / "a.glb")

@@ -177,12 +177,12 @@ def test_pictures_and_arrays_need_a_spacing(name, tmp_path):
     assert scan.index_to_world([1, 1, 1]) == pytest.approx((0.7, 0.9, 2))
 
 
-def test_pictures_that_are_no_single_grey_stack(tmp_path):
+def test_pictures_that_are_no_single_gray_stack(tmp_path):
     for n in 1, 2, 3, 5:
         Image.new("RGB", (4, 3), (n, n, n)).save(tmp_path / f"s{n}.png")
     with pytest.warns(ts.TomosurfWarning, match=r"s3\.png and s5\.png"):
         assert ts.load(tmp_path, spacing=(1, 1, 1)).data[:, 0, 0].tolist() == [1, 2, 3, 5]
-    for name, message in ("s4.png", "in colour"), ("mask4.png", "not one numbered stack"):
+    for name, message in ("s4.png", "in color"), ("mask4.png", "not one numbered stack"):
         Image.new("RGB", (4, 3), "red").save(tmp_path / name)
         with pytest.raises(ts.ReadError, match=message):
             ts.load(tmp_path, spacing=(1, 1, 1))

@@ -96,7 +96,7 @@ def test_left_and_right_in_every_named_view(view, right, up, as_mesh):
     assert frame.normals[15, 15] == pytest.approx(np.cross(right, up), abs=1e-6)
 
 
-def test_several_meshes_keep_their_colours_and_their_own_caps():
+def test_several_meshes_keep_their_colors_and_their_own_caps():
     frame = ts.render(
         [cube(10), cube(4)], size=50, color=["red", "blue"], cut=((0, 0, 0), (0, -1, 0))
     )
@@ -156,7 +156,7 @@ def test_a_mesh_spoiled_in_place_is_refused(part, value):
         ({"view": "front"}, "anterior"),
         ({"view": (np.nan, 0)}, "finite"),
         ({"zoom": 0}, "greater than zero"),
-        ({"color": "reddish"}, "no colour"),
+        ({"color": "reddish"}, "no color"),
         ({"values": [1, 2]}, "one number per vertex"),
         ({"level": 300}, "does not apply to a mesh"),
         ({"cut": ((0, 0, 0), (0, 0, 0))}, "normal"),

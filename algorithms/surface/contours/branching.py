@@ -13,10 +13,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomosurf.algorithms.surface.contours.sections import area_and_centroid
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.vectors import cross, get, put, sub
+from ....core.arrays import Array
+from ....core.jit import inline, jit
+from ....core.vectors import cross, get, put, sub
+from .sections import area_and_centroid
 
 #: How far into the gap a saddle rises. No cap is at this height.
 _SADDLE_HEIGHT = 0.4

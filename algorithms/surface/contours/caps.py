@@ -7,12 +7,12 @@ triangles that face outwards if the gap lies above. None reaches mid-gap unless 
 import numpy as np
 from mapbox_earcut import triangulate_float64
 
-from tomosurf.algorithms.surface.contours.branching import joined
-from tomosurf.algorithms.surface.contours.matching import simplified
-from tomosurf.algorithms.surface.contours.sections import area_and_centroid
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import jit
-from tomosurf.core.vectors import put
+from ....core.arrays import Array
+from ....core.jit import jit
+from ....core.vectors import put
+from .branching import joined
+from .matching import simplified
+from .sections import area_and_centroid
 
 Patch = tuple[Array, Array]
 

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.disjoint_sets import find_root, unite
-from tomosurf.core.jit import inline, jit
+from ....core.arrays import Array
+from ....core.disjoint_sets import find_root, unite
+from ....core.jit import inline, jit
 
 # The upper slice is moved by this much, so that equal contours cross instead of coinciding.
 _SHIFT_MM = np.array((1.4142e-5, 1.7321e-5))

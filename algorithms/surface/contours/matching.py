@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.surface.contours.sections import area_and_centroid
-from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.errors import InputError
-from tomosurf.core.jit import inline, jit
+from ....core.arrays import Array, finite_array
+from ....core.errors import InputError
+from ....core.jit import inline, jit
+from .sections import area_and_centroid
 
 #: Below this share of matched dominant points, two contours are unlike and get the global optimum.
 MATCHING_RATIO = 0.5

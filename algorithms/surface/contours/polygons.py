@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tomosurf.algorithms.surface.contours.grouping import look_left, segments_of
-from tomosurf.algorithms.surface.contours.matching import MATCHING_RATIO
-from tomosurf.algorithms.surface.contours.sections import area_and_centroid
-from tomosurf.algorithms.surface.contours.stitching import stitched
-from tomosurf.core.arrays import Array, finite_array, positive_number, unit
-from tomosurf.core.errors import InputError, log
-from tomosurf.core.geometry import Geometry
-from tomosurf.core.mesh import Mesh, join
-from tomosurf.core.text import some_of
+from ....core.arrays import Array, finite_array, positive_number, unit
+from ....core.errors import InputError, log
+from ....core.geometry import Geometry
+from ....core.mesh import Mesh, join
+from ....core.text import some_of
+from .grouping import look_left, segments_of
+from .matching import MATCHING_RATIO
+from .sections import area_and_centroid
+from .stitching import stitched
 
 _SAME_PLANE_MM = 0.05
 _SAME_POINT_MM = 1e-3

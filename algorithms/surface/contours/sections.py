@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from tomosurf.algorithms.segmentation.thresholds import threshold
-from tomosurf.core.arrays import Array, finite_array
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.volume import Volume
+from ....core.arrays import Array, finite_array
+from ....core.jit import inline, jit
+from ....core.volume import Volume
+from ...segmentation.thresholds import threshold
 
 _CANNY_SIGMA = 1.0
 

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.contours.branching import joined
-from tomosurf.algorithms.surface.contours.caps import cap
-from tomosurf.algorithms.surface.contours.grouping import groups
-from tomosurf.algorithms.surface.contours.matching import MATCHING_RATIO, band
-from tomosurf.algorithms.surface.contours.sections import flood_holes, trace
-from tomosurf.core.arrays import Array, finite_number, prefix_sum
-from tomosurf.core.geometry import Geometry
-from tomosurf.core.lattice import lattice_of
-from tomosurf.core.limits import check_limit
-from tomosurf.core.mesh import Mesh, empty_mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map
+from ....core.arrays import Array, finite_number, prefix_sum
+from ....core.geometry import Geometry
+from ....core.lattice import lattice_of
+from ....core.limits import check_limit
+from ....core.mesh import Mesh, empty_mesh
+from ....core.structure import Structure
+from ....core.threads import parallel_map
+from .branching import joined
+from .caps import cap
+from .grouping import groups
+from .matching import MATCHING_RATIO, band
+from .sections import flood_holes, trace
 
 
 class _Side(NamedTuple):

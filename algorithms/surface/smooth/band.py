@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import jit
+from ....core.arrays import Array
+from ....core.jit import jit
 
 # The 13 neighbours that come earlier in the array.
 _EARLIER = np.array(list(product((-1, 0, 1), repeat=3))[:13])

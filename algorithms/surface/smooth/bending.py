@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.scalars import stack_floats, unsigned
-from tomosurf.core.jit import inline, jit
+from ....core.arrays import Array
+from ....core.intrinsics.scalars import stack_floats, unsigned
+from ....core.jit import inline, jit
 
 _NODES = np.array([node for node in product(range(4), repeat=3) if sum(node) <= 3])
 _COUNT, _PADDED = 20, 24

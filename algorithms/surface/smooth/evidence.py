@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.classic import excess
-from tomosurf.algorithms.interpolation.distance import euclidean_distance
-from tomosurf.algorithms.interpolation.images import blurred, slopes
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map
+from ....core.arrays import Array, unit
+from ....core.structure import Structure
+from ....core.threads import parallel_map
+from ...interpolation.classic import excess
+from ...interpolation.distance import euclidean_distance
+from ...interpolation.images import blurred, slopes
 
 
 class Evidence(NamedTuple):

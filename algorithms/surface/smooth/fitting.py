@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from tomosurf.algorithms.surface.smooth.band import band_around
-from tomosurf.algorithms.surface.smooth.bending import Bending, bending_of, strain
-from tomosurf.algorithms.surface.smooth.evidence import Evidence
-from tomosurf.algorithms.surface.smooth.nodes import Nodes
-from tomosurf.algorithms.surface.smooth.solver import (
+from ....core.arrays import Array, unit
+from ....core.progress import track
+from .band import band_around
+from .bending import Bending, bending_of, strain
+from .evidence import Evidence
+from .nodes import Nodes
+from .solver import (
     Conditions,
     Probes,
     conditions_at,
@@ -17,8 +19,6 @@ from tomosurf.algorithms.surface.smooth.solver import (
     read,
     solve,
 )
-from tomosurf.core.arrays import Array, unit
-from tomosurf.core.progress import track
 
 _ROUNDS, _STEPS = 4, 50
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.jit import jit
-from tomosurf.core.limits import check_limit
+from ....core.arrays import Array
+from ....core.jit import jit
+from ....core.limits import check_limit
 
 # Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver greatly.
 _FINEST, _COARSEST_IN_PLANE = 1.5, 4.0

@@ -5,22 +5,22 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from tomosurf.algorithms.interpolation.guided import guided
-from tomosurf.algorithms.interpolation.outputs import cropped, field_at
-from tomosurf.algorithms.interpolation.positions import (
+from ....core.arrays import Array, positive_number
+from ....core.lattice import sample_grid
+from ....core.mesh import Mesh, empty_mesh
+from ....core.structure import Structure
+from ....core.threads import parallel_map
+from ...interpolation.guided import guided
+from ...interpolation.outputs import cropped, field_at
+from ...interpolation.positions import (
     slice_numbers,
     surface_positions,
     thick_first,
 )
-from tomosurf.algorithms.surface.marching_cubes import marching_cubes
-from tomosurf.algorithms.surface.smooth.evidence import evidence_of
-from tomosurf.algorithms.surface.smooth.fitting import fitted
-from tomosurf.algorithms.surface.smooth.nodes import nodes_for
-from tomosurf.core.arrays import Array, positive_number
-from tomosurf.core.lattice import sample_grid
-from tomosurf.core.mesh import Mesh, empty_mesh
-from tomosurf.core.structure import Structure
-from tomosurf.core.threads import parallel_map
+from ..marching_cubes import marching_cubes
+from .evidence import evidence_of
+from .fitting import fitted
+from .nodes import nodes_for
 
 
 def smooth(stack: Structure, *, smoothness: float = 1.0) -> Mesh:

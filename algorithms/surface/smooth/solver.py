@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tomosurf.algorithms.surface.smooth.bending import Bending, add_bending, add_bending_diagonal
-from tomosurf.core.arrays import Array
-from tomosurf.core.intrinsics.scalars import unsigned
-from tomosurf.core.jit import inline, jit
-from tomosurf.core.threads import parallel_map, split, thread_count
-from tomosurf.core.vectors import Vec, along, dot, get
+from ....core.arrays import Array
+from ....core.intrinsics.scalars import unsigned
+from ....core.jit import inline, jit
+from ....core.threads import parallel_map, split, thread_count
+from ....core.vectors import Vec, along, dot, get
+from .bending import Bending, add_bending, add_bending_diagonal
 
 # With fewer unknowns, handing work to other threads costs more than it saves.
 _WORTH_THREADS = 150_000

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.console import report, say
-from tomosurf.cli.options import numbers, option, parse_labels, parse_level
-from tomosurf.evaluation.experiments import EXPERIMENTS
+
+from ..evaluation.experiments import EXPERIMENTS
+from . import options
+from .console import report, say
+from .options import numbers, option, parse_labels, parse_level
 
 if TYPE_CHECKING:
-    from tomosurf.evaluation.results import Results
+    from ..evaluation.results import Results
 
 
 def evaluate(
@@ -47,8 +48,8 @@ def evaluate(
     spacing: options.Spacing = None,
 ) -> None:
     """Measure how accurate each method is, and write a report."""
-    from tomosurf.evaluation.baseline import check_baseline
-    from tomosurf.evaluation.peers import peer_methods
+    from ..evaluation.baseline import check_baseline
+    from ..evaluation.peers import peer_methods
 
     if before := baseline and ts.Results.load(baseline):
         check_baseline(before, tolerance)
@@ -88,8 +89,8 @@ def evaluate(
 
 def summarise(results: "Results", folder: Path) -> None:
     """Each experiment's best three and the methods asked for, what went wrong, and the report."""
-    from tomosurf.evaluation.ranking import grouped, standings
-    from tomosurf.evaluation.report.wording import SECTIONS
+    from ..evaluation.ranking import grouped, standings
+    from ..evaluation.report.wording import SECTIONS
 
     for (name, given), rows in grouped(results.rows, lambda r: (r.experiment, r.input)).items():
         metric = SECTIONS[name].metrics[0]

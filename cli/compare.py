@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.options import name_or_pair, option, parse_size
-from tomosurf.cli.selection import Selection
-from tomosurf.cli.source import Source
+
+from . import options
+from .options import name_or_pair, option, parse_size
+from .selection import Selection
+from .source import Source
 
 _WHAT = "displays", "interpolation", "surfaces", "fusion", "stages"
 
@@ -39,8 +40,8 @@ def compare(
     source: Source,
 ) -> None:
     """Draw methods side by side, under one camera and one light."""
-    from tomosurf.cli import steps
-    from tomosurf.phantoms import PHANTOMS
+    from ..phantoms import PHANTOMS
+    from . import steps
 
     steps.check_outputs([Path(subject)], (output, "picture"))
     volume = None

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from tomosurf.core.errors import InputError
+from ..core.errors import InputError
 
 
 def option(text: str, metavar: str | None = None, *names: str, among: Iterable[str] = ()) -> Any:

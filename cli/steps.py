@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 import tomosurf as ts
-from tomosurf._api import check_output, part_paths, save
-from tomosurf.cli.console import report
-from tomosurf.core.errors import WriteError
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import TimeSeries
-from tomosurf.formats.arrays import Scan, first_frame
+
+from ..core.errors import WriteError
+from ..core.mesh import Mesh
+from ..core.text import some_of
+from ..core.volume import TimeSeries
+from ..formats.arrays import Scan, first_frame
+from ..formats.files import check_output, part_paths, save
+from .console import report
 
 
 def check_outputs(inputs: Iterable[Path], *outputs: tuple[Path | None, str]) -> None:

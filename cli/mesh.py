@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 import tomosurf as ts
-from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.algorithms.surface import SURFACES
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import name_or_pair, option
-from tomosurf.cli.selection import Selection
-from tomosurf.cli.source import Source
+
+from ..algorithms.interpolation import INTERPOLATIONS
+from ..algorithms.surface import SURFACES
+from . import options
+from .console import report
+from .options import name_or_pair, option
+from .selection import Selection
+from .source import Source
 
 
 def mesh(
@@ -41,8 +42,8 @@ def mesh(
     source: Source,
 ) -> None:
     """Make a solid mesh of a structure in a scan."""
-    from tomosurf.cli import steps
-    from tomosurf.cli.meshing import Recipe, holds_outlines
+    from . import steps
+    from .meshing import Recipe, holds_outlines
 
     steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))

@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import Annotated
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.options import name_or_pair, option, parse_size
-from tomosurf.cli.source import Source
+
+from . import options
+from .options import name_or_pair, option, parse_size
+from .source import Source
 
 
 def slice(
@@ -30,9 +31,9 @@ def slice(
     source: Source,
 ) -> None:
     """Draw planes through a scan, with outlines of meshes."""
-    from tomosurf.cli import steps
-    from tomosurf.evaluation.sheets import labelled_grid
-    from tomosurf.renderer.rulers import with_rulers
+    from ..evaluation.sheets import labelled_grid
+    from ..renderer.rulers import with_rulers
+    from . import steps
 
     steps.check_outputs([scan, *(outline or ())], (output, "picture"))
     if plane is None and at is not None:

@@ -4,17 +4,18 @@ from pathlib import Path
 from typing import Annotated
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.evaluate import summarise
+
+from . import options
+from .console import report
+from .evaluate import summarise
 
 
 def demo(
     output: Annotated[Path, options.output("The folder to fill.", "DIR")] = Path("demo"),
 ) -> None:
     """Make meshes, grids and a report from phantoms."""
-    from tomosurf.cli import steps
-    from tomosurf.formats.atomic import make_folder
+    from ..formats.atomic import make_folder
+    from . import steps
 
     make_folder(output)
     scanner = ts.phantoms.Scanner(0.5, 1.0, blur=0.4, noise=10, tilt=10, inside=600)

@@ -7,9 +7,10 @@ from typing import Annotated
 import typer
 
 import tomosurf
-from tomosurf.cli import compare, demo, evaluate, fuse, info, interpolate, mesh, render, slices
-from tomosurf.cli.console import reporting
-from tomosurf.cli.options import with_groups
+
+from . import compare, demo, evaluate, fuse, info, interpolate, mesh, render, slices
+from .console import reporting
+from .options import with_groups
 
 app = typer.Typer(
     help="Accurate 3D surfaces and pictures from CT and MR slices. For research only.",

@@ -4,9 +4,9 @@ import json
 import warnings
 from typing import Annotated
 
-from tomosurf.cli import options
-from tomosurf.cli.console import report, say
-from tomosurf.core.errors import SeveralSeriesError, TomosurfWarning
+from ..core.errors import SeveralSeriesError, TomosurfWarning
+from . import options
+from .console import report, say
 
 
 def info(
@@ -16,8 +16,8 @@ def info(
     spacing: options.Spacing = None,
 ) -> None:
     """Describe a scan: series, geometry, what is irregular."""
-    from tomosurf._api import load
-    from tomosurf.cli.facts import facts_of, summary_lines
+    from ..formats.files import load
+    from .facts import facts_of, summary_lines
 
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -14,9 +14,9 @@ from typing import Any, TextIO
 
 import typer
 
-from tomosurf.core.errors import TomosurfError, TomosurfWarning, log
-from tomosurf.core.progress import listening
-from tomosurf.core.text import printable
+from ..core.errors import TomosurfError, TomosurfWarning, log
+from ..core.progress import listening
+from ..core.text import printable
 
 _QUIET_SECONDS = 0.5
 

@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 
 import tomosurf as ts
-from tomosurf.algorithms.fusion import FUSIONS
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import name_or_pair, option
-from tomosurf.cli.selection import Selection
-from tomosurf.cli.source import Source
+
+from ..algorithms.fusion import FUSIONS
+from . import options
+from .console import report
+from .options import name_or_pair, option
+from .selection import Selection
+from .source import Source
 
 
 def fuse(
@@ -36,8 +37,8 @@ def fuse(
     """Make one mesh from two or three scans."""
     import numpy as np
 
-    from tomosurf.cli import steps
-    from tomosurf.core.transforms import degrees_turned, transformed
+    from ..core.transforms import degrees_turned, transformed
+    from . import steps
 
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     camera = ts.Camera(name_or_pair(view, "--view"))

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from tomosurf.algorithms.interpolation.positions import thick_first
-from tomosurf.algorithms.segmentation.labels import labels_in
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import TimeSeries, Volume, unmeasured
-from tomosurf.formats.arrays import Scan, first_frame
+from ..algorithms.interpolation.positions import thick_first
+from ..algorithms.segmentation.labels import labels_in
+from ..core.text import some_of
+from ..core.volume import TimeSeries, Volume, unmeasured
+from ..formats.arrays import Scan, first_frame
 
-_KINDS = {"gray": "grey values", "mask": "a mask", "labels": "a label map"}
+_KINDS = {"gray": "gray values", "mask": "a mask", "labels": "a label map"}
 
 
 def facts_of(scan: Scan) -> dict[str, Any]:

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import Any
 
 import tomosurf as ts
-from tomosurf.algorithms.segmentation.labels import each_label, is_one_label
-from tomosurf.algorithms.surface.meshing import settle_methods
-from tomosurf.cli.console import report
-from tomosurf.cli.options import numbers, parse_labels
-from tomosurf.cli.selection import Selection
-from tomosurf.core.errors import InputError, log
-from tomosurf.core.mesh import Mesh
-from tomosurf.core.progress import track
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import some_of
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.formats.arrays import Scan
-from tomosurf.formats.sniffing import sniff
+
+from ..algorithms.segmentation.labels import each_label, is_one_label
+from ..algorithms.surface.meshing import settle_methods
+from ..core.errors import InputError, log
+from ..core.mesh import Mesh
+from ..core.progress import track
+from ..core.structure import Structure
+from ..core.text import some_of
+from ..core.volume import TimeSeries, Volume
+from ..formats.arrays import Scan
+from ..formats.sniffing import sniff
+from .console import report
+from .options import numbers, parse_labels
+from .selection import Selection
 
 Meshes = Mesh | dict[str, Mesh]
 
@@ -26,7 +27,7 @@ Meshes = Mesh | dict[str, Mesh]
 def holds_outlines(path: Path) -> bool:
     if not path.is_file() or sniff(path) != "dicom":
         return False
-    from tomosurf.formats.dicom.rtstruct import is_rtstruct
+    from ..formats.dicom.rtstruct import is_rtstruct
 
     return is_rtstruct(path)
 
@@ -89,7 +90,7 @@ class Recipe:
         return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
 
     def from_outlines(self, path: Path, spacing: str | None) -> Meshes:
-        from tomosurf.formats.dicom.rtstruct import read_rtstruct
+        from ..formats.dicom.rtstruct import read_rtstruct
 
         if not self._only_labels or self.options or self.method not in (None, "contours"):
             raise InputError("Outlines are stitched as they are. Give only --label.")

@@ -1,4 +1,4 @@
-"""`load` and `save`, which stand above every layer because they take what any of them makes."""
+"""`load` and `save`: from a path to the right reader, and from an object to the right writer."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -7,22 +7,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from tomosurf.core.arrays import Array
-from tomosurf.core.errors import InputError, ReadError, WriteError
-from tomosurf.core.mesh import Mesh, checked, join
-from tomosurf.core.structure import Structure
-from tomosurf.core.text import file_stem
-from tomosurf.core.volume import TimeSeries, Volume
-from tomosurf.formats.arrays import checked_spacing, first_frame
-from tomosurf.formats.atomic import check_destination
-from tomosurf.formats.loading import read_scan
-from tomosurf.formats.pictures import (
+from ..core.arrays import Array
+from ..core.errors import InputError, ReadError, WriteError
+from ..core.mesh import Mesh, checked, join
+from ..core.pictures import Animation, Picture
+from ..core.structure import Structure
+from ..core.text import file_stem
+from ..core.volume import TimeSeries, Volume
+from .arrays import checked_spacing, first_frame
+from .atomic import check_destination
+from .loading import read_scan
+from .pictures import (
     ANIMATION_FORMATS,
     PICTURE_FORMATS,
     write_animation,
     write_picture,
 )
-from tomosurf.renderer.frame import Animation, Picture
 
 PathLike = str | os.PathLike[str]
 
@@ -62,7 +62,7 @@ def load_mesh(path: PathLike) -> Mesh:
 
 def load_meshes(path: PathLike) -> dict[str, Mesh]:
     """As `load_mesh`, with each part of a GLB file under its name. Other files have one part."""
-    from tomosurf.formats.meshes import read_meshes
+    from .meshes import read_meshes
 
     if not is_mesh_file(source := _path(path)):
         raise ReadError(f"{source} is not a mesh file ({', '.join(SUFFIXES['mesh'])}).")
@@ -74,7 +74,7 @@ def load_contours(path: PathLike) -> dict[str, list[Array]]:
 
     `stitch(outlines, bridge_gaps=False)` makes a region's mesh.
     """
-    from tomosurf.formats.dicom.rtstruct import read_rtstruct
+    from .dicom.rtstruct import read_rtstruct
 
     return {name: region.polygons for name, region in read_rtstruct(_path(path)).items()}
 
@@ -137,7 +137,7 @@ def part_paths(names: Iterable[object], path: Path) -> list[Path]:
 
 
 def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> None:
-    from tomosurf.formats.meshes import write_mesh, write_scene
+    from .meshes import write_mesh, write_scene
 
     suffix = check_output(path, "mesh")
     if isinstance(meshes, Mesh):
@@ -154,15 +154,15 @@ def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> N
 def _save_scan(scan: Volume | TimeSeries, path: Path) -> None:
     suffix = check_output(path, "volume", first_frame(scan).sources)
     if suffix == ".nrrd":
-        from tomosurf.formats.nrrd import write_nrrd
+        from .nrrd import write_nrrd
 
         write_nrrd(scan, path)
     elif suffix:
-        from tomosurf.formats.nifti import write_nifti
+        from .nifti import write_nifti
 
         write_nifti(scan, path)
     else:
-        from tomosurf.formats.dicom.writing import write_dicom
+        from .dicom.writing import write_dicom
 
         write_dicom(scan, path)
 

@@ -6,13 +6,14 @@ from typing import Annotated, Any
 import typer
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import name_or_pair, numbers, option, parse_size
-from tomosurf.cli.selection import Selection
-from tomosurf.cli.source import Source
-from tomosurf.core.errors import InputError
-from tomosurf.renderer import DISPLAYS, PROJECTIONS
+
+from ..core.errors import InputError
+from ..renderer import DISPLAYS, PROJECTIONS
+from . import options
+from .console import report
+from .options import name_or_pair, numbers, option, parse_size
+from .selection import Selection
+from .source import Source
 
 
 def render(
@@ -37,7 +38,7 @@ def render(
     zoom: options.Zoom = 1.0,
     perspective: Annotated[bool, option("Instead of orthographic.", None, "--perspective")] = False,
     color: Annotated[list[str] | None, option("A CSS name or #rrggbb, per mesh.", "C")] = None,
-    background: Annotated[str, option("A colour, or 'transparent'.", "C")] = "#14171c",
+    background: Annotated[str, option("A color, or 'transparent'.", "C")] = "#14171c",
     flat: Annotated[bool, option("Show a mesh's facets.", None, "--flat")] = False,
     occlusion: Annotated[bool, option("Darken hollows.", None, "--occlusion")] = False,
     antialias: Annotated[bool, option("Smooth the edges.")] = True,
@@ -51,8 +52,8 @@ def render(
     source: Source,
 ) -> None:
     """Draw a scan or meshes."""
-    from tomosurf._api import is_mesh_file
-    from tomosurf.cli import steps
+    from ..formats.files import is_mesh_file
+    from . import steps
 
     turntable = turntable or output.suffix.lower() == ".gif"
     steps.check_outputs(subjects, (output, "animation" if turntable else "picture"))

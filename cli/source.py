@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import option, parse_spacing
-from tomosurf.core.errors import InputError
+
+from ..core.errors import InputError
+from . import options
+from .console import report
+from .options import option, parse_spacing
 
 if TYPE_CHECKING:
-    from tomosurf.core.volume import Volume
-    from tomosurf.formats.arrays import Scan
+    from ..core.volume import Volume
+    from ..formats.arrays import Scan
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class Source:
 
     def read(self, path: Path, *outputs: Path | None) -> "Scan":
         """Load and describe the scan. Refuse `outputs` that are among the files it came from."""
-        from tomosurf.cli.steps import describe
-        from tomosurf.formats.atomic import check_destination
+        from ..formats.atomic import check_destination
+        from .steps import describe
 
         scan = ts.load(path, self.series, spacing=parse_spacing(self.spacing))
         frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
@@ -46,6 +47,6 @@ class Source:
 
     def read_volume(self, path: Path, *outputs: Path | None) -> "Volume":
         """`read`, where a time series will not do."""
-        from tomosurf.core.volume import require_volume
+        from ..core.volume import require_volume
 
         return require_volume(self.read(path, *outputs))

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import tomosurf as ts
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import numbers, option, parse_labels, parse_level
-from tomosurf.core.errors import InputError
+
+from ..core.errors import InputError
+from . import options
+from .console import report
+from .options import numbers, option, parse_labels, parse_level
 
 if TYPE_CHECKING:
-    from tomosurf.core.structure import Structure
-    from tomosurf.core.volume import TimeSeries, Volume
+    from ..core.structure import Structure
+    from ..core.volume import TimeSeries, Volume
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Selection:
 
     def frames(self, series: "TimeSeries") -> list["Structure"]:
         """`structure`, for every frame by one rule."""
-        from tomosurf.algorithms.interpolation.frames import segment_frames
+        from ..algorithms.interpolation.frames import segment_frames
 
         return _announced(segment_frames(series, **self._arguments), series[0])
 

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import tomosurf as ts
-from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.cli import options
-from tomosurf.cli.console import report
-from tomosurf.cli.options import option
-from tomosurf.cli.selection import Selection
-from tomosurf.cli.source import Source
+
+from ..algorithms.interpolation import INTERPOLATIONS
+from . import options
+from .console import report
+from .options import option
+from .selection import Selection
+from .source import Source
 
 
 def interpolate(
@@ -32,15 +33,15 @@ def interpolate(
     drawn: Annotated[
         str | None, option("With --fill: the drawn slices, empty ones too.", "N,...")
     ] = None,
-    gray: Annotated[bool, option("Write grey values, not a mask.", None, "--gray")] = False,
+    gray: Annotated[bool, option("Write gray values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
     source: Source,
 ) -> None:
     """Make a mask or label map with new slices in between."""
-    from tomosurf.algorithms.choices import INTERPOLATION
-    from tomosurf.algorithms.interpolation.positions import default_gap, thick_first
-    from tomosurf.cli import steps
-    from tomosurf.core.volume import require_volume
+    from ..algorithms.choices import INTERPOLATION
+    from ..algorithms.interpolation.positions import default_gap, thick_first
+    from ..core.volume import require_volume
+    from . import steps
 
     steps.check_outputs([scan], (output, "volume"))
     given = source.read(scan, output)
