@@ -41,7 +41,9 @@ def evaluate(
     baseline: Annotated[
         Path | None, option("An earlier results.json. Exit 1 if a figure is worse or gone.", "FILE")
     ] = None,
-    tolerance: Annotated[float, option("The share by which an error may grow.", "SHARE")] = 0.02,
+    tolerance: Annotated[
+        float, option("The fraction by which an error may grow.", "FRACTION")
+    ] = 0.02,
     workers: Annotated[int | None, option("Local processes; by default one a core.", "N")] = None,
     scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
     series: options.Series = None,

@@ -16,8 +16,8 @@ def info(
     spacing: options.Spacing = None,
 ) -> None:
     """Describe a scan: series, geometry, what is irregular."""
+    from ..algorithms.facts import facts_of, summary_lines
     from ..formats.files import load
-    from .facts import facts_of, summary_lines
 
     try:
         with warnings.catch_warnings(record=True) as caught:

@@ -31,8 +31,8 @@ def slice(
     source: Source,
 ) -> None:
     """Draw planes through a scan, with outlines of meshes."""
-    from ..evaluation.sheets import labelled_grid
     from ..renderer.rulers import with_rulers
+    from ..renderer.sheets import labelled_grid
     from . import steps
 
     steps.check_outputs([scan, *(outline or ())], (output, "picture"))

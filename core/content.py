@@ -45,7 +45,7 @@ def _counting_numbers(image: Array) -> bool:
 def _fills_regions(data: Array) -> bool:
     """Whether most values are, somewhere in a sample of the slices, a solid 2 x 2 block of pixels.
 
-    Noise makes such blocks by chance, so they must also hold a fair share of the value's pixels.
+    Noise makes such blocks by chance, so they must also hold a fair fraction of the value's pixels.
     """
     occupied = np.flatnonzero(data.any(axis=(1, 2)))
     sample = data[occupied[:: max(1, len(occupied) // 16)]]

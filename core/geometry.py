@@ -1,5 +1,7 @@
 """Where voxels lie in the patient: two in-plane steps and one origin per slice."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,7 +12,7 @@ from .arrays import Array, finite_array, frozen, positive_number, unit
 from .errors import InputError
 
 _JITTER_MM = 0.01
-_JITTER_SHARE_OF_GAP = 0.02
+_JITTER_FRACTION_OF_GAP = 0.02
 
 # A gap is a void, with nothing known inside it, if it exceeds both of these.
 _VOID_MM = 25.0
@@ -50,7 +52,7 @@ class Geometry:
             )
 
     @classmethod
-    def from_affine(cls, world_from_index: ArrayLike, slices: int) -> "Geometry":
+    def from_affine(cls, world_from_index: ArrayLike, slices: int) -> Geometry:
         """Evenly spaced slices, from a 4 x 4 matrix that maps [slice, row, column, 1] to LPS."""
         matrix = finite_array(world_from_index, (4, 4), "The affine matrix")
         slice_step, row_step, column_step, origin = matrix[:3].T
@@ -64,7 +66,7 @@ class Geometry:
         spacing: ArrayLike,
         origin: ArrayLike = (0, 0, 0),
         slice_positions: ArrayLike | None = None,
-    ) -> "Geometry":
+    ) -> Geometry:
         """Columns along +x, rows along +y, slices along +z. See `Volume.from_array`."""
         gap, row, column = (
             positive_number(step, "Each spacing") for step in finite_array(spacing, (3,), "spacing")
@@ -172,7 +174,7 @@ class Geometry:
         indices = np.column_stack((slices, (flat - origins_at(self, slices)) @ in_plane))
         return indices.reshape(triples.shape)
 
-    def moved(self, new_from_old: Array) -> "Geometry":
+    def moved(self, new_from_old: Array) -> Geometry:
         """The geometry after a 4 x 4 transform of the world."""
         turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]
         return Geometry(
@@ -218,7 +220,7 @@ def regridded(geometry: Geometry, first: ArrayLike, steps: ArrayLike, slices: in
 
 def jitter_mm(geometry: Geometry) -> float:
     """Slice positions closer than this count as equal, since scanners round them."""
-    return float(min(_JITTER_MM, _JITTER_SHARE_OF_GAP * geometry.gaps.min()))
+    return float(min(_JITTER_MM, _JITTER_FRACTION_OF_GAP * geometry.gaps.min()))
 
 
 def missing_slices(geometry: Geometry) -> Array:

@@ -13,12 +13,13 @@ from .threads import parallel_ranges
 from .vectors import Vec, along, as_vec, get, mix, put, scale
 from .volume import Volume
 
-# A vertex keeps this far from the voxel centres: a share of the step, and enough float32 digits.
+# A vertex keeps this far from the voxel centres: a fraction of the step, and enough float32 digits.
 _LEAST_CLEARANCE = 2.0**-12
 _CLEARANCE_IN_LAST_DIGITS = 8
 _MOST_CLEARANCE = 0.1
 
-# Along one axis: the flat offsets of four samples round a place, and its share of the middle step.
+# Along one axis: the flat offsets of four samples round a place, and its fraction of the middle
+# step.
 _Axis = tuple[int, int, int, int, float]
 _Weights = tuple[float, float, float, float]
 
@@ -30,7 +31,7 @@ class Lattice(NamedTuple):
     slope_weights: (slices, 2) per mm. They turn the rise from the slice before, and the rise to
         the one after, into the slope across a slice.
     per_row, per_column: (slices, 3) the world gradient of the row number and the column number.
-    clearance: the share of a step by which points must differ to stay distinct in float32.
+    clearance: the fraction of a step by which points must differ to stay distinct in float32.
     """
 
     origins: Array
@@ -130,7 +131,7 @@ def index_gradient(lattice: Lattice, k: int, axis: int) -> Vec:
 
 @inline
 def _cell(position: float, size: int) -> tuple[int, int, float]:
-    """The two samples around `position`, held within the array, and the share of the second."""
+    """The two samples around `position`, held within the array, and the fraction of the second."""
     position = min(max(position, 0.0), size - 1.0)
     below = int(position)
     return below, min(below + 1, size - 1), position - below
@@ -181,13 +182,13 @@ def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: floa
 
 @inline
 def _axis(position: float, size: int, stride: int) -> _Axis:
-    below, above, share = _cell(position, size)
+    below, above, fraction = _cell(position, size)
     return (
         max(below - 1, 0) * stride,
         below * stride,
         above * stride,
         min(above + 1, size - 1) * stride,
-        share,
+        fraction,
     )
 
 

@@ -1,5 +1,7 @@
 """Triangle meshes and oriented points, in patient space."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,9 +40,7 @@ class Mesh:
             self.normals = _vectors(normals, "normals", len(self.vertices))
 
     @classmethod
-    def _of_kernel_output(
-        cls, vertices: Array, faces: Array, normals: Array | None = None
-    ) -> "Mesh":
+    def _of_kernel_output(cls, vertices: Array, faces: Array, normals: Array | None = None) -> Mesh:
         """Skip the checks, which would take a fifth as long as marching cubes itself."""
         mesh = cls.__new__(cls)
         mesh.vertices, mesh.faces, mesh._is_closed = vertices, faces, True
@@ -78,13 +78,13 @@ class Mesh:
         return self._area_and_volume[1]
 
     @cached_property
-    def validity(self) -> "Validity":
+    def validity(self) -> Validity:
         """Whether this is a solid, judged with equal points merged, as reading an STL does."""
         from .validity import check_validity
 
         return check_validity(self.vertices, self.faces, self.volume)
 
-    def moved(self, new_from_old: Array) -> "Mesh":
+    def moved(self, new_from_old: Array) -> Mesh:
         """The mesh after a 4 x 4 transform. A mirror image still faces outwards."""
         turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]
         faces = self.faces if np.linalg.det(turn) > 0 else self.faces[:, ::-1]

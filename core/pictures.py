@@ -1,5 +1,7 @@
 """A picture, and a sequence of them."""
 
+from __future__ import annotations
+
 import io
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """A segmented structure: what every interpolation, surface and display method starts from."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 
@@ -27,7 +29,7 @@ class Structure:
     inverted: bool = False
 
     @classmethod
-    def from_mask(cls, mask: Volume, description: str = "") -> "Structure":
+    def from_mask(cls, mask: Volume, description: str = "") -> Structure:
         """The non-zero voxels of `mask`."""
         return cls(mask.with_data(mask.data.astype(np.bool_, copy=False)), 0.5, description)
 
@@ -47,13 +49,13 @@ class Structure:
     def is_empty(self) -> bool:
         return not any(at_least(image, self.level).any() for image in self.volume.data)
 
-    def __getitem__(self, box: slice | tuple[slice, ...]) -> "Structure":
+    def __getitem__(self, box: slice | tuple[slice, ...]) -> Structure:
         return replace(self, volume=self.volume[box])
 
-    def transposed(self, axes: tuple[int, int, int]) -> "Structure":
+    def transposed(self, axes: tuple[int, int, int]) -> Structure:
         return replace(self, volume=self.volume.transposed(axes))
 
-    def stacks(self) -> list["Structure"]:
+    def stacks(self) -> list[Structure]:
         """The parts between voids. See `Volume.stacks`."""
         return [replace(self, volume=stack) for stack in self.volume.stacks()]
 

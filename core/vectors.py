@@ -1,6 +1,6 @@
 """Three-vectors as tuples, for kernels. They live in registers and cost no allocation.
 
-The three parts may be numbers or lanes.
+The three parts may be numbers or SIMD lanes.
 """
 
 import math
@@ -77,9 +77,9 @@ def along(start: Vec, step: Vec, distance: float) -> Vec:
 
 
 @inline
-def mix(a: Vec, b: Vec, share: float) -> Vec:
-    """`a` where `share` is 0, `b` where it is 1."""
-    return along(a, sub(b, a), share)
+def mix(a: Vec, b: Vec, fraction: float) -> Vec:
+    """`a` where `fraction` is 0, `b` where it is 1."""
+    return along(a, sub(b, a), fraction)
 
 
 @inline

@@ -1,5 +1,7 @@
 """Voxels together with their place in the patient."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -54,7 +56,7 @@ class Volume:
         spacing: ArrayLike = (1.0, 1.0, 1.0),
         origin: ArrayLike = (0.0, 0.0, 0.0),
         slice_positions: ArrayLike | None = None,
-    ) -> "Volume":
+    ) -> Volume:
         """Wrap `data[slice, row, column]`, without a copy. A 2D array is one slice.
 
         Columns run along +x, rows along +y and slices along +z.
@@ -113,14 +115,14 @@ class Volume:
         """(n, 3) x, y, z to (n, 3) fractional [slice, row, column]."""
         return self.geometry.world_to_index(points)
 
-    def with_data(self, data: Array) -> "Volume":
+    def with_data(self, data: Array) -> Volume:
         """Other voxels, of another meaning, in the same place.
 
         To keep the modality and the label names, use `dataclasses.replace(scan, data=data)`.
         """
         return Volume(data, self.geometry, sources=self.sources)
 
-    def __getitem__(self, box: slice | tuple[slice, ...]) -> "Volume":
+    def __getitem__(self, box: slice | tuple[slice, ...]) -> Volume:
         """Crop, subsample or flip, keeping every voxel in its place: `scan[60:181:4, :400]`."""
         parts = box if isinstance(box, tuple) else (box,)
         if len(parts) > 3 or not all(isinstance(part, slice) for part in parts):
@@ -133,12 +135,12 @@ class Volume:
         )
         return replace(self, data=data, geometry=geometry)
 
-    def moved(self, new_from_old: ArrayLike) -> "Volume":
+    def moved(self, new_from_old: ArrayLike) -> Volume:
         """The same voxels after a 4 x 4 transform of the world."""
         matrix = finite_array(new_from_old, (4, 4), "The transform")
         return replace(self, geometry=self.geometry.moved(matrix))
 
-    def transposed(self, axes: Sequence[int]) -> "Volume":
+    def transposed(self, axes: Sequence[int]) -> Volume:
         """The same voxels in the same places, with the array's axes in another order."""
         if tuple(axes) == (0, 1, 2):
             return self
@@ -146,16 +148,16 @@ class Volume:
         geometry = Geometry.from_affine(self.geometry.affine[:, (*axes, 3)], len(data))
         return replace(self, data=data, geometry=geometry)
 
-    def stacks(self) -> list["Volume"]:
-        """The runs of slices between voids (see `Geometry.voids`). Nearly always just this one."""
+    def stacks(self) -> list[Volume]:
+        """The groups of slices between voids (see `Geometry.voids`). Usually just this one."""
         cuts = [0, *(self.geometry.voids + 1), len(self.data)]
         if len(cuts) == 2:
             return [self]
         usual = self.geometry.steps[np.argsort(self.geometry.gaps)[(len(self.data) - 2) // 2]]
-        runs = [self[start:stop] for start, stop in pairwise(cuts)]
-        return [replace(run, geometry=replace(run.geometry, lone_step=usual)) for run in runs]
+        parts = [self[start:stop] for start, stop in pairwise(cuts)]
+        return [replace(part, geometry=replace(part.geometry, lone_step=usual)) for part in parts]
 
-    def measured(self) -> "Volume":
+    def measured(self) -> Volume:
         """The volume with padding and NaN set to the lowest measured value, and each infinity to
         the lowest or the highest."""
         data = self.data

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 
 import tomosurf as ts
 from support.scans import chest_folder, data_folder
-from tomosurf.evaluation.sheets import labelled_grid
 from tomosurf.phantoms import head
+from tomosurf.renderer.sheets import labelled_grid
 
 FOLDER = Path(__file__).with_name("pictures")
 

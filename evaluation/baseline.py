@@ -1,5 +1,7 @@
 """Comparing results with stored ones."""
 
+from __future__ import annotations
+
 from ..core.arrays import finite_number
 from ..core.errors import InputError, require
 from .metrics import METRICS
@@ -9,7 +11,7 @@ from .results import Results
 def regressions(results: Results, baseline: Results, *, tolerance: float = 0.02) -> list[str]:
     """A sentence for each figure of `baseline` that is now missing or worse. Times are ignored.
 
-    tolerance: the share of its distance from the ideal by which a figure may worsen. Each metric
+    tolerance: the fraction of its distance from the ideal by which a figure may worsen. Each metric
         has a small absolute slack too, for rounding that differs between processors.
     """
     for each in results, baseline:

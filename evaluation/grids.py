@@ -1,5 +1,7 @@
 """`compare`: methods across, views or slice spacings down, the reference first."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -21,11 +23,11 @@ from ..core.volume import Volume
 from ..phantoms import Phantom, Scanner
 from ..renderer import DISPLAYS
 from ..renderer.camera import Camera, Direction, Size
-from ..renderer.mesh_scenes import mesh_scene
+from ..renderer.rasterizer.scenes import mesh_scene
 from ..renderer.scene import Finish, Scene, photograph, rgba
+from ..renderer.sheets import labelled_grid
 from .exact import exact_scene
 from .sampling import crossed_scans, every_nth
-from .sheets import labelled_grid
 
 _OBLIQUE = (35.0, 15.0)
 _ALONE = ("first scan alone", "second scan alone")

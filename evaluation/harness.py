@@ -1,5 +1,7 @@
 """`evaluate`: from subjects and settings to results, and the three files that show them."""
 
+from __future__ import annotations
+
 import os
 import platform
 from collections import Counter
@@ -21,9 +23,9 @@ from ..formats.arrays import checked_spacing
 from ..formats.atomic import check_destination, make_folder, write_text
 from ..phantoms import PHANTOMS, Phantom
 from .cohort import run_jobs
-from .entrants import Entrants, MethodSpec, name_of
 from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, Settings, Source
+from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
 from .results import Results
 
 OUTPUTS = ("results.json", "results.csv", "index.html")
@@ -93,7 +95,7 @@ def evaluate(
         checked_spacing(spacing),
         pictures=output is not None,
     )
-    entrants = Entrants(settings.methods)
+    under_test = MethodsUnderTest(settings.methods)
     jobs = _jobs(subjects, settings)
     folder = None if output is None else Path(output)
     if folder is not None:
@@ -101,7 +103,7 @@ def evaluate(
         for name in OUTPUTS:
             check_destination(folder / name)
     count = None if workers is None else whole_number(workers, "workers")
-    outcomes = _run(jobs, entrants, folder, count, scheduler)
+    outcomes = _run(jobs, under_test, folder, count, scheduler)
 
     results = Results(
         [row for outcome in outcomes.values() for row in outcome.rows],
@@ -164,7 +166,7 @@ def _short_name(path: Path, paths: list[Path]) -> str:
 
 def _run(
     jobs: list[Job],
-    entrants: Entrants,
+    under_test: MethodsUnderTest,
     folder: Path | None,
     workers: int | None,
     scheduler: str | None,
@@ -173,7 +175,7 @@ def _run(
     stores = {
         job.name: folder / "finished" / f"{fingerprint}.json"
         for job in jobs
-        if folder is not None and (fingerprint := job.fingerprint(entrants))
+        if folder is not None and (fingerprint := job.fingerprint(under_test))
     }
     outcomes = {}
     for name, store in stores.items():

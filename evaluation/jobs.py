@@ -23,9 +23,9 @@ from ..formats.arrays import Spacing
 from ..formats.loading import read_scan
 from ..formats.sniffing import files_under
 from ..phantoms import Phantom, named
-from .entrants import Entrants, MethodSpec, name_of
 from .experiments import EXPERIMENTS
-from .experiments.bench import Bench, Figure, Moving, Subject
+from .experiments.context import Figure, Moving, RunContext, Subject
+from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
 from .results import Row, row_from_json
 
 #: A path, a phantom's name, or the thing itself.
@@ -67,7 +67,7 @@ class Job:
     source: Source
     settings: Settings
 
-    def fingerprint(self, entrants: Entrants) -> str | None:
+    def fingerprint(self, under_test: MethodsUnderTest) -> str | None:
         """For a scan on disk. Equal for two jobs only if files, settings and code all are."""
         if not isinstance(self.source, Path):
             return None
@@ -79,7 +79,7 @@ class Job:
         except (OSError, TomosurfError):
             return None
         settings = replace(self.settings, methods=tuple(map(_stable_name, self.settings.methods)))
-        parts = self.name, stamps, settings, entrants.fingerprint, _source_digest()
+        parts = self.name, stamps, settings, under_test.fingerprint, _source_digest()
         return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
 
 
@@ -106,16 +106,16 @@ def run_job(job: Job) -> Outcome:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
-            entrants = Entrants(settings.methods)
+            under_test = MethodsUnderTest(settings.methods)
             for name, subject, usual in _subjects(job):
                 pictures = settings.pictures and len(outcome.figures) < 8
-                bench = Bench(
-                    name, entrants, settings.every, settings.gaps, settings.pixel, pictures
+                context = RunContext(
+                    name, under_test, settings.every, settings.gaps, settings.pixel, pictures
                 )
                 for experiment in settings.experiments or usual:
-                    EXPERIMENTS[experiment](subject, bench)
-                outcome.rows += bench.rows
-                outcome.figures += bench.figures
+                    EXPERIMENTS[experiment](subject, context)
+                outcome.rows += context.rows
+                outcome.figures += context.figures
         said = (_shareable(w.message, job) for w in caught if w.category is TomosurfWarning)
         outcome.warnings = list(dict.fromkeys(said))
         if not outcome.rows and isinstance(job.source, Path | Volume | Structure | TimeSeries):

@@ -1,5 +1,7 @@
 """What an evaluation found, and the files that hold it."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json
@@ -69,7 +71,7 @@ class Results:
         return f"<Results: {len(self.rows)} rows, {failures} failed, {len(self.problems)} problems>"
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Results":
+    def load(cls, path: str | os.PathLike[str]) -> Results:
         """Read a `results.json`, or the one in a folder."""
         file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
         with reading(file, "results"):

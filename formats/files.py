@@ -1,5 +1,7 @@
 """`load` and `save`: from a path to the right reader, and from an object to the right writer."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path

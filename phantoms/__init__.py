@@ -4,6 +4,8 @@ torus = phantoms.torus().posed(turn=(30, 0, 0))
 scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 from ..core.errors import choose

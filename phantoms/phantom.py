@@ -1,5 +1,7 @@
 """A shape known by formula: its distance, its normals, and where rays meet it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import product
@@ -43,7 +45,7 @@ class Phantom:
     def __repr__(self) -> str:
         return f"<Phantom {self.name}>"
 
-    def posed(self, turn: ArrayLike = (0, 0, 0), shift: ArrayLike = (0, 0, 0)) -> "Phantom":
+    def posed(self, turn: ArrayLike = (0, 0, 0), shift: ArrayLike = (0, 0, 0)) -> Phantom:
         """Turned about the world's origin, then shifted. `turn` is an axis times degrees."""
         return replace(self, world_from_shape=rigid(turn, shift) @ self.world_from_shape)
 

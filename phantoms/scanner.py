@@ -1,5 +1,7 @@
 """A simulated scanner: from a phantom to slices."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -91,17 +93,19 @@ class Scanner:
 
         geometry, plane = self._grid([phantom])
         slices = parallel_map(
-            lambda origin: self._filled_share(phantom, origin + plane, geometry.normal),
+            lambda origin: self._filled_fraction(phantom, origin + plane, geometry.normal),
             geometry.origins,
             "Scanning",
         )
-        share = gaussian_filter(np.stack(slices), (0, *(self.blur / self._pixel)), mode="nearest")
-        values = self.outside + (self.inside - self.outside) * share
+        fraction = gaussian_filter(
+            np.stack(slices), (0, *(self.blur / self._pixel)), mode="nearest"
+        )
+        values = self.outside + (self.inside - self.outside) * fraction
         if self.noise:
             values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
         return Volume(values.astype(np.float32), geometry, modality="CT")
 
-    def _filled_share(self, phantom: Phantom, points: Array, normal: Array) -> Array:
+    def _filled_fraction(self, phantom: Phantom, points: Array, normal: Array) -> Array:
         """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""
         thickness, edge = self.gap if self.thickness is None else self.thickness, self._pixel.mean()
         layers = max(1, math.ceil(2 * thickness / edge))
@@ -109,9 +113,9 @@ class Scanner:
         if phantom.signal is not None:
             return np.asarray(phantom.at(points + offsets[:, None], phantom.signal).mean(axis=0))
         middle = phantom.at(points)
-        share, near = (middle >= 0) * 1.0, np.abs(middle) < (thickness + edge) / 2
-        share[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
-        return share
+        fraction, near = (middle >= 0) * 1.0, np.abs(middle) < (thickness + edge) / 2
+        fraction[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
+        return fraction
 
     def _grid(self, phantoms: Sequence[Phantom]) -> tuple[Geometry, Array]:
         """The geometry, and each pixel's (rows, columns, 3) offset from its slice's origin.

@@ -1,5 +1,7 @@
 """The phantoms with simple formulas. Each is centred on the origin; sizes are in mm."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

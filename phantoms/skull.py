@@ -1,5 +1,7 @@
 """A skull at half life size, blended from ellipsoids and rods. It faces -y, with +z up."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

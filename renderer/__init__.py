@@ -1,4 +1,4 @@
-"""Camera, rasterizer, ray caster and shading."""
+"""Camera and shading, and three ways to fill a picture: `rasterizer`, `ray_caster`, `volume`."""
 
 from typing import TYPE_CHECKING
 
@@ -22,5 +22,6 @@ DISPLAYS: "MethodTable[Scene]" = MethodTable(
 
 #: Ways to see through a scan. Each takes a `Volume`, and its options by keyword.
 PROJECTIONS: "MethodTable[Scene]" = MethodTable(
-    __name__, {"mip": "projections:maximum_intensity", "volume": "projections:volume_rendering"}
+    __name__,
+    {"mip": "volume.marching:maximum_intensity", "volume": "volume.marching:volume_rendering"},
 )

@@ -1,5 +1,7 @@
 """The one camera behind every way of drawing."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 
@@ -110,7 +112,7 @@ class Camera:
         has_scale = self.height_mm is not None or _IS_PERSPECTIVE[self.projection]
         return has_scale and self.center is not None and self.distance is not None
 
-    def framing(self, points: ArrayLike) -> "Camera":
+    def framing(self, points: ArrayLike) -> Camera:
         """This camera, with what it leaves open set so that (n, 3) `points` fill the picture."""
         cloud = frozen(np.asarray(points, dtype=np.float32).reshape(-1, 3))
         if len(cloud) == 0:

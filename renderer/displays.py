@@ -11,20 +11,20 @@ from ..algorithms.surface.marching_cubes import marching_cubes
 from ..core.arrays import Array
 from ..core.mesh import Mesh, join
 from ..core.structure import Structure
-from .dividing_cubes import dividing_cubes
-from .rasterizer import PER_FACE, PER_VERTEX, Triangles, rasterize
-from .ray_caster import ray_caster
+from .rasterizer.drawing import PER_FACE, PER_VERTEX, Triangles, rasterize
+from .ray_caster.casting import ray_caster
+from .ray_caster.dividing_cubes import dividing_cubes
 from .scene import Scene
 from .view import Hits, View, no_hits
 
 
-def _level_mesh(structure: Structure) -> Mesh:
+def _isosurface_mesh(structure: Structure) -> Mesh:
     return join([marching_cubes(stack) for stack in structure.stacks()])
 
 
 def _extent(structure: Structure) -> Callable[[], Array]:
     """Every display frames the marching cubes vertices, so that their pictures line up."""
-    return cache(lambda: _level_mesh(structure).vertices)
+    return cache(lambda: _isosurface_mesh(structure).vertices)
 
 
 def _without_a_mesh(
@@ -74,7 +74,7 @@ def cuberille_gradient(structure: Structure, color: Array) -> Scene:
 
 def marching_cubes_display(structure: Structure, color: Array) -> Scene:
     """Triangles, lit by the gradients at their vertices."""
-    mesh = _level_mesh(structure)
+    mesh = _isosurface_mesh(structure)
     triangles = Triangles(mesh.vertices, mesh.faces, mesh.normals, PER_VERTEX, color[None])
     return Scene(lambda: mesh.vertices, lambda view: rasterize(triangles, view, closed=True))
 

@@ -1,5 +1,7 @@
 """A rendered picture, with its depth buffer and normals."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

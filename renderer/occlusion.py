@@ -17,7 +17,7 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def ambient_occlusion(hits: Hits, view: View) -> Array:
-    """(height, width) float32: the share of the light that reaches each pixel."""
+    """(height, width) float32: the fraction of the light that reaches each pixel."""
     reach = _REACH * min(view.width, view.height)
     spiral = np.arange(_TAPS * _TILE**2) + 0.5
     turns = np.column_stack((np.cos(spiral * _GOLDEN_ANGLE), np.sin(spiral * _GOLDEN_ANGLE)))

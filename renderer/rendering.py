@@ -1,5 +1,7 @@
 """`render`, `turntable` and `animate`: from any subject and options to pictures."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -20,9 +22,9 @@ from ..core.volume import Volume
 from . import DISPLAYS, PROJECTIONS
 from .camera import Camera, Direction, Plane, Size, angles_of
 from .frame import Frame
-from .mesh_scenes import mapped_colors, mesh_scene, points_scene
+from .rasterizer.scenes import mapped_colors, mesh_scene, points_scene
 from .scene import BACKGROUND, Color, Finish, Scene, photograph, rgba
-from .transfer import Transfer, Window
+from .volume.transfer import Transfer, Window
 
 Subject = Mesh | Sequence[Mesh] | Mapping[Any, Mesh] | Points | Volume | Structure
 

@@ -21,7 +21,7 @@ from .view import Hits, View
 # since the eye takes bumps for dents under light from below.
 _KEY = as_vec(unit(np.array((-0.45, -0.55, -0.70))))
 _FILL = as_vec(unit(np.array((0.75, 0.25, -0.60))))
-_GLINT = as_vec(unit(np.array(_KEY) - (0, 0, 1)))
+_HALFWAY = as_vec(unit(np.array(_KEY) - (0, 0, 1)))
 
 
 class Lighting(NamedTuple):
@@ -35,17 +35,19 @@ class Lighting(NamedTuple):
 
 @inline
 def reflected_light(view: View, normal: Vec) -> tuple[float, float]:
-    """The share of a surface's own color that shows, and the white highlight on top of it.
+    """Blinn-Phong shading: the diffuse factor on a surface's color, and the white specular term.
 
     It takes lanes as well as numbers.
     """
     # A back face is lit as its mirror image would be, so there is no jump at a silhouette.
     n = dot(normal, view.right), dot(normal, view.down), -abs(dot(normal, view.forward))
     key, fill = max(dot(n, _KEY), 0.0), max(dot(n, _FILL), 0.0)
-    glint = max(dot(n, _GLINT), 0.25)  # Any less would end in denormal numbers, which are slow.
+    specular = max(
+        dot(n, _HALFWAY), 0.25
+    )  # Any less would end in denormal numbers, which are slow.
     for _ in range(5):
-        glint *= glint
-    return 0.04 + 0.72 * key + 0.12 * fill + 0.15 * n[2] * n[2], 0.12 * glint
+        specular *= specular
+    return 0.04 + 0.72 * key + 0.12 * fill + 0.15 * n[2] * n[2], 0.12 * specular
 
 
 def shade(hits: Hits, view: View, lighting: Lighting, background: Rgb | None, step: int) -> Array:
@@ -108,16 +110,16 @@ def _add_light(
         hit = load(hits.depth, at) < np.inf
         if not true_lanes(hit):
             continue
-        diffuse, glint = convert(1, np.float32), convert(0, np.float32)
+        diffuse, specular = convert(1, np.float32), convert(0, np.float32)
         if lighting.lit:
-            diffuse, glint = reflected_light(view, load_records(hits.normals, 3 * at, 3))
+            diffuse, specular = reflected_light(view, load_records(hits.normals, 3 * at, 3))
         if lighting.dimming.size:
             dimming = load(lighting.dimming, at)
-            diffuse, glint = diffuse * dimming, glint * dimming
+            diffuse, specular = diffuse * dimming, specular * dimming
         opacity = where(hit, _channel(hits.colors, at, 3) * weight, 0.0)
         for channel in range(3):
             own = _channel(hits.colors, at, channel)
-            gain = (own * own * diffuse + glint) * opacity
+            gain = (own * own * diffuse + specular) * opacity
             store(light[channel], x, load(light[channel], x) + gain)
         store(light[3], x, load(light[3], x) + opacity)
 
@@ -145,8 +147,8 @@ def _encoded(linear: Vec) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _byte(share: Lanes) -> Lanes:
-    return convert(convert(255 * min(share, 1.0) + 0.5, np.int32), np.uint8)
+def _byte(fraction: Lanes) -> Lanes:
+    return convert(convert(255 * min(fraction, 1.0) + 0.5, np.int32), np.uint8)
 
 
 def depth_cue(depth: Array) -> Array:
@@ -155,5 +157,5 @@ def depth_cue(depth: Array) -> Array:
     if not hit.any():
         return np.ones_like(depth)
     near, far = depth[hit].min(), depth[hit].max()
-    share = (np.where(hit, depth, far) - near) / max(far - near, np.float32(1e-9))
-    return (1 - np.float32(0.8) * share) ** 2
+    fraction = (np.where(hit, depth, far) - near) / max(far - near, np.float32(1e-9))
+    return (1 - np.float32(0.8) * fraction) ** 2

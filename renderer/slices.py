@@ -1,5 +1,7 @@
 """A plane through a scan, with the outlines of meshes over it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -18,7 +20,7 @@ from ..core.volume import Volume, require_volume
 from .camera import Camera, Size, view_of
 from .frame import Frame
 from .scene import Color
-from .transfer import Window, window_range
+from .volume.transfer import Window, window_range
 
 #: The view of each plane that radiologists use, and the world axis across it.
 PLANES = {"axial": ("inferior", 2), "coronal": ("anterior", 1), "sagittal": ("left", 0)}
@@ -148,7 +150,7 @@ def _outline(mesh: Mesh, camera: Camera) -> Array:
 
 @jit
 def _draw_lines(lines: Array, half_width: float, ink: Array) -> None:
-    """Raise `ink` to the share of each pixel that a line covers."""
+    """Raise `ink` to the fraction of each pixel that a line covers."""
     reach, (height, width) = half_width + 0.5, ink.shape
     for line in lines:
         x0, y0, dx, dy = line[0, 0], line[0, 1], line[1, 0] - line[0, 0], line[1, 1] - line[0, 1]
@@ -156,7 +158,7 @@ def _draw_lines(lines: Array, half_width: float, ink: Array) -> None:
         left, right = max(x0 + min(dx, 0) - reach, 0), min(x0 + max(dx, 0) + reach, width - 1)
         for y in range(math.ceil(top), math.floor(bottom) + 1):
             for x in range(math.ceil(left), math.floor(right) + 1):
-                share = ((x - x0) * dx + (y - y0) * dy) / max(dx * dx + dy * dy, 1e-12)
-                share = min(max(share, 0.0), 1.0)
-                distance = math.hypot(x - x0 - share * dx, y - y0 - share * dy)
+                fraction = ((x - x0) * dx + (y - y0) * dy) / max(dx * dx + dy * dy, 1e-12)
+                fraction = min(max(fraction, 0.0), 1.0)
+                distance = math.hypot(x - x0 - fraction * dx, y - y0 - fraction * dy)
                 ink[y, x] = max(ink[y, x], min(reach - distance, 1.0))

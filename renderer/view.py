@@ -108,9 +108,9 @@ def is_cut_away(view: View, point: Vec) -> bool:
 @inline
 def uncut_depths(view: View, start: Vec, step: Vec) -> tuple[float, float]:
     """The stretch of a ray that lies beyond the near plane and is not cut away."""
-    room, approach = view.cut_offset - dot(view.cut_normal, start), dot(view.cut_normal, step)
+    distance, approach = view.cut_offset - dot(view.cut_normal, start), dot(view.cut_normal, step)
     if approach < 0.0:
-        return max(view.near, room / approach), np.inf
+        return max(view.near, distance / approach), np.inf
     if approach > 0.0:
-        return view.near, room / approach
-    return view.near, np.inf if room >= 0.0 else -np.inf
+        return view.near, distance / approach
+    return view.near, np.inf if distance >= 0.0 else -np.inf

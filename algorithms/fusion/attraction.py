@@ -15,13 +15,15 @@ _REACH = 2.2
 _MOST_BINS = 8e6
 
 
-class Nodes(NamedTuple):
-    """points, normals: (n, 3). curvatures: (n,) per mm. slack: (n,) mm of play along the normal."""
+class NetNodes(NamedTuple):
+    """points, normals: (n, 3). curvatures: (n,) per mm.
+    freedom: (n,) how many mm each node's cell lets it move along its normal.
+    """
 
     points: Array
     normals: Array
     curvatures: Array
-    slack: Array
+    freedom: Array
 
 
 class Weights(NamedTuple):
@@ -37,12 +39,12 @@ class _Bins(NamedTuple):
     starts: Array
 
 
-def pulls(own: Nodes, other: Nodes, weights: Weights) -> tuple[Array, Array]:
-    """For each own node, mm along its normal to the other net, and that net's slack there.
+def pulls(own: NetNodes, other: NetNodes, weights: Weights) -> tuple[Array, Array]:
+    """For each own node, mm along its normal to the other net, and that net's freedom there.
 
-    The slack is inf where no node of the other net is within reach.
+    The freedom is inf where no node of the other net is within reach.
     """
-    offsets, slack = np.zeros(len(own.points)), np.full(len(own.points), np.inf)
+    offsets, freedom = np.zeros(len(own.points)), np.full(len(own.points), np.inf)
     if len(other.points):
         low, extent = other.points.min(axis=0), np.ptp(other.points, axis=0)
         side = max(
@@ -55,13 +57,13 @@ def pulls(own: Nodes, other: Nodes, weights: Weights) -> tuple[Array, Array]:
         order = np.argsort(numbers, kind="stable")
         starts = prefix_sum(np.bincount(numbers, minlength=math.prod(shape)))
         bins = _Bins(as_vec(low), side, shape, starts)
-        binned = Nodes(*(each[order] for each in other))
+        binned = NetNodes(*(each[order] for each in other))
         parallel_ranges(
-            lambda a, b: _pull(own, binned, bins, weights, offsets, slack, a, b),
+            lambda a, b: _pull(own, binned, bins, weights, offsets, freedom, a, b),
             len(offsets),
             grain=256,
         )
-    return offsets, slack
+    return offsets, freedom
 
 
 @inline
@@ -73,12 +75,12 @@ def _bins_near(bins: _Bins, point: Vec, axis: int, reach: float) -> tuple[int, i
 
 @jit
 def _pull(
-    own: Nodes,
-    other: Nodes,
+    own: NetNodes,
+    other: NetNodes,
     bins: _Bins,
     weights: Weights,
     offsets: Array,
-    slack: Array,
+    freedom: Array,
     start: int,
     stop: int,
 ) -> None:
@@ -90,7 +92,7 @@ def _pull(
         first, last = _bins_near(bins, point, 2, reach)
         if first >= last:
             continue
-        total = offset = play = 0.0
+        total = offset = total_freedom = 0.0
         for a in range(*_bins_near(bins, point, 0, reach)):
             for b in range(*_bins_near(bins, point, 1, reach)):
                 row = (a * bins.shape[1] + b) * bins.shape[2]
@@ -104,6 +106,6 @@ def _pull(
                     weight = math.exp(-dot(apart, apart) * spread - unlike)
                     total += weight
                     offset += weight * 0.5 * dot(apart, add(normal, their_normal))
-                    play += weight * other.slack[n]
+                    total_freedom += weight * other.freedom[n]
         if total > 0.01:
-            offsets[node], slack[node] = offset / total, play / total
+            offsets[node], freedom[node] = offset / total, total_freedom / total

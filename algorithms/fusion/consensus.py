@@ -12,10 +12,10 @@ from ..interpolation.guided import guided
 from ..interpolation.outputs import refined
 
 # Of the crossings within a gap or so, so many must contradict to count at all, and in full.
-_LEAST_SHARE, _SURE_SHARE = 0.01, 0.05
+_LEAST_FRACTION, _SURE_FRACTION = 0.01, 0.05
 
 
-class Opinion:
+class ScanEstimate:
     """What one scan alone makes of the object, at any world points. All results are in mm.
 
     box: the structure, cropped. scan: the whole of its volume.
@@ -30,7 +30,7 @@ class Opinion:
         values = ndimage.map_coordinates(self._field.data, indices, order=1, mode="nearest")
         return np.clip(values, -gap, gap)
 
-    def ignorance(self, points: Array) -> Array:
+    def distance_to_data(self, points: Array) -> Array:
         """How far from any voxel that it measured; counted more steeply outside its region."""
         indices, spacing = self.scan.world_to_index(points), self.scan.spacing
         last = np.subtract(self.scan.shape, 1)
@@ -38,34 +38,36 @@ class Opinion:
         return np.abs(indices[..., 0] - np.round(indices[..., 0])) * spacing[0] + 3 * outside
 
 
-def consensus(opinions: list[Opinion], points: Array, noise_mm: float) -> Array:
+def consensus(estimates: list[ScanEstimate], points: Array, noise_mm: float) -> Array:
     """The mean of the scans' own fields, each counting most near its own slices."""
-    weights = [1 / (each.ignorance(points) ** 2 + (0.7 * noise_mm) ** 2) for each in opinions]
-    return np.average([each.value(points) for each in opinions], axis=0, weights=weights)
+    weights = [
+        1 / (each.distance_to_data(points) ** 2 + (0.7 * noise_mm) ** 2) for each in estimates
+    ]
+    return np.average([each.value(points) for each in estimates], axis=0, weights=weights)
 
 
-def discord(opinions: list[Opinion], outlines: list[Array], pixel: float) -> float:
+def outline_noise(estimates: list[ScanEstimate], outlines: list[Array], pixel: float) -> float:
     """How many times further apart outlines lie, where slices cross, than pixels would explain."""
     misses = [
-        np.abs(other.value(outline[other.ignorance(outline) < pixel / 2]))
-        for (other, _), (_, outline) in permutations(zip(opinions, outlines, strict=True), 2)
+        np.abs(other.value(outline[other.distance_to_data(outline) < pixel / 2]))
+        for (other, _), (_, outline) in permutations(zip(estimates, outlines, strict=True), 2)
     ]
     found = np.concatenate(misses)
     return float(np.clip(np.median(found) / (0.5 * pixel), 1, 3)) if found.size else 1.0
 
 
-def conflict(opinions: list[Opinion], grid: Volume, pixel: float) -> Array:
+def conflict(estimates: list[ScanEstimate], grid: Volume, pixel: float) -> Array:
     """On `grid`, from 0 to 1: how surely the scans contradict each other thereabouts.
 
     They do where slices cross, and one is well inside and the other well outside. Obeying each on
     its own slices there would make a lattice. What only one scan has measured is no contradiction.
     """
     compared, contradicted = np.zeros((2, *grid.shape), dtype=np.float32)
-    for own, other in permutations(opinions, 2):
+    for own, other in permutations(estimates, 2):
         plane = first_slice_points(own.box) - own.box.geometry.origins[0]
         for origin in own.box.geometry.origins:
             points = origin + plane
-            points = points[other.ignorance(points) < pixel / 2]
+            points = points[other.distance_to_data(points) < pixel / 2]
             a, b = own.value(points), other.value(points)
             nodes = np.clip(np.round(grid.world_to_index(points)), 0, np.subtract(grid.shape, 1))
             opposed = (a * b < 0) & (np.abs(a - b) > 3 * pixel)
@@ -73,19 +75,19 @@ def conflict(opinions: list[Opinion], grid: Volume, pixel: float) -> Array:
                 np.add.at(counts, tuple(counted.astype(np.intp).T), 1)
     if not contradicted.any():
         return contradicted
-    sigma = _widest_gap(opinions) / np.array(grid.spacing)
+    sigma = _widest_gap(estimates) / np.array(grid.spacing)
     compared, contradicted = (
         ndimage.gaussian_filter(each, sigma) for each in (compared, contradicted)
     )
-    share = contradicted / (compared + 0.05 * compared.max())
-    return np.clip((share - _LEAST_SHARE) / (_SURE_SHARE - _LEAST_SHARE), 0, 1)
+    fraction = contradicted / (compared + 0.05 * compared.max())
+    return np.clip((fraction - _LEAST_FRACTION) / (_SURE_FRACTION - _LEAST_FRACTION), 0, 1)
 
 
-def compromise(opinions: list[Opinion], grid: Volume) -> Array:
+def compromise(estimates: list[ScanEstimate], grid: Volume) -> Array:
     """On `grid`, the mean of the scans' signed distances in space: the shape midway."""
     plane = first_slice_points(grid) - grid.geometry.origins[0]
-    gap, distances, weights = _widest_gap(opinions), [], []
-    for each in opinions:
+    gap, distances, weights = _widest_gap(estimates), [], []
+    for each in estimates:
         planes = (origin + plane for origin in grid.geometry.origins)
         found = [(each.value(points), depth_within(each.scan, points)) for points in planes]
         values, depths = np.array(found, dtype=np.float32).swapaxes(0, 1)
@@ -98,5 +100,5 @@ def compromise(opinions: list[Opinion], grid: Volume) -> Array:
     return ndimage.gaussian_filter(np.average(distances, axis=0, weights=weights), 0.8, output="f4")
 
 
-def _widest_gap(opinions: list[Opinion]) -> float:
-    return max(each.scan.spacing[0] for each in opinions)
+def _widest_gap(estimates: list[ScanEstimate]) -> float:
+    return max(each.scan.spacing[0] for each in estimates)

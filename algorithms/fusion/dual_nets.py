@@ -12,7 +12,7 @@ from ...core.progress import track
 from ...core.structure import Structure
 from ..surface import relaxation
 from ..surface.net import build_net
-from .attraction import Nodes, Weights, pulls
+from .attraction import NetNodes, Weights, pulls
 from .result import Fusion
 
 # Rounds before any cell is dilated. By then a node that is held back shows a real disagreement.
@@ -23,8 +23,20 @@ _MOST_DILATION = 3.0
 _FIRST_SWEEPS = 2
 _SMOOTHING = 0.6
 
-# A node has converged if a round moves it less than this share of the finest pixel.
+# A node has converged if a round moves it less than this fraction of the finest pixel.
 _AT_REST = 0.02
+
+# The default sigma spans the gap between two slices' nodes, and on thin slices reaches a neighbour.
+_SIGMA_IN_GAPS, _LEAST_SIGMA_IN_PIXELS = 0.4, 0.7
+
+# The second net is returned only if it encloses this much more, so that near ties do not flip.
+_CLEARLY_LARGER = 1.02
+
+# A node on an arc of curvature k stands k l² / 2 off its links' mean; a sweep moves it 0.8 of that.
+_SAG_PER_CURVATURE = 0.4
+
+# A cell is dilated only by a pull of over this many pixels. Less is the noise of the staircase.
+_LEAST_PULL = 0.25
 
 
 def dual_surface_nets(
@@ -42,15 +54,15 @@ def dual_surface_nets(
     sigma: mm, of eq. 3's Gaussian. By default 0.4 of the widest slice gap.
     normal_weight, curvature_weight: eq. 4's terms, as factors on eq. 3. With a normal weight of 0,
         the two walls of a thin plate attract each other.
-    dilation: the share by which a cell grows in each round that it holds its node back.
-    convergence: stop once this share of the nodes has come to rest...
+    dilation: the fraction by which a cell grows in each round that it holds its node back.
+    convergence: stop once this fraction of the nodes has come to rest...
     rounds: ...or after this many rounds.
     """
     if len(structures) != 2:
         raise InputError(f"dual-surface-nets takes two scans, not {len(structures)}. Use 'smooth'.")
     spacings = np.array([each.volume.spacing for each in structures])
     weights = Weights(
-        max(0.4 * spacings.max(), 0.7 * spacings.min())
+        max(_SIGMA_IN_GAPS * spacings.max(), _LEAST_SIGMA_IN_PIXELS * spacings.min())
         if sigma is None
         else positive_number(sigma, "sigma"),
         finite_number(normal_weight, "normal_weight"),
@@ -68,7 +80,7 @@ def dual_surface_nets(
         before = [net.nodes() for net in nets]
         for net, own, other, other_net in zip(nets, before, before[::-1], nets[::-1], strict=True):
             net.approach(
-                own, Nodes(*(each[other_net.free] for each in other)), other_net, weights, growth
+                own, NetNodes(*(each[other_net.free] for each in other)), other_net, weights, growth
             )
         moves = [
             np.sum((net.points() - own.points) * own.normals, axis=1)
@@ -79,7 +91,7 @@ def dual_surface_nets(
             break
     meshes = first.mesh(), second.mesh()
     return Fusion(
-        meshes[meshes[1].volume > 1.02 * meshes[0].volume],
+        meshes[meshes[1].volume > _CLEARLY_LARGER * meshes[0].volume],
         displacements=(first.displacements(), second.displacements()),
         converged=at_rest,
     )
@@ -115,32 +127,36 @@ class _Net:
         relaxation.relax_once(self.unbounded, self.net.cells, self.net.links, places, result)
         return result
 
-    def nodes(self) -> Nodes:
+    def nodes(self) -> NetNodes:
         points = self.points()
         normals = vertex_normals(points, self.faces)
         sag = (self.places - self._towards_links(self.places))[:-1, :3] @ self.world_from_place
         link_squared = np.mean(np.square(self.volume.spacing))
-        curvatures = np.einsum("ij,ij->i", sag, normals) / (0.4 * link_squared)
-        slack = np.linalg.norm(self.reaches * (normals @ self.world_from_place.T), axis=1)
-        return Nodes(points, normals, curvatures, slack)
+        curvatures = np.einsum("ij,ij->i", sag, normals) / (_SAG_PER_CURVATURE * link_squared)
+        freedom = np.linalg.norm(self.reaches * (normals @ self.world_from_place.T), axis=1)
+        return NetNodes(points, normals, curvatures, freedom)
 
     def approach(
-        self, own: Nodes, other: Nodes, other_net: "_Net", weights: Weights, growth: float
+        self, own: NetNodes, other: NetNodes, other_net: "_Net", weights: Weights, growth: float
     ) -> None:
-        """One dual step and one single step. The net that is less sure of its place gives way."""
-        offsets, their_slack = pulls(own, other, weights)
+        """One dual step and one single step.
+
+        Each node's step is weighted by its cell's extent along the normal, so the coarser net
+        moves more.
+        """
+        offsets, their_freedom = pulls(own, other, weights)
         indices = other_net.volume.world_to_index(own.points)
         depths = np.minimum(indices, np.subtract(other_net.volume.shape, 1) - indices)
         # The other scan's say fades out towards its edge, so that no step is left there.
         seen = np.clip((depths * other_net.volume.spacing).min(axis=1) / (2 * weights.sigma), 0, 1)
-        moving = (seen > 0) & self.free & np.isfinite(their_slack)
-        share = own.slack**2 / (own.slack**2 + their_slack**2 + 1e-12)
-        moves = (moving * share * offsets)[:, None] * own.normals
+        moving = (seen > 0) & self.free & np.isfinite(their_freedom)
+        weight = own.freedom**2 / (own.freedom**2 + their_freedom**2 + 1e-12)
+        moves = (moving * weight * offsets)[:, None] * own.normals
         drawn = self.places.copy()
         drawn[:-1, :3] += moves @ np.linalg.inv(self.world_from_place)
 
         held_back = (np.abs(drawn[:-1, :3] - self.centres) > self.reaches * self.growth).any(axis=1)
-        strained = moving & held_back & (np.abs(offsets) > 0.25 * min(self.volume.spacing))
+        strained = moving & held_back & (np.abs(offsets) > _LEAST_PULL * min(self.volume.spacing))
         self.growth[strained] = np.minimum(self.growth[strained] * (1 + growth), _MOST_DILATION)
         # Eq. 1, less what eq. 1 would do to its own step: that smooths without shrinking.
         step = self._towards_links(drawn) - drawn

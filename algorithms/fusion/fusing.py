@@ -1,5 +1,7 @@
 """`fuse`: segment each scan, register them, and hand them to a fusion method."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -29,7 +29,7 @@ _SETTLED_MM = 2e-3
 
 # A motion that changes the difference this much less than the most telling one is not fixed by the
 # shape, as a turn of a ball is not. The headers keep it.
-_LEAST_EFFECT = 0.1
+_SINGULAR_VALUE_CUTOFF = 0.1
 
 
 def finest_blur(structures: Sequence[Structure]) -> float:
@@ -40,7 +40,7 @@ def finest_blur(structures: Sequence[Structure]) -> float:
 
 
 class Occupancy:
-    """A structure as a share from 0 to 1 on near-cubic voxels, and its scan's region."""
+    """A structure as a fraction from 0 to 1 on near-cubic voxels, and its scan's region."""
 
     def __init__(self, structure: Structure, blur_mm: float) -> None:
         self.scan = structure.volume
@@ -52,15 +52,15 @@ class Occupancy:
         self.centre = mask.corners.mean(axis=0)
         self.blurred = cache(self._blurred)
         # Room for the blur to spread into. Where the scan's edge cuts the structure, it goes on.
-        self._shares = _padded(_coarsened(mask, blur_mm / 2), 6 * blur_mm)
+        self._occupancy = _padded(_coarsened(mask, blur_mm / 2), 6 * blur_mm)
 
     def _blurred(self, blur_mm: float) -> Volume:
-        shares = _coarsened(self._shares, blur_mm / 2)
-        steps = np.array(shares.spacing)
+        occupancy = _coarsened(self._occupancy, blur_mm / 2)
+        steps = np.array(occupancy.spacing)
         # Averaging into voxels, and sampling between them, have blurred it a little already.
         sigmas = np.sqrt(np.maximum((blur_mm / steps) ** 2 - 0.25, 0))
-        return shares.with_data(
-            ndimage.gaussian_filter(shares.data, sigmas, mode="nearest", truncate=3)
+        return occupancy.with_data(
+            ndimage.gaussian_filter(occupancy.data, sigmas, mode="nearest", truncate=3)
         )
 
     def covers(self, points: Array, margin_mm: float = 0.0) -> Array:
@@ -149,21 +149,21 @@ def _descend(fixed: Occupancy, moving: Occupancy, blurs: Array, may_turn: bool) 
             if shared.sum() < 12 or not slopes[shared].any():
                 break
             residuals = wanted[shared] - _sample(source, moved[shared])
-            step, size_mm = _best_step(points[shared], slopes[shared], residuals, may_turn)
+            step, size_mm = _gauss_newton_step(points[shared], slopes[shared], residuals, may_turn)
             moving_from_fixed = moving_from_fixed @ step
             if size_mm < _SETTLED_MM:
                 break
     return np.linalg.inv(moving_from_fixed)
 
 
-def _best_step(
+def _gauss_newton_step(
     points: Array, slopes: Array, residuals: Array, may_turn: bool
 ) -> tuple[Array, float]:
-    """The small motion that best explains the residuals, and how far it moves a typical point."""
+    """The least-squares motion from the residuals' Jacobian, and how far it moves a point."""
     centre = points.mean(axis=0)
     radius = np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1)))
-    effects = np.hstack((may_turn * np.cross(points - centre, slopes) / radius, slopes))
-    step = np.linalg.lstsq(effects, residuals, rcond=_LEAST_EFFECT)[0]
+    jacobian = np.hstack((may_turn * np.cross(points - centre, slopes) / radius, slopes))
+    step = np.linalg.lstsq(jacobian, residuals, rcond=_SINGULAR_VALUE_CUTOFF)[0]
     return rigid(np.degrees(step[:3] / radius), step[3:], centre), float(np.linalg.norm(step))
 
 
@@ -178,11 +178,11 @@ def agreement(
         (second, fixed, first, fixed_from_moving),
     ):
         points = transformed(motion, _points_where(own, own.data > 0.05))
-        shares = _sample(own, transformed(np.linalg.inv(motion), points))
+        occupancy = _sample(own, transformed(np.linalg.inv(motion), points))
         weight = np.count_nonzero(own.data > 0.05) * np.prod(own.spacing) / max(len(points), 1)
         covered = scan.covers(points)
-        total += weight * shares[covered].sum()
-        shared_volume += weight * np.minimum(shares, _sample(other, points))[covered].sum()
+        total += weight * occupancy[covered].sum()
+        shared_volume += weight * np.minimum(occupancy, _sample(other, points))[covered].sum()
     if total == 0:
         raise InputError(
             "The scans do not overlap where the structure is. Check that the same structure is "

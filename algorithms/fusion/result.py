@@ -1,5 +1,7 @@
 """What `fuse` returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 from ...core.arrays import Array
@@ -14,7 +16,7 @@ class Fusion:
     agreement: for each scan, its Dice overlap with the first, where both have voxels.
     displacements: "dual-surface-nets" only; for each scan, how far each node of its net lies from
         the centre of its cell, in mm.
-    converged: "dual-surface-nets" only; the share of the nodes that had come to rest.
+    converged: "dual-surface-nets" only; the fraction of the nodes that had come to rest.
     """
 
     mesh: Mesh

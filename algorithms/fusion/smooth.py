@@ -15,10 +15,10 @@ from ...core.volume import Volume, depth_within
 from ..interpolation.outputs import cropped
 from ..interpolation.positions import thick_first
 from ..surface.marching_cubes import marching_cubes
+from ..surface.smooth.control_grid import control_grid
 from ..surface.smooth.evidence import Evidence, evidence_of, united
 from ..surface.smooth.fitting import Fit, fitted
-from ..surface.smooth.nodes import nodes_for
-from .consensus import Opinion, compromise, conflict, consensus, discord
+from .consensus import ScanEstimate, compromise, conflict, consensus, outline_noise
 from .result import Fusion
 
 
@@ -35,7 +35,7 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
     pixel, gap = space.pixel, min(stack.volume.spacing[0] for stack in stacks) / space.pixel
     corners = space.places(np.concatenate([box.volume.corners for box in boxes]))
     low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
-    nodes = nodes_for(low, high, gap, one_stack=False)
+    nodes = control_grid(low, high, gap, one_stack=False)
 
     def evidence(box: Structure) -> Evidence:
         def to_places(indices: Array) -> Array:
@@ -43,24 +43,24 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
 
         return evidence_of(box, to_places, math.ceil(nodes.steps[1]), nodes.half_width)
 
-    opinions = [Opinion(box, stack.volume) for box, stack in zip(boxes, stacks, strict=True)]
+    estimates = [ScanEstimate(box, stack.volume) for box, stack in zip(boxes, stacks, strict=True)]
     seen = list(map(evidence, boxes))
-    noise = discord(opinions, [each.outline * pixel @ space.axes for each in seen], pixel)
+    noise = outline_noise(estimates, [each.outline * pixel @ space.axes for each in seen], pixel)
 
     def at_nodes(n: int) -> tuple[Array, Array]:
         points = space.plane(nodes.axes(), n)
-        deepest = np.max([depth_within(each.scan, points) for each in opinions], axis=0)
-        return consensus(opinions, points, noise * pixel), deepest
+        deepest = np.max([depth_within(each.scan, points) for each in estimates], axis=0)
+        return consensus(estimates, points, noise * pixel), deepest
 
     planes = np.array(parallel_map(at_nodes, range(nodes.shape[0])), np.float32)
     guess, depth = np.ascontiguousarray(planes.swapaxes(0, 1)) / np.float32(pixel)
     node_grid = space.volume(guess, nodes.low, nodes.steps)
     # Between outlines a pixel or more apart the fit goes flat, and its zeros mean nothing.
-    disputed = np.maximum(conflict(opinions, node_grid, pixel), np.float32(min(noise - 1, 1)))
-    midway = compromise(opinions, node_grid) / np.float32(pixel) if disputed.any() else guess
+    disputed = np.maximum(conflict(estimates, node_grid, pixel), np.float32(min(noise - 1, 1)))
+    midway = compromise(estimates, node_grid) / np.float32(pixel) if disputed.any() else guess
     fit = Fit(midway, disputed)
     if disputed.min() < 1:
-        fit = fitted(nodes, guess, united(seen), smoothness * noise, scans=len(opinions))
+        fit = fitted(nodes, guess, united(seen), smoothness * noise, scans=len(estimates))
 
     grid = [np.arange(a, b) for a, b in zip(low, high, strict=True)]
     check_limit("voxels", math.prod(map(len, grid)), "The fused field")
@@ -70,7 +70,7 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
         """The fit where it is trusted and else the consensus, cut off where no scan reaches."""
         field, doubt = sample(fit.coefficients, n), 1 - sample(fit.trust, n)
         if (rough := doubt > 0.02).any():
-            mean = consensus(opinions, space.plane(grid, n)[rough], noise * pixel) / pixel
+            mean = consensus(estimates, space.plane(grid, n)[rough], noise * pixel) / pixel
             field[rough] += doubt[rough] * (mean - field[rough])
         field += sample(disputed, n) * (sample(midway, n) - field)
         return np.minimum(field, sample(depth, n))

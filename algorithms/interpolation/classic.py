@@ -12,8 +12,9 @@ from .distance import DISTANCES
 from .ends import Ends
 from .spline import spline_between, support_of
 
-#: Gives the (rows, columns) float32 field, not negative inside, at a share of the way from a slice
-#: to the next. At share 0 it has the slice's own signs. One thread calls it, in rising order.
+#: Gives the (rows, columns) float32 field, not negative inside, at a fraction of the way from a
+#: slice to the next. At fraction 0 it has the slice's own signs. One thread calls it, in rising
+#: order.
 Slicer = Callable[[int, float], Array]
 
 # A distance jumps where a slice's nearest outline is another part's. Unlimited, a spline rings
@@ -21,7 +22,7 @@ Slicer = Callable[[int, float], Array]
 _STEEPEST_BEND = 1.0
 
 
-def excess(structure: Structure, k: int) -> Array:
+def minus_level(structure: Structure, k: int) -> Array:
     """How far each value of slice `k` lies above the level, as float32."""
     image = structure.volume.data[k]
     exact = np.float32 if image.itemsize <= 2 and structure.level % 0.5 == 0 else np.float64
@@ -31,7 +32,7 @@ def excess(structure: Structure, k: int) -> Array:
 
 def nearest(structure: Structure) -> Slicer:
     """Each new slice repeats the nearest given one."""
-    return lambda k, share: excess(structure, k + (share > 0.5))
+    return lambda k, fraction: minus_level(structure, k + (fraction > 0.5))
 
 
 def gray_linear(structure: Structure) -> Slicer:
@@ -56,12 +57,12 @@ def shape_cubic(structure: Structure, *, distance: str = "euclidean") -> Slicer:
 
 def _gray(structure: Structure, *, cubic: bool) -> Slicer:
     positions = structure.volume.slice_positions
-    section = lru_cache(4)(lambda k: excess(structure, k))
+    section = lru_cache(4)(lambda k: minus_level(structure, k))
 
-    def field_at(k: int, share: float) -> Array:
-        if share == 0:
+    def field_at(k: int, fraction: float) -> Array:
+        if fraction == 0:
             return section(k)
-        return spline_between(section, support_of(positions, k, cubic=cubic), share)
+        return spline_between(section, support_of(positions, k, cubic=cubic), fraction)
 
     return field_at
 
@@ -72,17 +73,19 @@ def _shape(structure: Structure, distance: str, *, cubic: bool) -> Slicer:
 
     @lru_cache(4)
     def section(k: int) -> Array:
-        return measure(np.subtract(excess(structure, k) >= 0, 0.5, dtype=np.float32), pixel_mm)
+        return measure(np.subtract(minus_level(structure, k) >= 0, 0.5, dtype=np.float32), pixel_mm)
 
     @lru_cache(1)
     def ends(k: int) -> Ends:
         support = support_of(positions, k, cubic=True)
         return Ends([section(n) for n in support.slices], support)
 
-    def field_at(k: int, share: float) -> Array:
-        if share == 0:
+    def field_at(k: int, fraction: float) -> Array:
+        if fraction == 0:
             return section(k)
         support = support_of(positions, k, cubic=cubic)
-        return ends(k).add(spline_between(section, support, share, steepest=_STEEPEST_BEND), share)
+        return ends(k).add(
+            spline_between(section, support, fraction, steepest=_STEEPEST_BEND), fraction
+        )
 
     return field_at

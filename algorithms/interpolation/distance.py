@@ -1,4 +1,4 @@
-"""Signed distances within one slice: in mm, positive inside, zero on the section's outline."""
+"""The signed distance transform of one slice: in mm, positive inside, zero on the outline."""
 
 import math
 
@@ -12,31 +12,31 @@ from ...core.vectors import get, sub
 FAR = 1.0e4
 
 # A pixel exactly at the level is inside, so the outline must pass a little way outside it.
-_LEAST_SHARE = 1.0e-3
+_LEAST_FRACTION = 1.0e-3
 
 
-def euclidean_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
-    """The exact distance to the nearest point where the outline passes between two pixels.
+def euclidean_distance(signed: Array, pixel_mm: tuple[float, float]) -> Array:
+    """The exact Euclidean distance transform, to where the outline passes between two pixels.
 
-    excess: (rows, columns) float32, not negative inside. The outline passes where it is zero by
+    signed: (rows, columns) float32, not negative inside. The outline passes where it is zero by
         linear interpolation, so halfway if it is +-0.5. The border of the image is no outline.
     pixel_mm: (row, column) spacing.
     """
-    squared = np.full(excess.shape, FAR**2, dtype=np.float32)
-    if excess.min() < 0 <= excess.max():
+    squared = np.full(signed.shape, FAR**2, dtype=np.float32)
+    if signed.min() < 0 <= signed.max():
         row_mm, column_mm = pixel_mm
-        _lower_to_crossings(excess, row_mm, column_mm, squared)
+        _lower_to_crossings(signed, row_mm, column_mm, squared)
         turned = np.ascontiguousarray(squared.T)
-        _lower_to_crossings(np.ascontiguousarray(excess.T), column_mm, row_mm, turned)
+        _lower_to_crossings(np.ascontiguousarray(signed.T), column_mm, row_mm, turned)
         squared[:] = turned.T
-    return np.copysign(np.sqrt(squared, out=squared), excess + np.float32(0))
+    return np.copysign(np.sqrt(squared, out=squared), signed + np.float32(0))
 
 
-def city_block_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
+def city_block_distance(signed: Array, pixel_mm: tuple[float, float]) -> Array:
     """Raya and Udupa's own measure: steps along rows and columns, zero on the outermost pixels."""
     from scipy.ndimage import distance_transform_cdt
 
-    inside = excess >= 0
+    inside = signed >= 0
     if inside.all() or not inside.any():
         return np.where(inside, np.float32(FAR), np.float32(-FAR))
     steps = distance_transform_cdt(inside, "taxicab") - distance_transform_cdt(~inside, "taxicab")
@@ -46,32 +46,32 @@ def city_block_distance(excess: Array, pixel_mm: tuple[float, float]) -> Array:
 DISTANCES = {"euclidean": euclidean_distance, "city-block": city_block_distance}
 
 
-def _lower_to_crossings(excess: Array, row_mm: float, column_mm: float, squared: Array) -> None:
+def _lower_to_crossings(signed: Array, row_mm: float, column_mm: float, squared: Array) -> None:
     """Lower `squared` to the squared distance from crossings between vertical neighbours."""
-    heights = np.empty_like(excess)
-    _column_distances(excess, row_mm, heights)
-    _row_envelopes(heights, column_mm, np.empty((excess.shape[1] + 1, 3)), squared)
+    heights = np.empty_like(signed)
+    _column_distances(signed, row_mm, heights)
+    _row_envelopes(heights, column_mm, np.empty((signed.shape[1] + 1, 3)), squared)
 
 
 @jit
-def _column_distances(excess: Array, row_mm: float, heights: Array) -> None:
+def _column_distances(signed: Array, row_mm: float, heights: Array) -> None:
     """The distance from each pixel to the nearest crossing in its own column."""
-    rows, columns = excess.shape
-    step, least, one = np.float32(row_mm), np.float32(_LEAST_SHARE), np.float32(1)
+    rows, columns = signed.shape
+    step, least, one = np.float32(row_mm), np.float32(_LEAST_FRACTION), np.float32(1)
     heights[0, :] = np.inf
     for j in range(1, rows):
         for i in range(columns):
-            here, there = excess[j, i], excess[j - 1, i]
-            share = min(max(here / (here - there), least), one - least)
+            here, there = signed[j, i], signed[j - 1, i]
+            fraction = min(max(here / (here - there), least), one - least)
             crosses = (here >= 0) != (there >= 0)
-            heights[j, i] = share * step if crosses else heights[j - 1, i] + step
+            heights[j, i] = fraction * step if crosses else heights[j - 1, i] + step
     for j in range(rows - 2, -1, -1):
         for i in range(columns):
-            crosses = (excess[j, i] >= 0) != (excess[j + 1, i] >= 0)
-            here, there = excess[j, i], excess[j + 1, i]
-            share = min(max(here / (here - there), least), one - least)
+            crosses = (signed[j, i] >= 0) != (signed[j + 1, i] >= 0)
+            here, there = signed[j, i], signed[j + 1, i]
+            fraction = min(max(here / (here - there), least), one - least)
             heights[j, i] = min(
-                heights[j, i], share * step if crosses else heights[j + 1, i] + step
+                heights[j, i], fraction * step if crosses else heights[j + 1, i] + step
             )
 
 

@@ -23,11 +23,11 @@ class Dome(NamedTuple):
     outer: Caps
     hole: Caps
 
-    def draw(self, field: Array, share: float) -> None:
-        """Put the dome into a field `share` of the way across the gap."""
+    def draw(self, field: Array, fraction: float) -> None:
+        """Put the dome into a field `fraction` of the way across the gap."""
         flat = field.ravel()
-        flat[self.outer.pixels] = cap_field(self.outer, share)
-        flat[self.hole.pixels] = np.minimum(flat[self.hole.pixels], -cap_field(self.hole, share))
+        flat[self.outer.pixels] = cap_field(self.outer, fraction)
+        flat[self.hole.pixels] = np.minimum(flat[self.hole.pixels], -cap_field(self.hole, fraction))
 
 
 def find_dome(

@@ -2,7 +2,7 @@
 
 A part ends if the next slice has nothing under it or nearby. Interpolating towards that slice's
 distances, which belong to other parts or do not exist, would cut it off flat. Instead the square
-of its half-width r is made quadratic in t, the share of the gap, as near any smooth body's pole:
+of its half-width r is made quadratic in t, the fraction of the gap, as near any smooth body's pole:
 
     r(t)² = r(0)² (1 - t / reach) (1 + roundness t / reach)
 
@@ -58,19 +58,19 @@ class Ends:
                     if caps := find_caps(sign * previous, section, alone, span, gap):
                         self._caps.append((caps, sign, upwards))
 
-    def add(self, field: Array, share: float) -> Array:
-        """Unite the caps with a field `share` of the way across the gap, in place."""
+    def add(self, field: Array, fraction: float) -> Array:
+        """Unite the caps with a field `fraction` of the way across the gap, in place."""
         flat = field.ravel()
         for caps, sign, upwards in self._caps:
-            cap = cap_field(caps, share if upwards else 1 - share)
+            cap = cap_field(caps, fraction if upwards else 1 - fraction)
             flat[caps.pixels] = sign * np.maximum(sign * flat[caps.pixels], cap)
         return field
 
-    def replace(self, field: Array, share: float) -> Array:
-        """Like `add`, for a squashed field, which by itself would carry an ending part too far."""
+    def replace(self, field: Array, fraction: float) -> Array:
+        """Like `add`, for a soft-clipped field, which alone would carry an ending part too far."""
         for caps, sign, _ in self._caps:
             field.ravel()[caps.pixels] = -sign * np.inf
-        return self.add(field, share)
+        return self.add(field, fraction)
 
 
 class Caps(NamedTuple):
@@ -78,7 +78,7 @@ class Caps(NamedTuple):
 
     pixels, parts: (n,) flat indices of pixels in or beside a part, and that part's number.
     distances: (n,) the slice's own signed distance there.
-    depths, narrowing: for each part number; r(0), and the share of r(0)² that a gap takes away.
+    depths, narrowing: for each part number; r(0), and the fraction of r(0)² that a gap takes away.
     reaches, roundness: for each part number, as in the formula.
     """
 
@@ -124,9 +124,9 @@ def find_caps(
     )
 
 
-def cap_field(caps: Caps, share: float) -> Array:
-    """A signed field at `caps.pixels`, `share` of the way across the gap. Smooth at the tip."""
-    progress = share / caps.reaches
+def cap_field(caps: Caps, fraction: float) -> Array:
+    """A signed field at `caps.pixels`, `fraction` of the way across the gap. Smooth at the tip."""
+    progress = fraction / caps.reaches
     shrinkage = (1 - (1 - progress) * (1 + caps.roundness * progress))[caps.parts]
     depth = caps.depths[caps.parts]
     return caps.distances - np.maximum(caps.distances, 0) ** 2 / (2 * depth) - depth * shrinkage / 2

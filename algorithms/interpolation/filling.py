@@ -1,5 +1,7 @@
 """`fill_between_slices`: completing a mask or label map that was drawn on some slices only."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any

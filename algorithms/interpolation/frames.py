@@ -1,5 +1,7 @@
 """New time frames. Each slice's frames are a stack like any other, with time across it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,11 +1,12 @@
 """`guided`: shape-based interpolation that follows the motion between slices and uses gray values.
 
-Each slice becomes its signed distance, to sub-pixel outlines if it has gray values, squashed so
+Each slice becomes its signed distance, to sub-pixel outlines if it has gray values, soft-clipped so
 that far pixels cannot make the spline ring. Two estimates are made: one straight across the gap,
 and one along the sections' curved paths. Each pixel takes more of the one whose two slices agree
 better around it, since following the motion rescues oblique tubes but can tear folded sheets.
 
 The constants were searched for over five real objects at once. All lengths are in pixels.
+docs/guided.md has the formulas.
 """
 
 from functools import lru_cache
@@ -14,23 +15,42 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.structure import Structure
-from .classic import Slicer, excess
+from .classic import Slicer, minus_level
 from .distance import euclidean_distance
 from .domes import Dome, find_dome
 from .ends import Ends
 from .images import blurred, slopes, warped
-from .motion import motion_between, squashed
+from .optical_flow import optical_flow, soft_clipped
 from .spline import bend_weights, spline_between, support_of
 
-_SQUASH_IN_GAPS = 0.7
-_UNSQUASHED_SHARE = 0.05  # Keeps a slope where sections lie many gaps apart.
-_GRAY_SHARE, _GRAY_SQUASH = 0.65, 3.0
+# Distances are soft-clipped at this many gaps, since those far from an outline jump from slice to
+# slice. A small part is left unclipped, up to a limit, to keep a slope between distant sections.
+_CLIP_IN_GAPS = 0.7
+_UNCLIPPED_WEIGHT, _UNCLIPPED_REACH = 0.05, 30
+
+# Gray values hint at what lies just beyond the slice. They are scaled to pixels by the edge's
+# contrast, clipped since deep tissue says nothing of the outline, and mixed in with this weight.
+_GRAY_WEIGHT, _GRAY_CLIP = 0.65, 3.0
+
+# The slope limiter of the spline across slices. See `spline_between`.
 _STEEPEST_BEND = 3.0
 
-# The moved estimate must agree this much better to count as much, over a window of this size.
-_DOUBT, _AGREEMENT_WINDOW, _AGREEMENT_FLOOR = 2.0, 3.0, 0.05
+# The motion-compensated estimate must match this many times better to weigh the same, over a
+# Gaussian window of this sigma. The floor makes two perfect matches weigh by the first alone.
+_MOTION_PENALTY, _AGREEMENT_WINDOW, _AGREEMENT_FLOOR = 2.0, 3.0, 0.05
 
+# The blur that removes a mask's staircase.
 _STAIRS_SIGMA = 1.1
+
+# Unsharp masking restores what blending took from thin parts: everywhere for gray values, and for
+# a mask on ridges, which are where the blurred field's slope is under twice the last figure.
+_GRAY_SHARPENING, _RIDGE_SHARPENING, _RIDGE_SLOPE = 0.1, 0.5, 0.3
+
+# On a given slice, smoothing leaves each pixel at least this much of its value, and so its sign.
+_LEAST_KEPT = 0.05
+
+# The edge's contrast is measured on about this many slices.
+_CONTRAST_SLICES = 12
 
 
 def guided(structure: Structure, *, match: bool = True) -> Slicer:
@@ -49,11 +69,11 @@ class _Guided:
         self.value, self.ends = lru_cache(4)(self._value), lru_cache(1)(self._ends)
         self.domes = lru_cache(1)(self._domes)
 
-    def __call__(self, k: int, share: float) -> Array:
+    def __call__(self, k: int, fraction: float) -> Array:
         gap = float(self.gaps[min(k, len(self.gaps) - 1)])
-        if share == 0:
+        if fraction == 0:
             own = self.value(k, round(gap, 2))
-            finished, least = self._finished(own), 0.05 * np.abs(own)
+            finished, least = self._finished(own), _LEAST_KEPT * np.abs(own)
             field = np.where(
                 self.distance(k) >= 0,
                 np.maximum(finished, least),
@@ -61,9 +81,9 @@ class _Guided:
             )
         else:
             field = self.ends(k).replace(
-                self._finished(self._between(k, share, round(gap, 2))), share
+                self._finished(self._between(k, fraction, round(gap, 2))), fraction
             )
-            for dome, height in zip(self.domes(k), (share, 1 - share), strict=True):
+            for dome, height in zip(self.domes(k), (fraction, 1 - fraction), strict=True):
                 if dome:
                     dome.draw(field, height)
         return field * np.float32(self.pixel)
@@ -71,20 +91,24 @@ class _Guided:
     def _distance(self, k: int) -> Array:
         _, row_mm, column_mm = self.structure.volume.spacing
         return euclidean_distance(
-            excess(self.structure, k), (row_mm / self.pixel, column_mm / self.pixel)
+            minus_level(self.structure, k), (row_mm / self.pixel, column_mm / self.pixel)
         )
 
     def _value(self, k: int, gap: float) -> Array:
         distance = self.distance(k)
-        value = squashed(distance, _SQUASH_IN_GAPS * max(gap, 1))
-        value += _UNSQUASHED_SHARE * (np.clip(distance, -30, 30) - value)
+        value = soft_clipped(distance, _CLIP_IN_GAPS * max(gap, 1))
+        value += _UNCLIPPED_WEIGHT * (
+            np.clip(distance, -_UNCLIPPED_REACH, _UNCLIPPED_REACH) - value
+        )
         if self.contrast:
-            gray = squashed(excess(self.structure, k) / np.float32(self.contrast), _GRAY_SQUASH)
-            value += _GRAY_SHARE * (gray - value)
+            gray = soft_clipped(
+                minus_level(self.structure, k) / np.float32(self.contrast), _GRAY_CLIP
+            )
+            value += _GRAY_WEIGHT * (gray - value)
         return value
 
     def _motion(self, k: int) -> Array:
-        return motion_between(self.distance(k), self.distance(k + 1))
+        return optical_flow(self.distance(k), self.distance(k + 1))
 
     def _ends(self, k: int) -> Ends:
         """A part that has moved away has not ended."""
@@ -104,31 +128,37 @@ class _Guided:
         rising = find_dome(before, lower, upper, first, gap)
         return rising, find_dome(after, upper, lower, third, gap)
 
-    def _between(self, k: int, share: float, gap: float) -> Array:
+    def _between(self, k: int, fraction: float, gap: float) -> Array:
         support = support_of(self.positions, k, cubic=True)
         still = {n: self.value(n, gap) for n in support.slices}
-        straight = spline_between(still.__getitem__, support, share, steepest=_STEEPEST_BEND)
+        straight = spline_between(still.__getitem__, support, fraction, steepest=_STEEPEST_BEND)
         if not self.match:
             return straight
 
         (before, _, _, after), (first, width, third) = support
         motion = self.motion(k)
-        earlier = self._pace(k - 1, motion * (-share - 0.5)) if before < k else motion / width
-        later = self._pace(k + 1, motion * (1.5 - share)) if after > k + 1 else motion / width
-        lower_weight, upper_weight = bend_weights(support, share)
+        earlier = (
+            self._velocity(k - 1, motion * (-fraction - 0.5)) if before < k else motion / width
+        )
+        later = (
+            self._velocity(k + 1, motion * (1.5 - fraction)) if after > k + 1 else motion / width
+        )
+        lower_weight, upper_weight = bend_weights(support, fraction)
         bow = lower_weight * (motion / width - earlier) + upper_weight * (later - motion / width)
-        down, up = -share * motion - bow, (1 - share) * motion - bow
+        down, up = -fraction * motion - bow, (1 - fraction) * motion - bow
         paths = {before: down - first * earlier, after: up + third * later, k: down, k + 1: up}
         moved = {n: warped(still[n], path) for n, path in paths.items()}
-        followed = spline_between(moved.__getitem__, support, share, steepest=_STEEPEST_BEND)
+        compensated = spline_between(moved.__getitem__, support, fraction, steepest=_STEEPEST_BEND)
 
         misfit, moved_misfit = (
             blurred((each[k] - each[k + 1]) ** 2, _AGREEMENT_WINDOW) + _AGREEMENT_FLOOR
             for each in (still, moved)
         )
-        return straight + (followed - straight) * misfit / (misfit + _DOUBT * moved_misfit)
+        return straight + (compensated - straight) * misfit / (
+            misfit + _MOTION_PENALTY * moved_misfit
+        )
 
-    def _pace(self, gap: int, offsets: Array) -> Array:
+    def _velocity(self, gap: int, offsets: Array) -> Array:
         """A neighbouring gap's motion per unit of height, where each path passes through it."""
         motion = np.stack([warped(part, offsets) for part in self.motion(gap)])
         return motion / float(self.gaps[gap])
@@ -137,18 +167,18 @@ class _Guided:
         """Smooth away a mask's staircase, and give thin parts back what blending took."""
         soft = blurred(field, _STAIRS_SIGMA)
         if self.contrast:
-            return field + 0.1 * (field - soft)
+            return field + _GRAY_SHARPENING * (field - soft)
         smooth = 2 * soft - blurred(soft, _STAIRS_SIGMA)
-        thin = np.clip(2 - np.hypot(*slopes(soft)) / 0.3, 0, 1)  # A blur flattens a ridge's slope.
-        return smooth + thin * (field + 0.5 * (field - soft) - smooth)
+        thin = np.clip(2 - np.hypot(*slopes(soft)) / _RIDGE_SLOPE, 0, 1)
+        return smooth + thin * (field + _RIDGE_SHARPENING * (field - soft) - smooth)
 
 
 def _edge_contrast(structure: Structure) -> float | None:
     """The usual change of value from one pixel to the next across the outline."""
     count = structure.volume.shape[0]
     steps = []
-    for k in range(0, count, count // 12 + 1):
-        image = excess(structure, k)
+    for k in range(0, count, count // _CONTRAST_SLICES + 1):
+        image = minus_level(structure, k)
         steps.append(np.abs(np.diff(image, axis=0))[np.diff(image >= 0, axis=0)])
     found = np.concatenate(steps)
     return float(np.median(found)) if found.size else None

@@ -1,5 +1,7 @@
 """`interpolate` and its siblings, which give the field and the gray values."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -75,7 +77,7 @@ def interpolate_field(
     """The float32 field behind `interpolate`, which is `field >= 0`. The arguments are the same.
 
     For the shape methods it is a distance within the slice in mm, and far below zero in a slice
-    that holds nothing. For "guided" it is a squashed distance. For the others
+    that holds nothing. For "guided" it is a soft-clipped distance. For the others
     it is the value less the level.
     """
     structure = as_structure(scan, level, label)

@@ -33,8 +33,8 @@ def finer_labels(scan: Volume, pixel_mm: float | None) -> Volume:
         values, first = np.unique(image, return_index=True)
         labels, best = np.zeros(grid.shape, image.dtype), np.full(grid.shape, -np.inf)
         for value in values[np.argsort(first)]:  # So that ties do not depend on the numbers.
-            excess = (image == value) - np.float32(0.5)
-            depth = grid.resample(euclidean_distance(excess, scan.spacing[1:]))
+            signed = (image == value) - np.float32(0.5)
+            depth = grid.resample(euclidean_distance(signed, scan.spacing[1:]))
             labels[depth > best], best = value, np.maximum(best, depth)
         return labels
 

@@ -38,10 +38,10 @@ def support_of(positions: Array, gap: int, *, cubic: bool) -> Support:
     return Support(slices, (first, second, third))
 
 
-def bend_weights(support: Support, share: float) -> tuple[float, float]:
-    """What the change of slope at each inner slice adds to linear interpolation, `share` across."""
+def bend_weights(support: Support, fraction: float) -> tuple[float, float]:
+    """What the change of slope at each inner slice adds to linear interpolation there."""
     first, gap, third = support.spans
-    cubics = np.array(((1 - share) ** 3 - (1 - share), share**3 - share)) * gap**2
+    cubics = np.array(((1 - fraction) ** 3 - (1 - fraction), fraction**3 - fraction)) * gap**2
     system = np.array(((2 * (first + gap), gap), (gap, 2 * (gap + third))))
     free = np.array((first > 0, third > 0))
     weights = np.zeros(2)
@@ -50,9 +50,13 @@ def bend_weights(support: Support, share: float) -> tuple[float, float]:
 
 
 def spline_between(
-    section: Callable[[int], Array], support: Support, share: float, *, steepest: float = math.inf
+    section: Callable[[int], Array],
+    support: Support,
+    fraction: float,
+    *,
+    steepest: float = math.inf,
 ) -> Array:
-    """The float32 image `share` of the way across a gap.
+    """The float32 image `fraction` of the way across a gap.
 
     section: gives a slice's (rows, columns) float32 image.
     steepest: limits the change of slope at a slice to this times (1 + the slope in the gap).
@@ -60,7 +64,9 @@ def spline_between(
     before, lower, upper, after = map(section, support.slices)
     result = np.empty_like(lower)
     first, gap, third = (1 / span if span else 0.0 for span in support.spans)
-    factors = np.array((first, gap, third, share, *bend_weights(support, share), steepest), "f4")
+    factors = np.array(
+        (first, gap, third, fraction, *bend_weights(support, fraction), steepest), "f4"
+    )
     _blend(before.ravel(), lower.ravel(), upper.ravel(), after.ravel(), factors, result.ravel())
     return result
 
@@ -74,7 +80,7 @@ def _within(value: float, bound: float) -> float:
 def _blend(
     before: Array, lower: Array, upper: Array, after: Array, factors: Array, result: Array
 ) -> None:
-    per_first, per_gap, per_third, share, lower_weight, upper_weight, steepest = factors
+    per_first, per_gap, per_third, fraction, lower_weight, upper_weight, steepest = factors
     for pixel in range(len(result)):
         rise = upper[pixel] - lower[pixel]
         slope = rise * per_gap
@@ -82,5 +88,5 @@ def _blend(
         lower_bend = _within(slope - (lower[pixel] - before[pixel]) * per_first, bound)
         upper_bend = _within((after[pixel] - upper[pixel]) * per_third - slope, bound)
         result[pixel] = (
-            lower[pixel] + share * rise + lower_weight * lower_bend + upper_weight * upper_bend
+            lower[pixel] + fraction * rise + lower_weight * lower_bend + upper_weight * upper_bend
         )

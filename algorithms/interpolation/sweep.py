@@ -46,19 +46,19 @@ def _sweep_stack(
     covered: Array,
     receive: Callable[[int, Array], None],
 ) -> None:
-    # A slicer keeps the sections that it has measured, so each has a run of neighbouring gaps.
-    runs = [covered[start:stop] for start, stop in split(len(covered), thread_count())]
-    slicers = [method(stack) for _ in runs]
+    # A slicer keeps the sections that it has measured, so each has a chunk of neighbouring gaps.
+    chunks = [covered[start:stop] for start, stop in split(len(covered), thread_count())]
+    slicers = [method(stack) for _ in chunks]
 
     def advance(turn: tuple[Slicer, Array]) -> None:
         for n in turn[1]:
             k = int(numbers[n])
             receive(int(n), turn[0](k, float(numbers[n] - k)))
 
-    # Taking the runs in a few rounds lets progress show and Ctrl-C act.
+    # Taking the chunks in a few rounds lets progress show and Ctrl-C act.
     rounds = 1 + len(covered) * stack.volume.data[0].size // 20_000_000
     for n in track(range(rounds), "Interpolating"):
-        parts = [np.array_split(run, rounds)[n] for run in runs]
+        parts = [np.array_split(chunk, rounds)[n] for chunk in chunks]
         parallel_map(advance, zip(slicers, parts, strict=True))
 
 

@@ -1,5 +1,7 @@
 """From a scan, mask or label map to the structure that is wanted of it."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal
 
@@ -12,10 +14,10 @@ from ...core.volume import Volume, require_volume
 from .labels import Label, select_labels
 from .presets import PRESETS, apply_preset
 from .regions import (
-    core_of,
+    dilated_within,
+    eroded,
     keep_largest,
     keep_nearest,
-    regrown,
     without_holes,
 )
 from .thresholds import automatic_level, threshold
@@ -59,7 +61,7 @@ def segment(
         done.append("holes filled")
     whole = structure
     if opening is not None:
-        structure = core_of(whole, positive_number(opening, "opening"))
+        structure = eroded(whole, positive_number(opening, "opening"))
         done.append(f"opened by {opening:g} mm")
     if seed is not None:
         structure = keep_nearest(structure, finite_array(seed, (3,), "seed"))
@@ -68,7 +70,7 @@ def segment(
         structure = keep_largest(structure, whole_number(largest, "largest"))
         done.append(f"largest {largest}")
     if opening is not None:
-        structure = regrown(whole, structure, opening)
+        structure = dilated_within(whole, structure, opening)
     return replace(structure, description=", ".join(done))
 
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array, unit
 from ...core.volume import Volume
-from .regions import connected_pieces, filled
+from .regions import connected_components, filled
 
 _CELL_MM = 2.5
 _TISSUE_HU = -400
@@ -21,7 +21,7 @@ _DENSE_HU = 300
 _FLESH_HU = -150
 _EAR_REACH_MM = 35.0
 _SHEET_REACH_MM, _LEAST_SHEET_MM3 = 0.75, 500.0
-_LEAST_SHARE_FOR_A_LIMB = 0.02
+_LEAST_FRACTION_FOR_A_LIMB = 0.02
 
 
 class Body:
@@ -53,7 +53,7 @@ class Body:
             return np.ones_like(core)
         pieces, count = ndimage.label(core)
         sizes = np.bincount(pieces[deep], minlength=count + 1)
-        core = (sizes >= _LEAST_SHARE_FOR_A_LIMB * sizes.max())[pieces]
+        core = (sizes >= _LEAST_FRACTION_FOR_A_LIMB * sizes.max())[pieces]
         thick = self._filter(np.logical_or, core, _CELL_MM)
         return filled(thick, across=self._long_axis)
 
@@ -105,21 +105,21 @@ class Body:
         return (self._nearest_cells(0) * rows * columns)[slices] + in_plane[pixels]
 
     def _filter(self, extreme: Callable[..., Array], cells: Array, reach_mm: float) -> Array:
-        return _by_a_box(extreme, cells, self._spacing, reach_mm)
+        return _box_morphology(extreme, cells, self._spacing, reach_mm)
 
 
 def sheets(mask: Volume) -> Array:
     """The parts that are as thin as cloth or a mattress's cover, and larger than any of an ear."""
-    core = _by_a_box(np.logical_and, mask.data, mask.spacing, _SHEET_REACH_MM)
-    thin = mask.data & ~_by_a_box(np.logical_or, core, mask.spacing, _SHEET_REACH_MM)
-    pieces, sizes = connected_pieces(mask.with_data(thin))
+    core = _box_morphology(np.logical_and, mask.data, mask.spacing, _SHEET_REACH_MM)
+    thin = mask.data & ~_box_morphology(np.logical_or, core, mask.spacing, _SHEET_REACH_MM)
+    pieces, sizes = connected_components(mask.with_data(thin))
     return (sizes > _LEAST_SHEET_MM3)[pieces]
 
 
-def _by_a_box(
+def _box_morphology(
     extreme: Callable[..., Array], mask: Array, spacing: tuple[float, ...], reach_mm: float
 ) -> Array:
-    """Grow (`np.logical_or`) or shrink a mask by a box. Shifts beat SciPy's filters."""
+    """Dilation (`np.logical_or`) or erosion by a box. Shifts beat SciPy's filters."""
     for axis, step in enumerate(spacing):
         for _ in range(round(reach_mm / step)):
             old, mask = np.moveaxis(mask, axis, 0), mask.copy()

@@ -9,7 +9,7 @@ from ...core.errors import InputError, choose, warn
 from ...core.structure import Structure
 from ...core.volume import Volume
 from .regions import (
-    connected_pieces,
+    connected_components,
     filled,
     with_flipped,
     with_inside,
@@ -46,7 +46,7 @@ def skin(scan: Volume) -> Structure:
     if not body.trunk.all():
         inside |= body.spread(body.interior)
         inside &= ~sheets(scan.with_data(inside))
-    pieces, sizes = connected_pieces(scan.with_data(inside))
+    pieces, sizes = connected_components(scan.with_data(inside))
     tissue = with_inside(tissue, filled((sizes > 0.02 * sizes.max())[pieces]))
     return replace(tissue, description=f"skin (>= {_SKIN_HU} HU, the body filled)")
 
@@ -60,7 +60,7 @@ def lung(scan: Volume) -> Structure:
         enclosed = air.mask.data & filled(~air.mask.data, across=0)
     else:
         enclosed = air.mask.data & body.spread(body.interior)
-    pieces, sizes = connected_pieces(scan.with_data(enclosed))
+    pieces, sizes = connected_components(scan.with_data(enclosed))
     # Gas in the bowel can outdo a lung's base in size, but much of it is pure air. Lung is not.
     numbers = pieces[enclosed]
     pure = np.bincount(numbers, scan.data[enclosed] < _PURE_AIR_HU, len(sizes))

@@ -1,4 +1,4 @@
-"""Editing a structure by its connected regions, keeping the gray values at what remains.
+"""Editing a structure by its connected components, keeping the gray values at what remains.
 
 As in marching cubes, inside voxels connect across faces and edges, outside voxels across faces.
 """
@@ -24,7 +24,7 @@ def without_holes(structure: Structure, *, by_slice: bool) -> Structure:
 
 def keep_largest(structure: Structure, count: int) -> Structure:
     """Keep the `count` connected pieces of the greatest volume."""
-    pieces, sizes = connected_pieces(structure.mask)
+    pieces, sizes = connected_components(structure.mask)
     kept = np.zeros(len(sizes), dtype=np.bool_)
     kept[np.argsort(-sizes, kind="stable")[:count]] = True
     return with_inside(structure, (kept & (sizes > 0))[pieces])
@@ -39,7 +39,7 @@ def keep_nearest(structure: Structure, point: Array) -> Structure:
             f"The seed {tuple(point.tolist())} lies outside the scan. Give it in mm (LPS), not as "
             f"indices: {', '.join(f'{axis} runs from {a:.0f} to {b:.0f}' for axis, a, b in spans)}."
         )
-    pieces, _ = connected_pieces(structure.mask)
+    pieces, _ = connected_components(structure.mask)
     nearest, kept = np.inf, -1
     for k, numbers in enumerate(pieces):
         rows, columns = np.nonzero(numbers)
@@ -52,15 +52,15 @@ def keep_nearest(structure: Structure, point: Array) -> Structure:
     return with_inside(structure, pieces == kept)
 
 
-def core_of(structure: Structure, radius_mm: float) -> Structure:
-    """The mask of the places where a ball fits inside."""
+def eroded(structure: Structure, radius_mm: float) -> Structure:
+    """Erosion by a ball: the mask of the places where it fits inside."""
     return Structure.from_mask(
         structure.volume.with_data(~_near(structure.volume, ~structure.mask.data, radius_mm))
     )
 
 
-def regrown(whole: Structure, core: Structure, radius_mm: float) -> Structure:
-    """What the ball covers from `core`, and a pixel more, so that a smooth surface is untouched."""
+def dilated_within(whole: Structure, core: Structure, radius_mm: float) -> Structure:
+    """The dilation of `core` that completes an opening. A pixel more spares a smooth surface."""
     reach = radius_mm + min(whole.volume.spacing)
     return with_inside(whole, whole.mask.data & _near(whole.volume, core.mask.data, reach))
 
@@ -88,8 +88,8 @@ def filled(inside: Array, across: int | None = None) -> Array:
     return result
 
 
-def connected_pieces(mask: Volume) -> tuple[Array, Array]:
-    """A number from 1 for each piece's voxels, and each number's volume in mm³ (0 for outside)."""
+def connected_components(mask: Volume) -> tuple[Array, Array]:
+    """Connected component labels from 1, and each one's volume in mm³ (0 for outside)."""
     from scipy import ndimage
 
     pieces, count = ndimage.label(mask.data, ndimage.generate_binary_structure(3, 2))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array, kernel_samples
 from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from ...core.intrinsics.memory import gather_runs, load, store_records
+from ...core.intrinsics.memory import gather_consecutive, load, store_records
 from ...core.intrinsics.scalars import lowest_one
 from ...core.jit import inline, jit
 from ...core.lattice import (
@@ -111,7 +111,7 @@ def _end(field: Field, k: int, j: int, i: int) -> _End:
 def _inner_end(field: Field, k: int, pixels: Lanes, offset: int) -> _End:
     """`_end` at `pixels + offset` in a flattened slice, where each has all four neighbours."""
     shading, (slices, _, columns) = field.shading, field.shading.shape
-    left, here, right = in_double(gather_runs(shading[k], pixels, offset - 1, 4)[:3])
+    left, here, right = in_double(gather_consecutive(shading[k], pixels, offset - 1, 4)[:3])
     up, down = _at(shading[k], pixels, offset - columns), _at(shading[k], pixels, offset + columns)
     before, after = (
         _at(shading[max(k - 1, 0)], pixels, offset),
@@ -125,7 +125,7 @@ def _inner_end(field: Field, k: int, pixels: Lanes, offset: int) -> _End:
 
 @inline
 def _at(image: Array, pixels: Lanes, offset: int) -> Lanes:
-    return convert(gather_runs(image, pixels, offset, 1)[0], np.float64)
+    return convert(gather_consecutive(image, pixels, offset, 1)[0], np.float64)
 
 
 @inline
@@ -139,15 +139,15 @@ def _crossing(field: Field, start: Index, edge: Index, ends: tuple[_End, _End]) 
     origin, rise = get(lattice.origins, k + 1), far - near
     step = sub(get(lattice.origins, k + 1 + dk), origin)
     step = along(along(step, lattice.row_step, dj), lattice.column_step, di)
-    share = min(max((field.level - near) / rise, lattice.clearance), 1.0 - lattice.clearance)
+    fraction = min(max((field.level - near) / rise, lattice.clearance), 1.0 - lattice.clearance)
     voxel = along(along(origin, lattice.row_step, j), lattice.column_step, i)
 
     # Central differences reach over a thin wall or slit, and can then point the wrong way.
     # The difference along the edge itself cannot.
-    gradient = world_gradient(lattice, k, mix(near_slopes, far_slopes, share))
+    gradient = world_gradient(lattice, k, mix(near_slopes, far_slopes, fraction))
     slope = dot(gradient, step)
     missing = where(slope * rise <= 0.0, (rise - slope) * (1.0 / dot(step, step)), 0.0)
-    return along(voxel, step, share), scale(normalized(along(gradient, step, missing)), -1.0)
+    return along(voxel, step, fraction), scale(normalized(along(gradient, step, missing)), -1.0)
 
 
 @inline

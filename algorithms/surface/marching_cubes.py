@@ -56,7 +56,7 @@ class _Output(NamedTuple):
 
 
 def marching_cubes(structure: Structure) -> Mesh:
-    """The level surface, with a vertex on each edge from an inside voxel to an outside one."""
+    """The isosurface, with a vertex on each edge from an inside voxel to an outside one."""
     field = field_of(structure)
     table = triangle_table(mirrored=field.lattice.mirrored)
     bits = pack_bits(structure)

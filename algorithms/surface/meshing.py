@@ -1,5 +1,7 @@
 """`surface`: segment, interpolate if need be, and mesh."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from ...core.errors import choose, configure

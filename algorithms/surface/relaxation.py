@@ -10,8 +10,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
 from ...core.intrinsics.memory import (
+    gather_consecutive,
     gather_records,
-    gather_runs,
     load,
     load_records,
     store_records,
@@ -35,11 +35,11 @@ from ...core.vectors import (
 )
 from ...core.volume import Volume
 
-# Nodes keep this share of a cell away from its walls, so that no two of them meet.
+# Nodes keep this fraction of a cell away from its walls, so that no two of them meet.
 _INSET = 0.03
 
 # Eq. 1 moves a node all the way, under which a checkerboard of nodes would flip for ever.
-_PACE = 0.8
+_DAMPING_FACTOR = 0.8
 
 _GRAIN = 8192
 
@@ -124,17 +124,17 @@ def _centre(cells: Cells, node_cells: Array, places: Array) -> None:
 
 
 @inline
-def _held(cells: Cells, axis: int, cell: Lanes, coordinate: Lanes) -> Lanes:
-    (centre,) = gather_runs(cells.centres[axis], cell, 0, 1)
-    (reach,) = gather_runs(cells.reaches[axis], cell, 0, 1)
+def _clamped(cells: Cells, axis: int, cell: Lanes, coordinate: Lanes) -> Lanes:
+    (centre,) = gather_consecutive(cells.centres[axis], cell, 0, 1)
+    (reach,) = gather_consecutive(cells.reaches[axis], cell, 0, 1)
     return min(max(coordinate, centre - reach), centre + reach)
 
 
 @inline
-def _store_held(cells: Cells, node_cells: Array, first: int, wanted: Vec, places: Array) -> None:
+def _store_clamped(cells: Cells, node_cells: Array, first: int, wanted: Vec, places: Array) -> None:
     """Put sixteen nodes as near to where they are wanted as their cells allow."""
     (k, j, i), (z, y, x) = load_records(node_cells, 3 * first, 3), wanted
-    held = _held(cells, 0, k + 1, z), _held(cells, 1, j + 1, y), _held(cells, 2, i + 1, x)
+    held = _clamped(cells, 0, k + 1, z), _clamped(cells, 1, j + 1, y), _clamped(cells, 2, i + 1, x)
     store_records(places, 4 * first, (*held, convert(0, np.float32)))
 
 
@@ -155,8 +155,12 @@ def _sweep(
             )
             total = add(total, gather_records(old, others, 4)[:3])
         own = load_records(old, 4 * (start + first), 4)[:3]
-        _store_held(
-            cells, node_cells, first, along(scale(own, 1 - _PACE), total, _PACE / count), new
+        _store_clamped(
+            cells,
+            node_cells,
+            first,
+            along(scale(own, 1 - _DAMPING_FACTOR), total, _DAMPING_FACTOR / count),
+            new,
         )
 
 
@@ -167,7 +171,7 @@ def _take_back(cells: Cells, node_cells: Array, halfway: Array, places: Array) -
             load_records(halfway, 4 * first, 4)[:3],
             load_records(places, 4 * first, 4)[:3],
         )
-        _store_held(cells, node_cells, first, add(earlier, sub(earlier, later)), places)
+        _store_clamped(cells, node_cells, first, add(earlier, sub(earlier, later)), places)
 
 
 def world_places(cells: Cells, node_cells: Array, places: Array, leanings: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Sixteen numbers side by side, for kernels that work on sixteen pixels or vertices at once.
+"""SIMD lanes: sixteen numbers side by side, for kernels on sixteen pixels or vertices at once.
 
 Lanes take Python's arithmetic, comparisons and bitwise operators, lane by lane; `min` and `max` of
 two, `abs`, and `math`'s `sqrt`, `floor` and `ceil`; and so also the helpers of `vectors`. A plain

@@ -119,7 +119,7 @@ def gather_records(array: Any, rows: Any, fields: Any) -> Any:
 
 
 @instruction
-def gather_runs(array: Any, starts: Any, offset: Any, length: Any) -> Any:
+def gather_consecutive(array: Any, starts: Any, offset: Any, length: Any) -> Any:
     """A tuple of lanes: the elements at `starts + offset`, the next ones, and so on to a constant
     length. Calls with the same `starts` share the work of taking them apart."""
     count = length.literal_value

@@ -1,4 +1,4 @@
-"""The experiments. Each takes a subject and a `Bench`, and records rows and figures on it."""
+"""The experiments. Each takes a subject and a `RunContext`, and records rows and figures on it."""
 
 from ...core.tables import MethodTable
 

@@ -7,22 +7,24 @@ from ...phantoms import Phantom
 from ...renderer.camera import Camera
 from ...renderer.frame import Frame
 from ...renderer.scene import Finish, photograph, rgba
+from ...renderer.sheets import labelled_grid
 from ..exact import exact_scene
 from ..metrics.pictures import score_frame
-from ..sheets import labelled_grid
-from .bench import PICTURE_SIZE, VIEW, Bench, Subject, scanned
+from .context import PICTURE_SIZE, VIEW, RunContext, Subject, scanned
 
 _PIXEL_MM, _GAP_MM = 0.8, 1.2
 
 
-def displays(subject: Subject, bench: Bench) -> None:
-    if not isinstance(subject, Phantom) or not bench.entrants.displays:
+def displays(subject: Subject, context: RunContext) -> None:
+    if not isinstance(subject, Phantom) or not context.under_test.displays:
         return
     truth = photograph(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), Finish())
     _, gray = scanned(subject, _PIXEL_MM, _GAP_MM)
 
     def draw(name: str) -> Frame:
-        return photograph(bench.entrants.displays[name](gray, rgba(IVORY)), truth.camera, Finish())
+        return photograph(
+            context.under_test.displays[name](gray, rgba(IVORY)), truth.camera, Finish()
+        )
 
     def score(name: str, frame: Frame) -> dict[str, float]:
         scores = score_frame(frame, truth)
@@ -31,10 +33,10 @@ def displays(subject: Subject, bench: Bench) -> None:
         return scores
 
     frames = {"exact": truth}
-    for name in bench.entrants.displays:
+    for name in context.under_test.displays:
         case = "displays", "gray", _GAP_MM, name
-        if frame := bench.trial(case, partial(draw, name), partial(score, name)):
+        if frame := context.trial(case, partial(draw, name), partial(score, name)):
             frames[name] = frame
-    if bench.pictures:
+    if context.pictures:
         grid = labelled_grid([[frame.image for frame in frames.values()]], list(frames))
-        bench.show("displays", f"Pixels of {_PIXEL_MM} mm, slices {_GAP_MM} mm apart", grid)
+        context.show("displays", f"Pixels of {_PIXEL_MM} mm, slices {_GAP_MM} mm apart", grid)

@@ -11,10 +11,10 @@ from ...core.structure import Structure
 from ...core.volume import bounding_box
 from ...phantoms import Phantom, Scanner, ventricle
 from ..metrics.masks import score_masks
-from .bench import Bench, Figure, Moving, Subject, input_kind
+from .context import Figure, Moving, RunContext, Subject, input_kind
 
 
-def dropped_frames(subject: Subject, bench: Bench) -> None:
+def dropped_frames(subject: Subject, context: RunContext) -> None:
     if isinstance(subject, Phantom) and subject.name == "ventricle":
         phases = np.linspace(0, 1, 25)
         beat = Scanner(1, 8).mask_series([ventricle(phase) for phase in phases], phases)
@@ -23,11 +23,11 @@ def dropped_frames(subject: Subject, bench: Bench) -> None:
         return
     frames = [frame.transposed(thick_first(frame.volume)) for frame in subject.frames]
     if (box := bounding_box(np.any([frame.mask.data for frame in frames], axis=0), 12)) is not None:
-        for factor in bench.every:
-            _drop([frame[box] for frame in frames], subject.times, factor, bench)
+        for factor in context.every:
+            _drop([frame[box] for frame in frames], subject.times, factor, context)
 
 
-def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> None:
+def _drop(frames: list[Structure], times: Array, factor: int, context: RunContext) -> None:
     numbers = np.arange((len(frames) - 1) // factor * factor)
     dropped = numbers[numbers % factor != 0]
     truth = np.stack([frame.mask.data for frame in frames])
@@ -49,15 +49,15 @@ def _drop(frames: list[Structure], times: Array, factor: int, bench: Bench) -> N
             "volume_error": 100 * np.abs(found_ml[present] / true_ml[present] - 1).mean(),
         }
 
-    for name, method in bench.entrants.interpolators.items():
+    for name, method in context.under_test.interpolators.items():
         run = partial(
             between_frames, frames[::factor], times[::factor], times[dropped], None, method
         )
-        bench.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
-    if bench.pictures and factor == bench.every[min(1, len(bench.every) - 1)]:
+        context.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
+    if context.pictures and factor == context.every[min(1, len(context.every) - 1)]:
         from ..report.plots import curves_plot
 
         plot = curves_plot({"": curves}, "Time", "Volume, ml")
-        bench.figures.append(
-            Figure("time", bench.subject, f"With 1 frame in {factor} kept", plot, "png")
+        context.figures.append(
+            Figure("time", context.subject, f"With 1 frame in {factor} kept", plot, "png")
         )

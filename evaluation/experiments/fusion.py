@@ -15,7 +15,7 @@ from ...core.transforms import rigid, transformed
 from ...phantoms import Phantom, Scanner
 from ..metrics.surfaces import Reference
 from ..sampling import crossed_scans
-from .bench import Bench, Figure, Subject, still
+from .context import Figure, RunContext, Subject, still
 from .surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
 
 _FACTOR = 4
@@ -23,8 +23,8 @@ _TURN, _SHIFT = (3.0, 0.0, 4.0), (2.0, -1.5, 1.7)
 _NODES_MEASURED = 4000
 
 
-def fusion(subject: Subject, bench: Bench) -> None:
-    if not bench.entrants.fusions:
+def fusion(subject: Subject, context: RunContext) -> None:
+    if not context.under_test.fusions:
         return
     subject = still(subject)
     if isinstance(subject, Phantom):
@@ -59,22 +59,22 @@ def fusion(subject: Subject, bench: Bench) -> None:
             scores["nodes_near_cell"] = 100 * np.concatenate(near).mean()
         return scores
 
-    runs = {"axial alone": partial(alone, 0), "sagittal alone": partial(alone, 1)}
-    runs |= {name: partial(fused, name) for name in bench.entrants.fusions}
+    trials = {"axial alone": partial(alone, 0), "sagittal alone": partial(alone, 1)}
+    trials |= {name: partial(fused, name) for name in context.under_test.fusions}
     tried = {
-        name: bench.trial(("fusion", "mask", _FACTOR, name), run, score)
-        for name, run in runs.items()
+        name: context.trial(("fusion", "mask", _FACTOR, name), run, score)
+        for name, run in trials.items()
     }
-    if bench.pictures and (results := {name: each for name, each in tried.items() if each}):
+    if context.pictures and (results := {name: each for name, each in tried.items() if each}):
         worst = ERROR_RANGE_IN_GAPS * max(scans[0].volume.spacing)
         meshes = {name: result.mesh for name, result in results.items()}
-        bench.show(
+        context.show(
             "fusion", f"Darkest red is {worst:.3g} mm or more", error_maps(meshes, reference, worst)
         )
         if not isinstance(subject, Phantom) or subject.name == "head":
-            caption = "The share of the nodes within each distance"
-            bench.figures.append(
-                Figure("fusion", bench.subject, caption, _plot(results, reference), "png")
+            caption = "The fraction of the nodes within each distance"
+            context.figures.append(
+                Figure("fusion", context.subject, caption, _plot(results, reference), "png")
             )
 
 
@@ -90,8 +90,8 @@ def _plot(results: dict[str, Fusion], reference: Reference) -> str:
     from ..report.plots import Curve, curves_plot
 
     def cumulative(distances: Array) -> Curve:
-        shares = np.linspace(0, 99.9, 200)
-        return np.percentile(distances, shares).tolist(), shares.tolist()
+        fractions = np.linspace(0, 99.9, 200)
+        return np.percentile(distances, fractions).tolist(), fractions.tolist()
 
     from_start = {
         f"{which} net of {name}": cumulative(moved)

@@ -10,11 +10,11 @@ from ...core.pictures import Picture
 from ...core.structure import Structure
 from ...core.volume import bounding_box
 from ...phantoms import Phantom
+from ...renderer.sheets import labelled_grid
 from ..metrics.masks import score_masks
-from ..sheets import labelled_grid
-from .bench import (
+from .context import (
     PICTURE_SIZE,
-    Bench,
+    RunContext,
     Subject,
     input_kind,
     scanned,
@@ -25,15 +25,17 @@ from .bench import (
 _INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)], dtype=np.uint8)
 
 
-def dropped_slices(subject: Subject, bench: Bench) -> None:
+def dropped_slices(subject: Subject, context: RunContext) -> None:
     subject = still(subject)
-    for whole in scanned(subject, bench.pixel, 1.0) if isinstance(subject, Phantom) else (subject,):
+    for whole in (
+        scanned(subject, context.pixel, 1.0) if isinstance(subject, Phantom) else (subject,)
+    ):
         whole = whole.transposed(thick_first(whole.volume))
-        for factor in bench.every:
-            _drop(whole, factor, bench)
+        for factor in context.every:
+            _drop(whole, factor, context)
 
 
-def _drop(whole: Structure, factor: int, bench: Bench) -> None:
+def _drop(whole: Structure, factor: int, context: RunContext) -> None:
     """Slices after the last kept one would be extrapolated, and are not scored."""
     numbers = np.arange((whole.volume.shape[0] - 1) // factor * factor)
     dropped, kept = numbers[numbers % factor != 0], whole[::factor]
@@ -49,23 +51,23 @@ def _drop(whole: Structure, factor: int, bench: Bench) -> None:
         np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2))
     )
     estimates = {}
-    for name, method in bench.entrants.interpolators.items():
-        found = bench.trial(
+    for name, method in context.under_test.interpolators.items():
+        found = context.trial(
             ("slices", input_kind(whole), factor, name),
             partial(method, kept, positions),
             lambda found: score_masks(found, truth, weights),
         )
         if found is not None:
             estimates[name] = found[shown] != 0
-    pictured = 4 if 4 in bench.every else max(bench.every)
+    pictured = 4 if 4 in context.every else max(context.every)
     if (
-        bench.pictures
+        context.pictures
         and estimates
         and factor == pictured
-        and not any(f.experiment == "slices" for f in bench.figures)
+        and not any(f.experiment == "slices" for f in context.figures)
     ):
         caption = f"Slice {dropped[shown]}, with 1 in {factor} kept"
-        bench.show("slices", caption, _differences(estimates, truth[shown]))
+        context.show("slices", caption, _differences(estimates, truth[shown]))
 
 
 def _differences(estimates: dict[str, Array], truth: Array) -> Picture:

@@ -12,20 +12,20 @@ from ...core.structure import Structure
 from ...phantoms import Phantom
 from ...renderer.camera import Camera
 from ...renderer.rendering import render
+from ...renderer.sheets import labelled_grid
 from ..metrics.surfaces import Reference
 from ..sampling import every_nth
-from ..sheets import labelled_grid
-from .bench import (
+from .context import (
     PICTURE_SIZE,
     VIEW,
-    Bench,
+    RunContext,
     Subject,
     input_kind,
     scanned,
     still,
 )
 
-#: The error maps run from 0 to this share of the slice gap, through this color map.
+#: The error maps run from 0 to this fraction of the slice gap, through this color map.
 ERROR_RANGE_IN_GAPS = 0.25
 ERROR_COLORMAP = "YlOrRd"
 
@@ -38,37 +38,41 @@ def reference_for(subject: Phantom | Structure) -> Reference:
     return Reference(surface(subject, method="marching-cubes"), 50_000)
 
 
-def surfaces(subject: Subject, bench: Bench) -> None:
+def surfaces(subject: Subject, context: RunContext) -> None:
     """A row's setting is the gap in mm for a phantom. For a scan, every 4th slice is kept."""
-    if not bench.entrants.meshers:
+    if not context.under_test.meshers:
         return
     subject = still(subject)
     reference = reference_for(subject)
     if isinstance(subject, Phantom):
-        for gap in bench.gaps:
-            for given in scanned(subject, bench.pixel, gap):
+        for gap in context.gaps:
+            for given in scanned(subject, context.pixel, gap):
                 _mesh_all(
-                    given, gap, reference, bench, pictured=given.is_mask and gap == max(bench.gaps)
+                    given,
+                    gap,
+                    reference,
+                    context,
+                    pictured=given.is_mask and gap == max(context.gaps),
                 )
     elif not (kept := every_nth(subject, _SCAN_FACTOR)).is_empty:
-        _mesh_all(kept, _SCAN_FACTOR, reference, bench, pictured=True)
+        _mesh_all(kept, _SCAN_FACTOR, reference, context, pictured=True)
 
 
 def _mesh_all(
-    given: Structure, setting: float, reference: Reference, bench: Bench, pictured: bool
+    given: Structure, setting: float, reference: Reference, context: RunContext, pictured: bool
 ) -> None:
     meshes = {}
-    for name, method in bench.entrants.meshers.items():
+    for name, method in context.under_test.meshers.items():
         case = "surfaces", input_kind(given), setting, name
-        mesh = bench.trial(case, partial(method, given), reference.score)
-        if mesh is not None and pictured and bench.pictures:
+        mesh = context.trial(case, partial(method, given), reference.score)
+        if mesh is not None and pictured and context.pictures:
             meshes[name] = mesh
     if meshes:
         gap = given.volume.spacing[0]
         caption = (
             f"Slices {gap:.3g} mm apart; darkest red is {ERROR_RANGE_IN_GAPS * gap:.3g} mm or more"
         )
-        bench.show("surfaces", caption, error_maps(meshes, reference, ERROR_RANGE_IN_GAPS * gap))
+        context.show("surfaces", caption, error_maps(meshes, reference, ERROR_RANGE_IN_GAPS * gap))
 
 
 def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float) -> Picture:

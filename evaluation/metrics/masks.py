@@ -1,5 +1,7 @@
 """Scores of estimated slices against true ones."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ...core.arrays import Array

@@ -1,5 +1,7 @@
 """Scores of a frame against a reference frame from the same camera."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ...core.arrays import degrees_between

@@ -1,17 +1,19 @@
 """Scores of a mesh against a phantom or another mesh."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Array, degrees_between, whole_number
+from ...core.bvh import Bvh, build_bvh, closest_triangles
 from ...core.errors import InputError
 from ...core.mesh import Mesh, checked
 from ...core.mesh_measures import face_areas, face_vectors
 from ...phantoms import Phantom
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh
-from .nearest import TriangleTree, nearest_triangles, triangle_tree
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
 _PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))
@@ -37,8 +39,8 @@ class Reference:
             self._points = self.phantom.nearest(self._points)
 
     @cached_property
-    def _tree(self) -> TriangleTree:
-        return triangle_tree(self.mesh)
+    def _tree(self) -> Bvh:
+        return build_bvh(self.mesh)
 
     def measure(self, points: Array) -> tuple[Array, Array]:
         """The distance from (n, 3) points, and the outward direction at the nearest place."""
@@ -48,15 +50,15 @@ class Reference:
                 np.linalg.norm(nearest - points, axis=1), np.abs(self.phantom.at(points))
             )
             return distances, normal_on_surface(self.phantom, nearest)
-        distances, faces = nearest_triangles(self._tree, points)
+        distances, faces = closest_triangles(self._tree, points)
         return distances, face_vectors(self.mesh.vertices, self._tree.faces[faces])
 
     def score(self, mesh: Mesh) -> dict[str, float]:
         mesh, phantom, count = checked(mesh), self.phantom, len(self._points)
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
-        tree = triangle_tree(mesh)
-        distances = np.concatenate((outwards, nearest_triangles(tree, self._points)[0]))
+        tree = build_bvh(mesh)
+        distances = np.concatenate((outwards, closest_triangles(tree, self._points)[0]))
         weights = np.repeat((mesh.area, (phantom and phantom.area) or self.mesh.area), count)
         volume, validity = (phantom and phantom.volume) or self.mesh.volume, mesh.validity
         scores = {
@@ -76,12 +78,12 @@ class Reference:
                 scores["topology_error"] = wrong_pieces + abs(validity.genus - phantom.genus)
         return {name: float(value) for name, value in scores.items()}
 
-    def _farthest(self, mesh: Mesh, tree: TriangleTree, sampled: float) -> float:
+    def _farthest(self, mesh: Mesh, tree: Bvh, sampled: float) -> float:
         """A spike has too little area to be sampled, so the vertices are looked at too."""
         vertices = _used_vertices(mesh)
         if self.phantom is None:
             ways = (tree, _used_vertices(self.mesh)), (self._tree, vertices)
-            return max(sampled, *(nearest_triangles(*way, sampled)[0].max() for way in ways))
+            return max(sampled, *(closest_triangles(*way, sampled)[0].max() for way in ways))
         likeliest = np.argsort(np.abs(self.phantom.at(vertices)), kind="stable")[-500:]
         return max(sampled, self.measure(vertices[likeliest].astype(np.float64))[0].max())
 
@@ -93,14 +95,14 @@ def _used_vertices(mesh: Mesh) -> Array:
 
 
 def spread_points(mesh: Mesh, count: int, what: str) -> tuple[Array, Array]:
-    """Points that each stand for an equal share of the area, and the direction of their facets."""
+    """Points that each stand for an equal area, and the direction of their facets."""
     totals = np.cumsum(face_areas(mesh.vertices, mesh.faces))
     if len(totals) == 0 or totals[-1] == 0:
         raise InputError(f"The {what} is empty.")
-    # Each point has its own share of the area. Its place in that share is drawn, with a fixed seed,
-    # since an even stride could fall in step with a regular mesh.
-    shares = (np.arange(count) + np.random.default_rng(0).random(count)) / count
-    faces = mesh.faces[np.searchsorted(totals, shares * totals[-1])]
+    # Stratified sampling: each point's place in its stratum of the area is drawn, with a fixed
+    # seed, since an even stride could fall in step with a regular mesh.
+    fractions = (np.arange(count) + np.random.default_rng(0).random(count)) / count
+    faces = mesh.faces[np.searchsorted(totals, fractions * totals[-1])]
     square = (0.5 + np.arange(count)[:, None] * _PLASTIC) % 1
     u, v = np.where(square.sum(axis=1, keepdims=True) > 1, 1 - square, square).T[..., None]
     a, b, c = mesh.vertices[faces.T].astype(np.float64)

@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from ..experiments.bench import Figure
+from ..experiments.context import Figure
 from ..metrics import METRICS
 from ..ranking import convergence_order, grouped, mean_of, standings
 from ..results import Results, Row

@@ -3,7 +3,7 @@ import pytest
 import trimesh
 
 import tomosurf as ts
-from tomosurf.evaluation.metrics.nearest import nearest_triangles, triangle_tree
+from tomosurf.core.bvh import build_bvh, closest_triangles
 from tomosurf.phantoms import sphere
 
 
@@ -60,7 +60,7 @@ def test_nearest_triangles_agree_with_brute_force():
         ).min()
         for p in points
     ]
-    assert nearest_triangles(triangle_tree(mesh), points)[0] == pytest.approx(expected)
+    assert closest_triangles(build_bvh(mesh), points)[0] == pytest.approx(expected)
 
 
 def test_mask_scores_by_hand():

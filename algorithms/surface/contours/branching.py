@@ -21,21 +21,27 @@ from .sections import area_and_centroid
 #: How far into the gap a saddle rises. No cap is at this height.
 _SADDLE_HEIGHT = 0.4
 
+# Saddles are staggered over this much more of the gap, so that no two can coincide.
+_SADDLE_STAGGER = 0.05
+
+# Added to a tie's cost factor for each end that the next slice contradicts. One such end makes it
+# count as four times as long.
+_CONTRADICTION_COST = 15
+
 
 def joined(contours: list[Array], opposite: Sequence[Array] = ()) -> tuple[Array, Array, Array]:
     """One closed walk through all the contours, of which the first should be the longest.
 
     opposite: the contours across the gap. A saddle goes where those differ from these.
 
-    Returns (points, 3) x, y and share of the gap, the contours' own points first; the walk as
+    Returns (points, 3) x, y and fraction of the gap, the contours' own points first; the walk as
     numbers of those; and the saddles' triangles, for a band that rises from the walk.
     """
     ends = np.cumsum([len(contour) for contour in contours])
     own, saddles = int(ends[-1]), len(contours) - 1
     points = np.zeros((own + 2 * saddles, 3))
     points[:own, :2] = np.concatenate(contours)
-    # No two at one height, so that none can coincide.
-    points[own:, 2] = _SADDLE_HEIGHT + np.linspace(0, 0.05, 2 * saddles)
+    points[own:, 2] = _SADDLE_HEIGHT + np.linspace(0, _SADDLE_STAGGER, 2 * saddles)
     following = np.arange(1, len(points) + 1)
     following[ends - 1] = np.r_[0, ends[:-1]]
     walk, faces = np.empty(len(points), np.int64), np.empty((4 * saddles, 3), np.int32)
@@ -66,7 +72,8 @@ def _penalty(points: Array, covered: Array, following: Array, loose: int, tied: 
     here = get(points, loose)
     onwards, tie = sub(get(points, following[loose]), here), sub(get(points, tied), here)
     across_material = cross(onwards, tie)[2] > 0.0
-    return 1.0 + 15 * (covered[loose] == across_material) + 15 * (covered[tied] == across_material)
+    contradicted = int(covered[loose] == across_material) + int(covered[tied] == across_material)
+    return 1.0 + _CONTRADICTION_COST * contradicted
 
 
 @jit

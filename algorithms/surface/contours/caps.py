@@ -1,6 +1,6 @@
 """Closing contours that have no partner in the next slice.
 
-A cap is (points, faces): x, y and share of the gap, with the contours' own points first, and
+A cap is (points, faces): x, y and fraction of the gap, with the contours' own points first, and
 triangles that face outwards if the gap lies above. None reaches mid-gap unless the scan ends there.
 """
 
@@ -19,7 +19,7 @@ Patch = tuple[Array, Array]
 _LID_HEIGHT = 0.33
 _SHOULDER_HEIGHT, _SHOULDER_SCALE, _TOP_HEIGHT = 0.3, 0.7, 0.48
 
-# Points this near to a line, as a share of the contour's size, count as on it.
+# Points this near to a line, as a fraction of the contour's size, count as on it.
 _STRAIGHT = 1e-5
 
 

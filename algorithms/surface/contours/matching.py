@@ -1,5 +1,7 @@
 """Which point of one contour goes with which of the next, and the triangles between them."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -10,7 +12,8 @@ from ....core.errors import InputError
 from ....core.jit import inline, jit
 from .sections import area_and_centroid
 
-#: Below this share of matched dominant points, two contours are unlike and get the global optimum.
+#: Below this fraction of matched dominant points, two contours are unlike and get the global
+#: optimum.
 MATCHING_RATIO = 0.5
 
 # The paper's weights for angle, edge lengths and place, in its eq. 6.
@@ -19,7 +22,7 @@ _WEIGHTS = (0.3, 0.3, 0.4)
 # With fewer pairs of points than this, the global optimum costs less than matching does.
 _FEW_PAIRS = 4000
 
-_DOMINANT_SHARE_OF_SIZE = 0.02
+_DOMINANT_FRACTION_OF_SIZE = 0.02
 
 
 def _checked(contour: ArrayLike) -> Array:
@@ -33,7 +36,7 @@ def dominant_points(contour: ArrayLike) -> Array:
     """The numbers of the points that carry the shape, by Douglas and Peucker's simplification."""
     points = _checked(contour)
     return simplified(
-        points, _DOMINANT_SHARE_OF_SIZE * math.sqrt(abs(area_and_centroid(points)[0]))
+        points, _DOMINANT_FRACTION_OF_SIZE * math.sqrt(abs(area_and_centroid(points)[0]))
     )
 
 
@@ -57,8 +60,8 @@ def _simplify(points: Array, tolerance: float, keep: Array) -> None:
         farthest, worst = start, tolerance**2 if kept >= 3 else 1e-20
         for n in range(start + 1, end):
             px, py = points[n, 0] - x, points[n, 1] - y
-            share = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
-            squared = (px - share * dx) ** 2 + (py - share * dy) ** 2
+            fraction = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
+            squared = (px - fraction * dx) ** 2 + (py - fraction * dy) ** 2
             if squared > worst:
                 farthest, worst = n, squared
         keep[farthest], kept = True, kept + (farthest > start)

@@ -1,5 +1,7 @@
 """`stitch`: a solid from plain polygons, as drawn by hand or stored in an RTSTRUCT file."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
@@ -66,11 +68,11 @@ def stitch(
     return join(
         [
             stitched(
-                [_oriented(sections[k]) for k in run],
-                Geometry(heights[run, None] * axes[2], axes[1], axes[0], usual * axes[2]),
+                [_oriented(sections[k]) for k in planes],
+                Geometry(heights[planes, None] * axes[2], axes[1], axes[0], usual * axes[2]),
                 matching_ratio,
             )
-            for run in np.split(np.arange(len(heights)), cuts)
+            for planes in np.split(np.arange(len(heights)), cuts)
         ]
     )
 

@@ -1,5 +1,7 @@
 """From one slice to its closed contours."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
@@ -11,8 +13,8 @@ from ...segmentation.thresholds import threshold
 
 _CANNY_SIGMA = 1.0
 
-# A point stays this share of a pixel from a pixel's centre: more for a mask, whose blur may lie.
-_LEAST_SHARE, _LEAST_SHARE_IN_A_MASK = 0.01, 0.15
+# A point stays this fraction of a pixel from a pixel's centre: more for a mask, whose blur may lie.
+_LEAST_FRACTION, _LEAST_FRACTION_IN_A_MASK = 0.01, 0.15
 
 
 def binarize(image: ArrayLike, level: float | None = None, upper: float | None = None) -> Array:
@@ -49,34 +51,34 @@ def trace(
     """
     values = np.asarray(image)
     inside = np.pad(values >= np.float64(level), 1)
-    least = _LEAST_SHARE
+    least = _LEAST_FRACTION
     if values.dtype == np.bool_:
         blurred = ndimage.gaussian_filter(
             values, _CANNY_SIGMA, output=np.float32, mode="nearest", truncate=2
         )
         values = np.where(values, np.maximum(blurred, 0.51), np.minimum(blurred, 0.49))
-        level, least = 0.5, _LEAST_SHARE_IN_A_MASK
-    excess = np.pad(np.abs(values - np.float64(level)) + 1e-30, 1, mode="edge")
+        level, least = 0.5, _LEAST_FRACTION_IN_A_MASK
+    margin = np.pad(np.abs(values - np.float64(level)) + 1e-30, 1, mode="edge")
     unvisited = np.zeros_like(inside)
     unvisited[:, :-1] = inside[:, :-1] != inside[:, 1:]
     count = np.count_nonzero(unvisited) + np.count_nonzero(inside[:-1] != inside[1:])
     points, ends = np.empty((count, 2)), np.empty(count // 4 + 1, dtype=np.int64)
-    found = _follow_boundaries(inside, excess, least, unvisited, points, ends)
+    found = _follow_boundaries(inside, margin, least, unvisited, points, ends)
     return np.split(points * pixel[::-1], ends[:found])[:-1]
 
 
 @inline
 def _boundary_point(
-    excess: Array, least: float, j: int, i: int, dj: int, di: int
+    margin: Array, least: float, j: int, i: int, dj: int, di: int
 ) -> tuple[float, float]:
-    share = excess[j, i] / (excess[j, i] + excess[j + dj, i + di])
-    share = min(max(share, least), 1.0 - least)
-    return i - 1 + share * di, j - 1 + share * dj
+    fraction = margin[j, i] / (margin[j, i] + margin[j + dj, i + di])
+    fraction = min(max(fraction, least), 1.0 - least)
+    return i - 1 + fraction * di, j - 1 + fraction * dj
 
 
 @jit
 def _follow_boundaries(
-    inside: Array, excess: Array, least: float, unvisited: Array, points: Array, ends: Array
+    inside: Array, margin: Array, least: float, unvisited: Array, points: Array, ends: Array
 ) -> int:
     """Walk along pixel sides. The state is an inside pixel and the step to the outside one."""
     count = found = 0
@@ -88,7 +90,7 @@ def _follow_boundaries(
             while dj != 0 or unvisited[j, min(i, i + di)]:
                 if dj == 0:
                     unvisited[j, min(i, i + di)] = False
-                points[count, 0], points[count, 1] = _boundary_point(excess, least, j, i, dj, di)
+                points[count, 0], points[count, 1] = _boundary_point(margin, least, j, i, dj, di)
                 count += 1
                 ahead_j, ahead_i = di, -dj
                 if inside[j + ahead_j + dj, i + ahead_i + di]:

@@ -5,12 +5,14 @@ squared third derivatives, while f = 0 on every outline and its slope there is 1
 cost nothing for a sphere, a tube or a plate, so those come out whole even from slices that barely
 touch them. Only coefficients in a narrow band round the surface are solved for.
 
-    evidence   outlines, and pixels known to be inside or outside, from each scan
-    nodes      the grid of coefficients
-    band       the coefficients near the surface
-    bending    their energy
-    solver     conjugate gradients on those
-    fitting    rounds of solving, each holding harder to the evidence that the last one missed
+    evidence       outlines, and pixels known to be inside or outside, from each scan
+    control_grid   the grid of B-spline coefficients
+    narrow_band    the coefficients near the surface
+    bending        their energy
+    solver         the conjugate gradient method on those
+    fitting        iteratively reweighted least squares
+
+docs/smooth.md has the energy and its constants.
 
 Places are (across the slices, row, column) in the first scan's finest pixel.
 """

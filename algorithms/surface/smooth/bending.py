@@ -25,13 +25,13 @@ _SLAB = 4
 
 class Bending(NamedTuple):
     """form: flat (20, 24) float32.
-    runs: (n, 21) int32: for consecutive nodes of a row whose tetrahedra all lie in the band,
+    spans: (n, 21) int32: for consecutive nodes of a row whose tetrahedra all lie in the band,
         the numbers of the first one's 20 nodes, and how many they are.
-    slabs: where each slab's runs start.
+    slabs: where each slab's spans start.
     """
 
     form: Array
-    runs: Array
+    spans: Array
     slabs: Array
 
 
@@ -47,16 +47,16 @@ def bending_of(numbers: Array, steps: Array) -> Bending:
             ways * steps.prod() / np.prod(steps**orders) ** 2 * np.outer(difference, difference)
         )
     counts = np.zeros(len(numbers) + 1, dtype=np.int64)
-    _find_runs(numbers, counts, np.empty((0, _COUNT + 1), dtype=np.int32))
-    runs = np.empty((counts[-1], _COUNT + 1), dtype=np.int32)
-    _find_runs(numbers, counts, runs)
-    return Bending(form.astype(np.float32).ravel(), runs, np.append(counts[:-1:_SLAB], counts[-1]))
+    _find_spans(numbers, counts, np.empty((0, _COUNT + 1), dtype=np.int32))
+    spans = np.empty((counts[-1], _COUNT + 1), dtype=np.int32)
+    _find_spans(numbers, counts, spans)
+    return Bending(form.astype(np.float32).ravel(), spans, np.append(counts[:-1:_SLAB], counts[-1]))
 
 
-def strain(bending: Bending, values: Array) -> Array:
+def bending_residual(bending: Bending, values: Array) -> Array:
     """For each node, how far it would move if bending alone had its way."""
     forces = np.zeros_like(values)
-    add_bending(bending.form, bending.runs, values, forces)
+    add_bending(bending.form, bending.spans, values, forces)
     return np.abs(forces) / bending.form.reshape(_COUNT, _PADDED).trace()
 
 
@@ -74,8 +74,8 @@ def _has_tetrahedron(numbers: Array, k: int, j: int, i: int) -> bool:
 
 
 @jit
-def _find_runs(numbers: Array, counts: Array, runs: Array) -> None:
-    """Count the runs before each plane, and list them if there is room."""
+def _find_spans(numbers: Array, counts: Array, spans: Array) -> None:
+    """Count the spans before each plane, and list them if there is room."""
     count = 0
     for k in range(numbers.shape[0]):
         for j in range(numbers.shape[1] - 3 if k < numbers.shape[0] - 3 else 0):
@@ -83,34 +83,34 @@ def _find_runs(numbers: Array, counts: Array, runs: Array) -> None:
             for i in range(numbers.shape[2] - 3):
                 length = length + 1 if _has_tetrahedron(numbers, k, j, i) else 0
                 count += length == 1
-                if length and len(runs):
-                    runs[count - 1, _COUNT] = length
+                if length and len(spans):
+                    spans[count - 1, _COUNT] = length
                     for n in range(_COUNT if length == 1 else 0):
-                        runs[count - 1, n] = _number(numbers, k, j, i, n)
+                        spans[count - 1, n] = _number(numbers, k, j, i, n)
         counts[k + 1] = count
 
 
 @jit
-def add_bending(form: Array, runs: Array, values: Array, forces: Array) -> None:
+def add_bending(form: Array, spans: Array, values: Array, forces: Array) -> None:
     """Add the energy's matrix times `values` to `forces`."""
     sums = stack_floats(_PADDED)
-    for run in runs:
-        for step in range(run[_COUNT]):
+    for span in spans:
+        for step in range(span[_COUNT]):
             for n in range(_PADDED):
                 sums[n] = 0.0
             # The form is blind to a constant. Leaving it out keeps float32's digits for the rest.
-            base = values[unsigned(run[0] + step)]
+            base = values[unsigned(span[0] + step)]
             for node in range(1, _COUNT):
-                value = values[unsigned(run[node] + step)] - base
+                value = values[unsigned(span[node] + step)] - base
                 for n in range(_PADDED):
                     sums[n] += form[node * _PADDED + n] * value
             for node in range(_COUNT):
-                forces[unsigned(run[node] + step)] += sums[node]
+                forces[unsigned(span[node] + step)] += sums[node]
 
 
 @jit
-def add_bending_diagonal(form: Array, runs: Array, diagonal: Array) -> None:
-    for run in runs:
+def add_bending_diagonal(form: Array, spans: Array, diagonal: Array) -> None:
+    for span in spans:
         for node in range(_COUNT):
-            for step in range(run[_COUNT]):
-                diagonal[run[node] + step] += form[node * _PADDED + node]
+            for step in range(span[_COUNT]):
+                diagonal[span[node] + step] += form[node * _PADDED + node]

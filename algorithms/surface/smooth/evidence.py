@@ -8,9 +8,22 @@ import numpy as np
 from ....core.arrays import Array, unit
 from ....core.structure import Structure
 from ....core.threads import parallel_map
-from ...interpolation.classic import excess
+from ...interpolation.classic import minus_level
 from ...interpolation.distance import euclidean_distance
 from ...interpolation.images import blurred, slopes
+
+# An outline's direction is the gradient of its distance transform, clipped to this many pixels so
+# that other outlines have no say, and blurred by this many to hide the staircase.
+_DIRECTION_REACH, _DIRECTION_SIGMA = 3, 0.8
+
+# Across a one-pixel wall that gradient cancels. Below this slope the pixel step is used instead.
+_LEAST_SLOPE = 0.05
+
+# An outline of random direction crosses 4 / pi pixel edges per pixel of length.
+_LENGTH_PER_CROSSING = 0.8
+
+# In pixels. A mask says only that the outline passes between two centres. Gray values say where.
+_MASK_TOLERANCE, _GRAY_TOLERANCE = 0.5, 0.2
 
 
 class Evidence(NamedTuple):
@@ -20,8 +33,8 @@ class Evidence(NamedTuple):
     spans: the step from the outside pixel to the inside one.
     inwards: across the outline within its slice, a unit vector.
     across: the slice's unit normal.
-    areas: the share of the surface that the point stands for.
-    play: how far along its span the true outline may lie from it.
+    areas: the fraction of the surface that the point stands for.
+    tolerance: how far along its span the true outline may lie from it.
     pixels, sides: places of pixels clear of any outline, and +1 if inside or -1 if outside.
     """
 
@@ -30,7 +43,7 @@ class Evidence(NamedTuple):
     inwards: Array
     across: Array
     areas: Array
-    play: Array
+    tolerance: Array
     pixels: Array
     sides: Array
 
@@ -54,9 +67,11 @@ def evidence_of(
     areas = thicknesses * lengths.mean() * lengths[0] / volume.spacing[1]
 
     def of_slice(k: int) -> tuple[Array, ...]:
-        image = excess(stack, k)
+        image = minus_level(stack, k)
         distance = euclidean_distance(image, (1.0, 1.0))
-        by_row, by_column = slopes(blurred(np.clip(distance, -3, 3), 0.8))
+        by_row, by_column = slopes(
+            blurred(np.clip(distance, -_DIRECTION_REACH, _DIRECTION_REACH), _DIRECTION_SIGMA)
+        )
         outline, spans, inwards = [], [], []
         for axis, step in enumerate(np.eye(2, dtype=np.int64)):
             first = np.argwhere(np.diff(mask[k], axis=axis))
@@ -64,7 +79,7 @@ def evidence_of(
             outline.append(first + (image[a] / (image[a] - image[b]))[:, None] * step)
             spans.append(np.where(mask[k][b], 1, -1)[:, None] * step)
             slope = np.column_stack((by_row[a] + by_row[b], by_column[a] + by_column[b]))
-            agrees = np.sum(slope * spans[-1], axis=1, keepdims=True) > 0.05
+            agrees = np.sum(slope * spans[-1], axis=1, keepdims=True) > _LEAST_SLOPE
             inwards.append(np.where(agrees, slope, spans[-1]))
         coarse = (slice(None, None, stride),) * 2
         changes = (mask[max(k - 1, 0) : k + 2][:, *coarse] != mask[k][coarse]).any(axis=0)
@@ -76,8 +91,8 @@ def evidence_of(
             np.concatenate(spans) @ axes,
             unit(np.concatenate(inwards) / lengths**2 @ axes),
             np.tile(unit(np.cross(*axes)), (len(found), 1)),
-            np.full(len(found), 0.8 * areas[k]),
-            np.full(len(found), 0.5 if stack.is_mask else 0.2),
+            np.full(len(found), _LENGTH_PER_CROSSING * areas[k]),
+            np.full(len(found), _MASK_TOLERANCE if stack.is_mask else _GRAY_TOLERANCE),
             to_places(np.insert(clear, 0, k, axis=1).astype(np.float64)),
             np.where(mask[k][*clear.T], 1, -1),
         )

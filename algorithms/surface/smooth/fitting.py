@@ -7,29 +7,29 @@ from scipy.ndimage import gaussian_filter
 
 from ....core.arrays import Array, unit
 from ....core.progress import track
-from .band import band_around
-from .bending import Bending, bending_of, strain
+from .bending import Bending, bending_of, bending_residual
+from .control_grid import ControlGrid
 from .evidence import Evidence
-from .nodes import Nodes
+from .narrow_band import narrow_band
 from .solver import (
     Conditions,
-    Probes,
+    SplineSamples,
     conditions_at,
-    probes_at,
+    conjugate_gradient,
     read,
-    solve,
+    samples_at,
 )
 
 _ROUNDS, _STEPS = 4, 50
 
-# Against bending: an outline's hold per area and node volume, its slope's share of that, a clear
-# pixel's on the wrong side, and the faint pull towards the first guess's distances.
-_HOLD = 1.3
-_SLOPE_SHARE = 0.2
-_SIDE_HOLD = 1.0
+# Weights against bending: an outline's per area and node volume, its slope's relative to that, a
+# clear pixel's on the wrong side, and the faint pull towards the first guess's distances.
+_OUTLINE_WEIGHT = 1.3
+_SLOPE_WEIGHT = 0.2
+_SIDE_WEIGHT = 1.0
 _PRIOR = 3e-6
 
-# A point missed by more than its play is held up to this much harder, each round and in all.
+# A point missed by more than its tolerance is weighted up to this much more, each round and in all.
 _TIGHTENING, _TIGHTEST = 6.0, 100.0
 
 # A clear pixel that was on the wrong side is held this far on the right one.
@@ -48,54 +48,58 @@ class Fit(NamedTuple):
     trust: Array
 
 
-def fitted(nodes: Nodes, guess: Array, evidence: Evidence, smoothness: float, *, scans: int) -> Fit:
+def fitted(
+    nodes: ControlGrid, guess: Array, evidence: Evidence, smoothness: float, *, scans: int
+) -> Fit:
     """guess: a field with the right signs at the nodes. The surface stays in the band round it."""
     outline, pixels = (
         (each - nodes.low) / nodes.steps for each in (evidence.outline, evidence.pixels)
     )
     seeds = np.clip(np.round(outline).astype(np.int64), 0, np.subtract(nodes.shape, 1))
-    band = band_around(guess, seeds, nodes.steps, nodes.half_width)
+    band = narrow_band(guess, seeds, nodes.steps, nodes.half_width)
     solved, bending = band.numbers >= 0, bending_of(band.numbers, nodes.steps)
     (on_outline, used), (on_pixels, near) = (
-        probes_at(band.numbers, each) for each in (outline, pixels)
+        samples_at(band.numbers, each) for each in (outline, pixels)
     )
     evidence = evidence.only(used, near)
 
     solution = prior = band.distances[solved]
-    holds, held = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)
+    weights, active = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)
     for done in track(range(_ROUNDS if len(used) else 0), "Fitting"):
         values, per_node = read(on_outline, solution)
         gradients = per_node / nodes.steps
         if done:
             missed = _missed(evidence, values, gradients)
-            holds = np.minimum(
-                holds * np.clip((missed / max(smoothness, 1)) ** 2, 1, _TIGHTENING), _TIGHTEST
+            weights = np.minimum(
+                weights * np.clip((missed / max(smoothness, 1)) ** 2, 1, _TIGHTENING), _TIGHTEST
             )
-            least = _CLEARANCE * held + min(1 - smoothness, 0)
-            held = evidence.sides * read(on_pixels, solution)[0] < least
-        weights = evidence.areas * _HOLD / nodes.steps[1] ** 3 / smoothness**4
+            least = _CLEARANCE * active + min(1 - smoothness, 0)
+            active = evidence.sides * read(on_pixels, solution)[0] < least
+        base = evidence.areas * _OUTLINE_WEIGHT / nodes.steps[1] ** 3 / smoothness**4
         directions = _inwards(evidence, gradients) / nodes.steps
         parts = (
-            conditions_at(
-                on_outline, 0 * weights, weights * holds, directions, weights * _SLOPE_SHARE
+            conditions_at(on_outline, 0 * base, base * weights, directions, base * _SLOPE_WEIGHT),
+            _keep_to_sides(
+                SplineSamples(*(each[active] for each in on_pixels)), evidence.sides[active]
             ),
-            _keep_to_sides(Probes(*(each[held] for each in on_pixels)), evidence.sides[held]),
         )
         conditions = Conditions(*map(np.concatenate, zip(*parts, strict=True)))
-        solution = solve(bending, conditions, prior, _PRIOR * nodes.steps.prod(), solution, _STEPS)
+        solution = conjugate_gradient(
+            bending, conditions, prior, _PRIOR * nodes.steps.prod(), solution, _STEPS
+        )
 
     trust = _trust(solved, bending, solution, _DOUBTFUL_STRAIN * scans)
     # At the band's rim nothing holds the field, so there it must keep the sign that it had.
-    astray = (np.abs(prior) > nodes.half_width - nodes.steps.max()) & (solution * prior <= 0)
-    band.distances[solved] = np.where(astray, 0.1 * prior, solution)
+    sign_flipped = (np.abs(prior) > nodes.half_width - nodes.steps.max()) & (solution * prior <= 0)
+    band.distances[solved] = np.where(sign_flipped, 0.1 * prior, solution)
     return Fit(band.distances, trust)
 
 
 def _missed(evidence: Evidence, values: Array, gradients: Array) -> Array:
-    """How far the surface passes from each outline point, as a multiple of the point's play."""
+    """How far the surface passes from each outline point, as a multiple of its tolerance."""
     rise = np.maximum(np.sum(gradients * evidence.spans, axis=1), 0)
     return np.abs(values) / (
-        evidence.play * (rise + 0.1 * np.linalg.norm(gradients, axis=1)) + 1e-6
+        evidence.tolerance * (rise + 0.1 * np.linalg.norm(gradients, axis=1)) + 1e-6
     )
 
 
@@ -108,14 +112,14 @@ def _inwards(evidence: Evidence, gradients: Array) -> Array:
     return unit(lean * evidence.across + np.maximum(level, 0.15) * evidence.inwards)
 
 
-def _keep_to_sides(probes: Probes, sides: Array) -> Conditions:
+def _keep_to_sides(samples: SplineSamples, sides: Array) -> Conditions:
     nothing = np.zeros((len(sides), 3))
     return conditions_at(
-        probes, _CLEARANCE * sides, _SIDE_HOLD * np.abs(sides), nothing, nothing[:, 0]
+        samples, _CLEARANCE * sides, _SIDE_WEIGHT * np.abs(sides), nothing, nothing[:, 0]
     )
 
 
 def _trust(solved: Array, bending: Bending, solution: Array, doubtful: float) -> Array:
     strains = np.zeros(solved.shape, dtype=np.float32)
-    strains[solved] = strain(bending, solution)
+    strains[solved] = bending_residual(bending, solution)
     return 1 / (1 + np.square(np.square(gaussian_filter(strains, 1.2, truncate=2) / doubtful)))

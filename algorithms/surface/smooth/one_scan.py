@@ -18,9 +18,9 @@ from ...interpolation.positions import (
     thick_first,
 )
 from ..marching_cubes import marching_cubes
+from .control_grid import control_grid
 from .evidence import evidence_of
 from .fitting import fitted
-from .nodes import nodes_for
 
 
 def smooth(stack: Structure, *, smoothness: float = 1.0) -> Mesh:
@@ -46,7 +46,7 @@ def smooth(stack: Structure, *, smoothness: float = 1.0) -> Mesh:
         ),
     ]
     gap = float(np.quantile(scan.geometry.gaps, 0.75, method="lower")) / pixel
-    nodes = nodes_for(
+    nodes = control_grid(
         np.array([a[0] for a in axes]), np.array([a[-1] for a in axes]), gap, one_stack=True
     )
 

@@ -1,4 +1,4 @@
-"""Least bending plus weighted conditions at points, by conjugate gradients."""
+"""The normal equations of bending plus weighted conditions at points, solved matrix-free."""
 
 from typing import NamedTuple
 
@@ -10,12 +10,13 @@ from ....core.jit import inline, jit
 from ....core.threads import parallel_map, split, thread_count
 from ....core.vectors import Vec, along, dot, get
 from .bending import Bending, add_bending, add_bending_diagonal
+from .control_grid import quadratic_basis
 
 # With fewer unknowns, handing work to other threads costs more than it saves.
 _WORTH_THREADS = 150_000
 
 
-class Probes(NamedTuple):
+class SplineSamples(NamedTuple):
     """Points at which the spline is read.
 
     rows: (n, 9) int32, the number of the first of three nodes in each of the 3 x 3 rows around it.
@@ -34,27 +35,27 @@ class Conditions(NamedTuple):
 
     rows: Array
     terms: Array
-    goals: Array
+    rhs: Array
 
 
 def conditions_at(
-    probes: Probes, targets: Array, holds: Array, directions: Array, slope_holds: Array
+    samples: SplineSamples, targets: Array, weights: Array, directions: Array, slope_weights: Array
 ) -> Conditions:
     """f is drawn to `targets`, and its slope along `directions` (per node) to 1."""
-    roots = np.sqrt(np.column_stack((holds, slope_holds)))
+    roots = np.sqrt(np.column_stack((weights, slope_weights)))
     terms = np.empty((len(targets), 2, 27), dtype=np.float32)
-    _fill_terms(probes.offsets, roots[:, 0].copy(), directions * roots[:, 1:], terms)
+    _fill_terms(samples.offsets, roots[:, 0].copy(), directions * roots[:, 1:], terms)
     roots[:, 0] *= targets
-    return Conditions(probes.rows, terms, roots.astype(np.float32))
+    return Conditions(samples.rows, terms, roots.astype(np.float32))
 
 
-def probes_at(numbers: Array, places: Array) -> tuple[Probes, Array]:
+def samples_at(numbers: Array, places: Array) -> tuple[SplineSamples, Array]:
     """Probes for those of the (n, 3) places, in nodes, that lie well within the band, and which."""
     nearest = np.round(places).astype(np.int64)
     rows = np.empty((len(places), 9), dtype=np.int32)
     _find_rows(numbers, nearest, rows)
     usable = np.flatnonzero(rows[:, 0] >= 0)
-    return Probes(rows[usable], (places - nearest)[usable].astype(np.float32)), usable
+    return SplineSamples(rows[usable], (places - nearest)[usable].astype(np.float32)), usable
 
 
 @jit
@@ -71,51 +72,54 @@ def _find_rows(numbers: Array, nearest: Array, rows: Array) -> None:
             rows[n, 0] = -1
 
 
-def read(probes: Probes, coefficients: Array) -> tuple[Array, Array]:
+def read(samples: SplineSamples, coefficients: Array) -> tuple[Array, Array]:
     """The field, and its (n, 3) gradient per node."""
-    found = np.empty((len(probes.rows), 4), dtype=np.float32)
-    _read_all(probes, coefficients, found)
+    found = np.empty((len(samples.rows), 4), dtype=np.float32)
+    _read_all(samples, coefficients, found)
     return found[:, 0], found[:, 1:]
 
 
-def solve(
+def conjugate_gradient(
     bending: Bending,
     conditions: Conditions,
     prior: Array,
-    stiffness: float,
+    prior_weight: float,
     start: Array,
     steps: int,
 ) -> Array:
-    """The coefficients after `steps` iterations from `start`. `stiffness` draws them to `prior`."""
-    diagonal = np.full_like(start, stiffness)
-    add_bending_diagonal(bending.form, bending.runs, diagonal)
+    """The conjugate gradient method with a Jacobi preconditioner: `steps` iterations from `start`.
+
+    prior_weight: of the Tikhonov term that draws the coefficients to `prior`.
+    """
+    diagonal = np.full_like(start, prior_weight)
+    add_bending_diagonal(bending.form, bending.spans, diagonal)
     _add_conditions_diagonal(conditions, diagonal)
-    residual = np.float32(stiffness) * prior - _times_matrix(
-        bending, conditions, stiffness, start, 1.0
+    residual = np.float32(prior_weight) * prior - _matrix_product(
+        bending, conditions, prior_weight, start, 1.0
     )
     solution, direction = start.copy(), residual / diagonal
-    fit = _dot(residual, direction)
+    rho = _dot(residual, direction)
     for _ in range(steps):
-        push = _times_matrix(bending, conditions, stiffness, direction, 0.0)
-        if (curvature := _dot(direction, push)) <= 1e-20:
+        product = _matrix_product(bending, conditions, prior_weight, direction, 0.0)
+        if (curvature := _dot(direction, product)) <= 1e-20:
             break
-        fit = _advance(fit / curvature, fit, push, diagonal, solution, residual, direction)
+        rho = _advance(rho / curvature, rho, product, diagonal, solution, residual, direction)
     return solution
 
 
-def _times_matrix(
-    bending: Bending, conditions: Conditions, stiffness: float, values: Array, goal: float
+def _matrix_product(
+    bending: Bending, conditions: Conditions, prior_weight: float, values: Array, rhs_factor: float
 ) -> Array:
-    """The system's matrix times `values`, less `goal` times the conditions' right-hand side."""
-    forces = values * np.float32(stiffness)
+    """The system's matrix times `values`, less `rhs_factor` times the right-hand side."""
+    forces = values * np.float32(prior_weight)
     pulls, slabs = np.zeros_like(values), bending.slabs
     threads = thread_count() if len(values) > _WORTH_THREADS else 1
 
     def work(job: range | None) -> None:
         if job is None:
-            _add_conditions(conditions, values, goal, pulls)
+            _add_conditions(conditions, values, rhs_factor, pulls)
         for slab in job or ():
-            add_bending(bending.form, bending.runs[slabs[slab] : slabs[slab + 1]], values, forces)
+            add_bending(bending.form, bending.spans[slabs[slab] : slabs[slab + 1]], values, forces)
 
     for parity in 0, 1:
         own = range(parity, len(slabs) - 1, 2)
@@ -136,50 +140,44 @@ def _dot(a: Array, b: Array) -> float:
 
 @jit
 def _advance(
-    length: float,
-    fit: float,
-    push: Array,
+    alpha: float,
+    rho: float,
+    product: Array,
     diagonal: Array,
     solution: Array,
     residual: Array,
     direction: Array,
 ) -> float:
-    step = np.float32(length)
+    step = np.float32(alpha)
     for n in range(len(solution)):
         solution[n] += step * direction[n]
-        residual[n] -= step * push[n]
-        push[n] = residual[n] / diagonal[n]
-    new_fit = _dot(residual, push)
-    carried = np.float32(new_fit / fit)
+        residual[n] -= step * product[n]
+        product[n] = residual[n] / diagonal[n]
+    next_rho = _dot(residual, product)
+    beta = np.float32(next_rho / rho)
     for n in range(len(solution)):
-        direction[n] = push[n] + carried * direction[n]
-    return new_fit
-
-
-@inline
-def _basis(t: float, node: int) -> tuple[float, float]:
-    """The weight of one of three nodes at an offset from the middle one, and its slope."""
-    if node == 1:
-        return 0.75 - t * t, -2.0 * t
-    side = t + 0.5 * (node - 1)
-    return 0.5 * side * side, side
+        direction[n] = product[n] + beta * direction[n]
+    return next_rho
 
 
 @inline
 def _term(offsets: Array, node: int) -> tuple[float, Vec]:
-    """The same for one of 27 nodes in space."""
-    (a, da), (b, db) = _basis(offsets[0], node // 9), _basis(offsets[1], node // 3 % 3)
-    c, dc = _basis(offsets[2], node % 3)
+    """The weight of one of the 27 nodes around a sample, and its gradient."""
+    (a, da), (b, db) = (
+        quadratic_basis(offsets[0], node // 9),
+        quadratic_basis(offsets[1], node // 3 % 3),
+    )
+    c, dc = quadratic_basis(offsets[2], node % 3)
     return a * b * c, (da * b * c, a * db * c, a * b * dc)
 
 
 @jit
-def _read_all(probes: Probes, values: Array, found: Array) -> None:
+def _read_all(samples: SplineSamples, values: Array, found: Array) -> None:
     for n in range(len(found)):
         total, gradient = 0.0, (0.0, 0.0, 0.0)
         for node in range(27):
-            weight, slope = _term(probes.offsets[n], node)
-            value = values[probes.rows[n, node // 3] + node % 3]
+            weight, slope = _term(samples.offsets[n], node)
+            value = values[samples.rows[n, node // 3] + node % 3]
             total, gradient = total + weight * value, along(gradient, slope, value)
         found[n, 0] = total
         found[n, 1], found[n, 2], found[n, 3] = gradient
@@ -194,7 +192,9 @@ def _fill_terms(offsets: Array, roots: Array, directions: Array, terms: Array) -
 
 
 @jit
-def _add_conditions(conditions: Conditions, values: Array, goal: float, forces: Array) -> None:
+def _add_conditions(
+    conditions: Conditions, values: Array, rhs_factor: float, forces: Array
+) -> None:
     for n in range(len(conditions.rows)):
         rows, by_value, by_slope = (
             conditions.rows[n],
@@ -202,8 +202,8 @@ def _add_conditions(conditions: Conditions, values: Array, goal: float, forces: 
             conditions.terms[n, 1],
         )
         first, second = (
-            np.float32(-goal * conditions.goals[n, 0]),
-            np.float32(-goal * conditions.goals[n, 1]),
+            np.float32(-rhs_factor * conditions.rhs[n, 0]),
+            np.float32(-rhs_factor * conditions.rhs[n, 1]),
         )
         for row in range(9):
             at, term = rows[row], 3 * row

@@ -12,7 +12,7 @@ from ....core.jit import jit
 _EARLIER = np.array(list(product((-1, 0, 1), repeat=3))[:13])
 
 
-class Band(NamedTuple):
+class NarrowBand(NamedTuple):
     """distances: float32 on the whole grid, signed, and no further from zero than the half-width.
     numbers: int32 on the whole grid; each band node's number in C order, else -1.
     """
@@ -21,7 +21,7 @@ class Band(NamedTuple):
     numbers: Array
 
 
-def band_around(field: Array, seeds: Array, steps: Array, half_width: float) -> Band:
+def narrow_band(field: Array, seeds: Array, steps: Array, half_width: float) -> NarrowBand:
     """Around the zero level of `field`, and around (n, 3) nodes that an outline passes.
 
     The seeds keep a speck that slips between the nodes.
@@ -31,13 +31,13 @@ def band_around(field: Array, seeds: Array, steps: Array, half_width: float) -> 
     _mark_crossings(field, steps, distances)
     lengths = np.linalg.norm(_EARLIER * steps, axis=1).astype(np.float32)
     for flip in 1, -1:
-        _spread(distances, flip * _EARLIER, lengths, flip)
+        _chamfer_pass(distances, flip * _EARLIER, lengths, flip)
     near = distances < half_width
     for axis in range(3):
         np.moveaxis(near, axis, 0)[[0, -1]] = False
     numbers = np.full(field.shape, -1, dtype=np.int32)
     numbers[near] = np.arange(np.count_nonzero(near))
-    return Band(np.copysign(distances, field, out=distances), numbers)
+    return NarrowBand(np.copysign(distances, field, out=distances), numbers)
 
 
 @jit
@@ -48,13 +48,13 @@ def _mark_crossings(field: Array, steps: Array, distances: Array) -> None:
                 here = field[k, j, i]
                 for axis, (a, b, c) in enumerate(((k - 1, j, i), (k, j - 1, i), (k, j, i - 1))):
                     if (here >= 0) != (field[a, b, c] >= 0):
-                        share = here / (here - field[a, b, c])
-                        distances[k, j, i] = min(distances[k, j, i], share * steps[axis])
-                        distances[a, b, c] = min(distances[a, b, c], (1 - share) * steps[axis])
+                        fraction = here / (here - field[a, b, c])
+                        distances[k, j, i] = min(distances[k, j, i], fraction * steps[axis])
+                        distances[a, b, c] = min(distances[a, b, c], (1 - fraction) * steps[axis])
 
 
 @jit
-def _spread(distances: Array, offsets: Array, lengths: Array, way: int) -> None:
+def _chamfer_pass(distances: Array, offsets: Array, lengths: Array, way: int) -> None:
     """One pass of a chamfer transform, forwards or backwards through the array."""
     planes, rows, columns = distances.shape
     for nth_plane in range(1, planes - 1):

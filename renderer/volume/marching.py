@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.segmentation.presets import without_equipment
-from ..core.arrays import Array, kernel_samples
-from ..core.jit import inline, jit
-from ..core.lattice import Lattice, lattice_of, sample_gradient, sample_value
-from ..core.threads import parallel_ranges
-from ..core.vectors import Vec, along, dot, get, length, normalized, put, scale
-from ..core.volume import Volume
-from .runs import Runs, nth_run, ray_in_run, runs_of
-from .scene import Scene
-from .shading import reflected_light
+from ...algorithms.segmentation.presets import without_equipment
+from ...core.arrays import Array, kernel_samples
+from ...core.jit import inline, jit
+from ...core.lattice import Lattice, lattice_of, sample_gradient, sample_value
+from ...core.threads import parallel_ranges
+from ...core.vectors import Vec, along, dot, get, length, normalized, put, scale
+from ...core.volume import Volume
+from ..affine_blocks import AffineBlocks, affine_blocks, nth_block, ray_in_block
+from ..bricks import brick_of, brick_ranges, steps_in_brick
+from ..scene import Scene
+from ..shading import reflected_light
+from ..view import Hits, View, no_hits, pixel_ray, uncut_depths
 from .transfer import (
     Transfer,
     TransferTable,
@@ -26,9 +28,7 @@ from .transfer import (
     transfer_table,
     window_range,
 )
-from .view import Hits, View, no_hits, pixel_ray, uncut_depths
 
-_BRICK = 8
 _OPAQUE = 0.995
 
 
@@ -37,7 +37,7 @@ class _Medium(NamedTuple):
 
     values: Array
     lattice: Lattice
-    runs: Runs
+    blocks: AffineBlocks
     bricks: Array
     stride_mm: float
 
@@ -115,71 +115,32 @@ def _is_ct(scan: Volume) -> bool:
 
 def _medium(stack: Volume, summarise: Callable[[Array, Array], Array]) -> _Medium:
     values = kernel_samples(stack.data)
-    ranges = np.empty((2, *(size // _BRICK + 1 for size in values.shape)))
-    parallel_ranges(lambda a, b: _brick_ranges(values, ranges, a, b), ranges.shape[1])
-    bricks = summarise(ranges[0], ranges[1]).astype(np.float64)
-    return _Medium(values, lattice_of(stack), runs_of(stack), bricks, min(stack.spacing) / 2)
-
-
-@jit
-def _brick_ranges(values: Array, ranges: Array, start: int, stop: int) -> None:
-    """The lowest and highest value of each brick, with the voxels that close its far sides."""
-    for bk in range(start, stop):
-        for bj in range(ranges.shape[2]):
-            for bi in range(ranges.shape[3]):
-                k, j, i = bk * _BRICK, bj * _BRICK, bi * _BRICK
-                lowest, highest = np.inf, -np.inf
-                brick = values[
-                    max(k - 1, 0) : k + _BRICK,
-                    max(j - 1, 0) : j + _BRICK,
-                    max(i - 1, 0) : i + _BRICK,
-                ]
-                for image in brick:
-                    for row in image:
-                        for value in row:
-                            lowest, highest = min(lowest, value * 1.0), max(highest, value * 1.0)
-                ranges[0, bk, bj, bi], ranges[1, bk, bj, bi] = lowest, highest
-
-
-@inline
-def _brick_of(coordinate: float) -> int:
-    """Bricks are counted in cells, of which the first lies before voxel 0."""
-    return int(coordinate + 1.0) // _BRICK
-
-
-@inline
-def _steps_in_brick(index: Vec, stride: Vec) -> int:
-    """How many strides, one at least, lead out of the brick that `index` lies in."""
-    steps = np.inf
-    for axis in range(3):
-        if stride[axis] != 0.0:
-            wall = (_brick_of(index[axis]) + (stride[axis] > 0.0)) * _BRICK - 1.0
-            steps = min(steps, (wall - index[axis]) / stride[axis])
-    return max(math.ceil(steps), 1)
+    bricks = summarise(*brick_ranges(values)).astype(np.float64)
+    return _Medium(values, lattice_of(stack), affine_blocks(stack), bricks, min(stack.spacing) / 2)
 
 
 @jit
 def _project(
     medium: _Medium, view: View, brightest: Array, hits: Hits, top: int, bottom: int
 ) -> None:
-    runs = medium.runs
+    blocks = medium.blocks
     for row in range(top, bottom):
         for column in range(view.width):
             start, step = pixel_ray(view, row, column)
             near, far = uncut_depths(view, start, step)
             stride = medium.stride_mm / length(step)
-            for run in range(len(runs.anchors)):
-                first, pace, enter, leave = ray_in_run(runs, run, start, step, near, far)
+            for block in range(len(blocks.anchors)):
+                first, direction, enter, leave = ray_in_block(blocks, block, start, step, near, far)
                 if not enter <= leave:
                     continue
                 n = math.ceil(enter / stride)
                 while n * stride <= leave:
-                    k, j, i = index = along(first, pace, n * stride)
+                    k, j, i = index = along(first, direction, n * stride)
                     if (
-                        medium.bricks[_brick_of(k), _brick_of(j), _brick_of(i)]
+                        medium.bricks[brick_of(k), brick_of(j), brick_of(i)]
                         <= brightest[row, column]
                     ):
-                        n += _steps_in_brick(index, scale(pace, stride))
+                        n += steps_in_brick(index, scale(direction, stride))
                         continue
                     value = sample_value(medium.values, k, j, i)
                     if value > brightest[row, column]:
@@ -200,24 +161,24 @@ def _composite(
     bottom: int,
 ) -> None:
     """light: per pixel, the red, green, blue and opacity so far, and the greatest single gain."""
-    runs = medium.runs
+    blocks = medium.blocks
     for row in range(top, bottom):
         for column in range(view.width):
             start, step = pixel_ray(view, row, column)
-            if (dot(step, runs.normal) >= 0.0) != upwards:
+            if (dot(step, blocks.normal) >= 0.0) != upwards:
                 continue
             near, far = uncut_depths(view, start, step)
             stride, pixel = medium.stride_mm / length(step), light[row, column]
-            for nth in range(len(runs.anchors)):
-                run = nth_run(runs, step, nth)
-                first, pace, enter, leave = ray_in_run(runs, run, start, step, near, far)
+            for nth in range(len(blocks.anchors)):
+                block = nth_block(blocks, step, nth)
+                first, direction, enter, leave = ray_in_block(blocks, block, start, step, near, far)
                 if not enter <= leave:
                     continue
                 n = math.ceil(enter / stride)
                 while n * stride < leave and pixel[3] < _OPAQUE:
-                    k, j, i = index = along(first, pace, n * stride)
-                    if not medium.bricks[_brick_of(k), _brick_of(j), _brick_of(i)]:
-                        n += _steps_in_brick(index, scale(pace, stride))
+                    k, j, i = index = along(first, direction, n * stride)
+                    if not medium.bricks[brick_of(k), brick_of(j), brick_of(i)]:
+                        n += steps_in_brick(index, scale(direction, stride))
                         continue
                     gain, normal = _add_sample(medium, table, view, index, pixel)
                     if gain > pixel[4]:
@@ -240,10 +201,10 @@ def _add_sample(
     if dot(gradient, gradient) > 0.0:
         normal = normalized(scale(gradient, -1.0))
     facing = scale(normal, -1.0) if dot(normal, view.forward) > 0.0 else normal
-    diffuse, glint = reflected_light(view, facing)
+    diffuse, specular = reflected_light(view, facing)
     gain = (1.0 - pixel[3]) * (1.0 - (1.0 - table.rows[entry, 3]) ** medium.stride_mm)
     color = get(table.rows, entry)
     for channel in range(3):
-        pixel[channel] += gain * (color[channel] * (0.1 + 0.9 * diffuse) + glint)
+        pixel[channel] += gain * (color[channel] * (0.1 + 0.9 * diffuse) + specular)
     pixel[3] += gain
     return gain, normal

@@ -1,37 +1,37 @@
-"""The surface where trilinear values reach a level, for the ray caster and dividing cubes."""
+"""The isosurface of trilinearly interpolated values, for the ray caster and dividing cubes."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.surface.shading_field import shading_field
-from ..core.arrays import Array, kernel_samples
-from ..core.intrinsics.lanes import Lanes, convert, true_lanes, where
-from ..core.intrinsics.memory import gather_records, gather_runs
-from ..core.jit import inline
-from ..core.lattice import Lattice, lattice_of, sample_gradient
-from ..core.structure import Structure
-from ..core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
-from .view import View
+from ...algorithms.surface.shading_field import shading_field
+from ...core.arrays import Array, kernel_samples
+from ...core.intrinsics.lanes import Lanes, convert, true_lanes, where
+from ...core.intrinsics.memory import gather_consecutive, gather_records
+from ...core.jit import inline
+from ...core.lattice import Lattice, lattice_of, sample_gradient
+from ...core.structure import Structure
+from ...core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
+from ..view import View
 
 
-class LevelSurface(NamedTuple):
+class Isosurface(NamedTuple):
     values: Array
     level: float
     shading: Array
     lattice: Lattice
 
 
-def level_surface(stack: Structure) -> LevelSurface:
+def isosurface_of(stack: Structure) -> Isosurface:
     volume = stack.volume
-    return LevelSurface(
+    return Isosurface(
         kernel_samples(volume.data), float(stack.level), shading_field(stack), lattice_of(volume)
     )
 
 
 @inline
-def outward_normal(surface: LevelSurface, view: View, index: Vec, rim: float) -> Vec:
+def outward_normal(surface: Isosurface, view: View, index: Vec, rim: float) -> Vec:
     """The unit normal at a point of the surface. Within `rim` of the scan's edge, the cap's."""
     lattice, (slices, rows, columns) = surface.lattice, surface.values.shape
     k, j, i = index
@@ -48,7 +48,7 @@ def outward_normal(surface: LevelSurface, view: View, index: Vec, rim: float) ->
 
 
 @inline
-def inner_normals(surface: LevelSurface, index: Vec, wanted: Lanes) -> tuple[Vec, Lanes]:
+def inner_normals(surface: Isosurface, index: Vec, wanted: Lanes) -> tuple[Vec, Lanes]:
     """`outward_normal` for float32 lanes, and which of the `wanted` ones it has been found for.
 
     The others lie in a cell at the scan's border, or have a gradient that float32 cannot hold.
@@ -82,14 +82,14 @@ def inner_normals(surface: LevelSurface, index: Vec, wanted: Lanes) -> tuple[Vec
 
 @inline
 def _four(array: Array, first: Lanes, offset: int) -> tuple[Lanes, ...]:
-    a, b, c, d = gather_runs(array, first, offset, 4)
+    a, b, c, d = gather_consecutive(array, first, offset, 4)
     return (*in_single((a, b, c)), convert(d, np.float32))
 
 
 @inline
-def _between(a: Lanes, b: Lanes, c: Lanes, d: Lanes, share: Lanes) -> tuple[Lanes, Lanes]:
-    """Of four values in a line: the value and the slope a share of the way from b to c."""
-    return b + (c - b) * share, 0.5 * ((c - a) + ((d - b) - (c - a)) * share)
+def _between(a: Lanes, b: Lanes, c: Lanes, d: Lanes, fraction: Lanes) -> tuple[Lanes, Lanes]:
+    """Of four values in a line: the value and the slope a fraction of the way from b to c."""
+    return b + (c - b) * fraction, 0.5 * ((c - a) + ((d - b) - (c - a)) * fraction)
 
 
 @inline

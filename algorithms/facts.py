@@ -1,16 +1,18 @@
 """What `tomosurf info` finds out about a scan, and how it words it. No patient is named."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.interpolation.positions import thick_first
-from ..algorithms.segmentation.labels import labels_in
 from ..core.text import some_of
 from ..core.volume import TimeSeries, Volume, unmeasured
 from ..formats.arrays import Scan, first_frame
+from .interpolation.positions import thick_first
+from .segmentation.labels import labels_in
 
 _KINDS = {"gray": "gray values", "mask": "a mask", "labels": "a label map"}
 
@@ -52,8 +54,10 @@ def _irregularities(volume: Volume) -> Iterator[str]:
             "are stacked (gantry tilt). Each is placed where it lies, so results are not skewed."
         )
     if not geometry.is_regular:
-        runs = [(gap, len(list(same))) for gap, same in groupby(f"{g:.3g}" for g in geometry.gaps)]
-        listed = some_of((f"{count} of {gap} mm" for gap, count in runs), 6)
+        repeats = [
+            (gap, len(list(same))) for gap, same in groupby(f"{g:.3g}" for g in geometry.gaps)
+        ]
+        listed = some_of((f"{count} of {gap} mm" for gap, count in repeats), 6)
         yield (
             f"The slices are unevenly placed, with these gaps in turn: {listed}. They are kept "
             "exactly. NIfTI and NRRD cannot hold them until they are interpolated."

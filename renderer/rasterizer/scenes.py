@@ -6,12 +6,12 @@ from functools import reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array, finite_array
-from ..core.errors import InputError, choose
-from ..core.mesh import Mesh, Points, checked, join
-from .rasterizer import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
-from .scene import Scene
-from .view import Hits, View
+from ...core.arrays import Array, finite_array
+from ...core.errors import InputError, choose
+from ...core.mesh import Mesh, Points, checked, join
+from ..scene import Scene
+from ..view import Hits, View
+from .drawing import FLAT, PER_VERTEX, Triangles, draw_points, rasterize
 
 _SHADINGS = {"smooth": PER_VERTEX, "flat": FLAT}
 _NO_VALUE = (128, 128, 128, 255)
@@ -73,7 +73,7 @@ def mapped_colors(
         low, high = finite_array(value_range, (2,), "value_range")
     if colormap not in matplotlib.colormaps:
         raise InputError(f"matplotlib has no color map {colormap!r}. Try 'viridis' or 'coolwarm'.")
-    shares = (np.where(known, numbers, low) - low) / (high - low or 1)
-    colors: Array = matplotlib.colormaps[colormap](np.clip(shares, 0, 1), bytes=True)
+    fractions = (np.where(known, numbers, low) - low) / (high - low or 1)
+    colors: Array = matplotlib.colormaps[colormap](np.clip(fractions, 0, 1), bytes=True)
     colors[~known] = _NO_VALUE
     return colors

@@ -1,9 +1,15 @@
-"""The first point at which each ray meets a level surface.
+"""Object-order isosurface ray casting: the first point at which each ray meets the isosurface.
 
-Rays do not march. The cells that the surface passes through are taken from front to back, in
-bricks, and each meets the rays of the few pixels that it covers.
-Empty space then costs nothing, a hidden brick little, and sixteen rays share one cell's values.
+Rays do not march. The cells that the isosurface crosses are taken from front to back, in bricks,
+and each is intersected with the rays of the few pixels that it covers. Empty space then costs
+nothing, a hidden brick is dropped by occlusion culling, and sixteen rays share one cell's values.
 Each hit is solved within its cell, which leaves no rings and misses no thin sheet.
+
+The work narrows in three steps, and at each a SIMD lane stands for something smaller:
+
+    _cast         16 bricks   project their boxes; cull those that are off the strip or hidden
+    _cast_cells   16 cells    project their boxes; load their trilinear coefficients
+    _cast_block   16 rays     4 x 4 pixels against one cell: slab test, then the cubic's root
 """
 
 import math
@@ -12,8 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.intrinsics.lanes import (
+from ...core.arrays import Array
+from ...core.intrinsics.lanes import (
     LANES,
     Lanes,
     Lists,
@@ -22,32 +28,33 @@ from ..core.intrinsics.lanes import (
     lane_numbers,
     true_lanes,
 )
-from ..core.intrinsics.memory import BLOCK, block_pixels, load, load_records
-from ..core.intrinsics.scalars import lowest_one, prefetch, unsigned
-from ..core.jit import inline, jit
-from ..core.structure import Structure
-from ..core.threads import parallel_map, split, thread_count
-from ..core.vectors import Vec, add, along, get, in_single, scale
-from .bands import (
+from ...core.intrinsics.memory import BLOCK, block_pixels, load, load_records
+from ...core.intrinsics.scalars import lowest_one, prefetch, unsigned
+from ...core.jit import inline, jit
+from ...core.structure import Structure
+from ...core.threads import parallel_map, split, thread_count
+from ...core.vectors import Vec, add, along, get, in_single, scale
+from ..affine_blocks import affine_blocks
+from ..bricks import BRICK
+from ..view import Hits, View, depth_scale
+from .caps import draw_caps
+from .intersection import Index, cell_terms, cell_walls, first_crossing, slab_test
+from .isosurface import Isosurface, isosurface_of
+from .strips import (
     FAR,
     NEAR,
-    Band,
     Rectangle,
+    Strip,
     block,
     finish,
     is_open,
-    new_band,
+    new_strip,
     record,
     touches,
 )
-from .bricks import BRICK, Bricks, Placed, bricks_of, list_cells, placed
-from .caps import draw_caps
-from .cell_hits import Index, cell_terms, cell_walls, first_crossing, passage
-from .level_surface import LevelSurface, level_surface
-from .runs import runs_of
-from .view import Hits, View, depth_scale
+from .surface_bricks import BricksInView, SurfaceBricks, bricks_in_view, list_cells, surface_bricks
 
-_PIXELS_IN_A_BAND = 2**18
+_PIXELS_IN_A_STRIP = 2**18
 
 
 class _Cells(NamedTuple):
@@ -70,20 +77,24 @@ class _Cells(NamedTuple):
 
 def ray_caster(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
-    surface, runs, bricks = level_surface(stack), runs_of(stack.volume), bricks_of(stack)
+    surface, blocks, bricks = (
+        isosurface_of(stack),
+        affine_blocks(stack.volume),
+        surface_bricks(stack),
+    )
 
     def cast(view: View, hits: Hits) -> None:
-        seen = placed(bricks, surface.lattice, view)
+        seen = bricks_in_view(bricks, surface.lattice, view)
         if seen.is_opened:
-            draw_caps(surface, runs, view, hits)
+            draw_caps(surface, blocks, view, hits)
 
         def draw(rows: tuple[int, int]) -> None:
-            band = new_band(view, hits, *rows, is_opened=seen.is_opened)
-            _cast(surface, bricks, seen, view, np.zeros(BRICK**2, np.int32), band)
-            finish(band, surface, view, hits)
+            strip = new_strip(view, hits, *rows, is_opened=seen.is_opened)
+            _cast(surface, bricks, seen, view, np.zeros(BRICK**2, np.int32), strip)
+            finish(strip, surface, view, hits)
 
-        # A brick is gone through for each band that it touches, so they are few.
-        count = max(4 * thread_count(), view.width * view.height // _PIXELS_IN_A_BAND)
+        # A brick is gone through for each strip that it touches, so they are few.
+        count = max(4 * thread_count(), view.width * view.height // _PIXELS_IN_A_STRIP)
         parallel_map(draw, split(view.height, count), "Casting rays")
 
     return cast
@@ -91,20 +102,25 @@ def ray_caster(stack: Structure) -> Callable[[View, Hits], None]:
 
 @jit
 def _cast(
-    surface: LevelSurface, bricks: Bricks, seen: Placed, view: View, listed: Array, band: Band
+    surface: Isosurface,
+    bricks: SurfaceBricks,
+    seen: BricksInView,
+    view: View,
+    listed: Array,
+    strip: Strip,
 ) -> None:
     """Here a lane is a brick."""
     for first in range(0, len(seen.order), LANES):
         centres = load_records(seen.centres, 3 * first, 3)
-        rectangles = _on_screen(view, centres, load_records(seen.reaches, 3 * first, 3))
-        chosen = true_lanes(touches(band, rectangles) & (lane_numbers() < len(seen.order) - first))
+        rectangles = _on_screen(view, centres, load_records(seen.half_sizes, 3 * first, 3))
+        chosen = true_lanes(touches(strip, rectangles) & (lane_numbers() < len(seen.order) - first))
         left, right, top, bottom = as_lists(rectangles)
         while chosen:
             n = lowest_one(chosen)
             chosen &= chosen - 1
-            nearest = seen.centres[first + n, 2] - seen.reaches[first + n, 2]
-            if is_open(band, (left[n], right[n], top[n], bottom[n]), nearest):
-                _cast_brick(surface, bricks, seen.order[first + n], seen, view, listed, band)
+            nearest = seen.centres[first + n, 2] - seen.half_sizes[first + n, 2]
+            if is_open(strip, (left[n], right[n], top[n], bottom[n]), nearest):
+                _cast_brick(surface, bricks, seen.order[first + n], seen, view, listed, strip)
 
 
 @inline
@@ -129,13 +145,13 @@ def _span(middle: Lanes, reach: Lanes, zooms: tuple[Lanes, Lanes], size: int) ->
 
 @inline
 def _cast_brick(
-    surface: LevelSurface,
-    bricks: Bricks,
+    surface: Isosurface,
+    bricks: SurfaceBricks,
     brick: int,
-    seen: Placed,
+    seen: BricksInView,
     view: View,
     listed: Array,
-    band: Band,
+    strip: Strip,
 ) -> None:
     (k, j, i), (_, rows, columns) = bricks.firsts[brick], surface.values.shape
     # Ask for all of its voxels at once. One by one, each would be a wait for memory.
@@ -149,12 +165,12 @@ def _cast_brick(
         for start in range(0, count, LANES):
             places = load(listed, start)
             index = k + (nth ^ flip_k), j + (places >> 3), i + (places & 7)
-            _cast_cells(surface, seen, view, index, count - start, band)
+            _cast_cells(surface, seen, view, index, count - start, strip)
 
 
 @inline
 def _cast_cells(
-    surface: LevelSurface, seen: Placed, view: View, index: Index, count: int, band: Band
+    surface: Isosurface, seen: BricksInView, view: View, index: Index, count: int, strip: Strip
 ) -> None:
     """Here a lane is a cell, and `count` of them are in use."""
     k, j, i = index
@@ -162,7 +178,7 @@ def _cast_cells(
     centres = along(get(layer, 0), seen.row_step, convert(j, np.float64))
     centres = along(centres, seen.column_step, convert(i, np.float64))
     rectangles = left, _, top, _ = _on_screen(view, centres, get(layer, 1))
-    chosen = true_lanes(touches(band, rectangles) & (lane_numbers() < count))
+    chosen = true_lanes(touches(strip, rectangles) & (lane_numbers() < count))
     if not chosen:
         return
     pitch = depth_scale(view, centres[2]) * (1.0 / view.zoom)
@@ -184,12 +200,12 @@ def _cast_cells(
         chosen &= chosen - 1
         first_x, last_x, first_y, last_y = _nth(cells.rectangles, n)
         nearest = cells.rays[3][n] - np.float32(layer[1, 2])
-        x, y = first_x + 0, max(first_y, band.top)
-        while y <= min(last_y, band.bottom - 1):
+        x, y = first_x + 0, max(first_y, strip.top)
+        while y <= min(last_y, strip.bottom - 1):
             wanted = (columns <= last_x - x) & (rows <= last_y - y)
-            wanted &= block(band, FAR, y, x) >= nearest
+            wanted &= block(strip, FAR, y, x) >= nearest
             if true_lanes(wanted):
-                _cast_block(cells, n, view, seen.is_opened, wanted, y, x, band)
+                _cast_block(cells, n, view, seen.is_opened, wanted, y, x, strip)
             x, y = (first_x + 0, y + BLOCK) if x + BLOCK > last_x else (x + BLOCK, y)
 
 
@@ -200,27 +216,33 @@ def _nth(lists: Lists, n: int) -> tuple[Any, Any, Any, Any]:
 
 @inline
 def _cast_block(
-    cells: _Cells, n: int, view: View, is_opened: bool, wanted: Lanes, y: int, x: int, band: Band
+    cells: _Cells, n: int, view: View, is_opened: bool, wanted: Lanes, y: int, x: int, strip: Strip
 ) -> None:
     """Here a lane is a ray. Depths count from the nth cell's centre, and places within the cell."""
     (left, _, top, _), (across, down, pitch, depth) = _nth(cells.rectangles, n), _nth(cells.rays, n)
     rows, columns = block_pixels(np.float32)
     start = along((0.5, 0.5, 0.5), cells.per_x, across + (columns + (x - left)) * pitch)
-    start, pace = along(start, cells.per_y, down + (rows + (y - top)) * pitch), cells.per_z
+    start, direction = along(start, cells.per_y, down + (rows + (y - top)) * pitch), cells.per_z
     if view.perspective:
-        pace = along(pace, cells.per_x, (columns + (x - (view.width - 1) / 2)) * (1 / view.zoom))
-        pace = along(pace, cells.per_y, (rows + (y - (view.height - 1) / 2)) * (1 / view.zoom))
+        direction = along(
+            direction, cells.per_x, (columns + (x - (view.width - 1) / 2)) * (1 / view.zoom)
+        )
+        direction = along(
+            direction, cells.per_y, (rows + (y - (view.height - 1) / 2)) * (1 / view.zoom)
+        )
 
-    enter, leave = passage(cells.walls, n, start, pace)
+    enter, leave = slab_test(cells.walls, n, start, direction)
     if is_opened:
-        enter = max(enter, block(band, NEAR, y, x) - depth)
-    far = block(band, FAR, y, x)
+        enter = max(enter, block(strip, NEAR, y, x) - depth)
+    far = block(strip, FAR, y, x)
     wanted &= (enter <= leave) & (enter + depth < far)
     if not true_lanes(wanted):
         return
-    chord = scale(pace, leave - enter)
-    share = first_crossing(cells.terms, n, along(start, pace, enter), chord, wanted)
-    if true_lanes(share <= 1.0):
-        found, (k, j, i) = enter + share * (leave - enter), cells.indices
-        hit = (share <= 1.0) & (found + depth < far)
-        record(band, y, x, hit, found + depth, add(along(start, pace, found), (k[n], j[n], i[n])))
+    chord = scale(direction, leave - enter)
+    fraction = first_crossing(cells.terms, n, along(start, direction, enter), chord, wanted)
+    if true_lanes(fraction <= 1.0):
+        found, (k, j, i) = enter + fraction * (leave - enter), cells.indices
+        hit = (fraction <= 1.0) & (found + depth < far)
+        record(
+            strip, y, x, hit, found + depth, add(along(start, direction, found), (k[n], j[n], i[n]))
+        )

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
-from ..core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from ..core.intrinsics.memory import gather_records, load, store, store_records
-from ..core.jit import inline, jit
-from ..core.mesh import Points
-from ..core.threads import parallel_ranges
-from ..core.vectors import (
+from ...core.arrays import Array, frozen
+from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from ...core.intrinsics.memory import gather_records, load, store, store_records
+from ...core.jit import inline, jit
+from ...core.mesh import Points
+from ...core.threads import parallel_ranges
+from ...core.vectors import (
     Vec,
     along,
     cross,
@@ -24,8 +24,7 @@ from ..core.vectors import (
     scale,
     sub,
 )
-from .scan_conversion import NOTHING, nearest_triangles
-from .view import (
+from ..view import (
     Hits,
     View,
     is_cut_away,
@@ -34,6 +33,7 @@ from .view import (
     to_camera,
     to_pixel,
 )
+from .scan_conversion import NOTHING, visibility_buffers
 
 # What the rows of `Triangles.normals` belong to. With none, each triangle's plane gives its normal.
 PER_VERTEX, PER_FACE, FLAT = 0, 1, 2
@@ -62,7 +62,7 @@ def rasterize(triangles: Triangles, view: View, *, closed: bool = False) -> Hits
     )
     hits = no_hits(view, colors[0] if len(colors) == 1 else None)
     if len(faces):
-        buffers = nearest_triangles(triangles.vertices, triangles.faces, view, closed)
+        buffers = visibility_buffers(triangles.vertices, triangles.faces, view, closed)
         parallel_ranges(lambda a, b: _resolve(triangles, view, buffers, hits, a, b), view.height)
     return hits
 
@@ -164,8 +164,8 @@ def _barycentric(offset: Vec, step: Vec, ab: Vec, ac: Vec) -> tuple[Lanes, Lanes
     area = dot(ab, across)
     u = where(area == 0.0, 1 / 3, max(dot(offset, across) / area, 0.0))
     v = where(area == 0.0, 1 / 3, max(dot(step, cross(offset, ab)) / area, 0.0))
-    excess = max(u + v, 1.0)
-    return u / excess, v / excess
+    total = max(u + v, 1.0)
+    return u / total, v / total
 
 
 def draw_points(points: Points, colors: Array, side: float, view: View) -> Hits:

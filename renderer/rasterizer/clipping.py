@@ -1,11 +1,15 @@
-"""Vertices on the screen in fixed point, and the clipping of triangles that do not fit there."""
+"""Vertices on the screen in fixed point, and the clipping of triangles that do not fit there.
+
+Near-plane clipping keeps what lies behind the eye out of the perspective divide. The four sides
+are clipped at a wide guard band, not at the picture's edge, so that few triangles need it.
+"""
 
 import math
 
 import numpy as np
 
-from ..core.arrays import Array, frozen, prefix_sum
-from ..core.intrinsics.lanes import (
+from ...core.arrays import Array, frozen, prefix_sum
+from ...core.intrinsics.lanes import (
     LANES,
     Lanes,
     convert,
@@ -14,11 +18,11 @@ from ..core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from ..core.intrinsics.memory import load_records, store_records
-from ..core.jit import inline, jit
-from ..core.threads import parallel_ranges
-from ..core.vectors import Vec, get, in_double, mix, put
-from .view import View, depth_scale, to_camera, to_pixel
+from ...core.intrinsics.memory import load_records, store_records
+from ...core.jit import inline, jit
+from ...core.threads import parallel_ranges
+from ...core.vectors import Vec, get, in_double, mix, put
+from ..view import View, depth_scale, to_camera, to_pixel
 
 #: The bits of a coordinate that lie below the pixel.
 BITS = 8
@@ -40,10 +44,10 @@ def snap_vertices(vertices: Array, view: View) -> tuple[Array, bool]:
     The key grows with depth and is linear across the screen: z, or in perspective -1 / z.
     """
     snapped = np.empty(vertices.shape, dtype=np.int32)
-    strays = parallel_ranges(
+    needs_clipping = parallel_ranges(
         lambda a, b: _snap_world(vertices[a:b], view, snapped[a:b]), len(vertices), grain=4096
     )
-    return snapped, any(strays)
+    return snapped, any(needs_clipping)
 
 
 def clipped_triangles(
@@ -81,7 +85,7 @@ def _snap(view: View, point: Vec) -> tuple[Lanes, Lanes, Lanes]:
 
 
 @inline
-def _rooms(view: View, point: Vec) -> tuple[float, float, float, float, float]:
+def _clip_plane_distances(view: View, point: Vec) -> tuple[float, float, float, float, float]:
     """How far a point lies inside the near plane, and inside each side of the guard band."""
     x, y, z = point
     reach = _GUARD_BAND / view.zoom * depth_scale(view, z)
@@ -90,17 +94,17 @@ def _rooms(view: View, point: Vec) -> tuple[float, float, float, float, float]:
 
 @jit
 def _snap_world(vertices: Array, view: View, snapped: Array) -> bool:
-    strays = False
+    needs_clipping = False
     for first in range(0, len(vertices), LANES):
         point = to_camera(view, in_double(load_records(vertices, 3 * first, 3)))
         column, row, key = _snap(view, point)
-        for room in _rooms(view, point):
-            column = where(room < 0.0, NEEDS_CLIPPING, column)
-        strays |= (
+        for distance in _clip_plane_distances(view, point):
+            column = where(distance < 0.0, NEEDS_CLIPPING, column)
+        needs_clipping |= (
             true_lanes((column == NEEDS_CLIPPING) & (lane_numbers() < len(vertices) - first)) != 0
         )
         store_records(snapped, 3 * first, (column, row, key))
-    return strays
+    return needs_clipping
 
 
 @jit
@@ -122,8 +126,10 @@ def _list_crossing(
             continue
         outside = (1 << _PLANES) - 1
         for vertex in a, b, c:
-            for plane, room in enumerate(_rooms(view, to_camera(view, get(vertices, vertex)))):
-                outside &= ~((room >= 0.0) << plane)
+            for plane, distance in enumerate(
+                _clip_plane_distances(view, to_camera(view, get(vertices, vertex)))
+            ):
+                outside &= ~((distance >= 0.0) << plane)
         numbers[count] = face
         count += outside == 0
     return count
@@ -150,15 +156,18 @@ def _clip(view: View, plane: int, polygon: Array, count: int, clipped: Array) ->
     kept = 0
     for corner in range(count):
         a, b = get(polygon, corner), get(polygon, (corner + 1) % count)
-        room_a, room_b = _rooms(view, a)[plane], _rooms(view, b)[plane]
-        if room_a >= 0.0 and kept < len(clipped):
+        distance_a, distance_b = (
+            _clip_plane_distances(view, a)[plane],
+            _clip_plane_distances(view, b)[plane],
+        )
+        if distance_a >= 0.0 and kept < len(clipped):
             put(clipped, kept, a)
             kept += 1
-        if (room_a >= 0.0) != (room_b >= 0.0) and kept < len(clipped):
+        if (distance_a >= 0.0) != (distance_b >= 0.0) and kept < len(clipped):
             # Always from the inner end, so that the edge's other triangle gets the same bits.
-            if room_a < 0.0:
-                a, b, room_a, room_b = b, a, room_b, room_a
-            x, y, z = mix(a, b, room_a / (room_a - room_b))
+            if distance_a < 0.0:
+                a, b, distance_a, distance_b = b, a, distance_b, distance_a
+            x, y, z = mix(a, b, distance_a / (distance_a - distance_b))
             put(clipped, kept, (x, y, max(z, view.near)))
             kept += 1
     return kept

@@ -12,19 +12,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.surface.bit_rows import pack_bits, surface_cell_bits
-from ..core.arrays import Array
-from ..core.intrinsics.scalars import lowest_one
-from ..core.jit import inline, jit
-from ..core.lattice import world_point
-from ..core.structure import Structure
-from ..core.threads import parallel_map, parallel_ranges, split
-from ..core.vectors import Vec, add, along, get, put, scale, sub
-from .caps import draw_caps
-from .level_surface import LevelSurface, level_surface, outward_normal
-from .runs import runs_of
-from .scan_conversion import buffer_count
-from .view import (
+from ...algorithms.surface.bit_rows import pack_bits, surface_cell_bits
+from ...core.arrays import Array
+from ...core.intrinsics.scalars import lowest_one
+from ...core.jit import inline, jit
+from ...core.lattice import world_point
+from ...core.structure import Structure
+from ...core.threads import parallel_map, parallel_ranges, split
+from ...core.vectors import Vec, add, along, get, put, scale, sub
+from ..affine_blocks import affine_blocks
+from ..rasterizer.scan_conversion import buffer_count
+from ..view import (
     Hits,
     View,
     depth_scale,
@@ -33,6 +31,8 @@ from .view import (
     to_camera,
     to_pixel,
 )
+from .caps import draw_caps
+from .isosurface import Isosurface, isosurface_of, outward_normal
 
 # A box that spans more pixels than this is halved first, so that parts off the screen are dropped.
 _LARGEST_BOX = 32.0
@@ -62,11 +62,11 @@ class _Canvas(NamedTuple):
 
 def dividing_cubes(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
-    surface, cells = level_surface(stack), surface_cell_bits(pack_bits(stack))
-    runs = runs_of(stack.volume)
+    surface, cells = isosurface_of(stack), surface_cell_bits(pack_bits(stack))
+    blocks = affine_blocks(stack.volume)
 
     def draw(view: View, hits: Hits) -> None:
-        draw_caps(surface, runs, view, hits)
+        draw_caps(surface, blocks, view, hits)
 
         def draw_slab(piece: tuple[int, int]) -> _Canvas:
             canvas = _Canvas(hits.depth.copy(), np.empty_like(hits.normals))
@@ -85,7 +85,7 @@ def dividing_cubes(stack: Structure) -> Callable[[View, Hits], None]:
 
 @jit
 def _draw_cells(
-    surface: LevelSurface,
+    surface: Isosurface,
     cells: Array,
     view: View,
     boxes: Array,
@@ -104,7 +104,7 @@ def _draw_cells(
 
 
 @inline
-def _corners(surface: LevelSurface, k: int, j: int, i: int) -> Corners:
+def _corners(surface: Isosurface, k: int, j: int, i: int) -> Corners:
     """The values above the level around the cell from voxel [k, j, i]. Borders repeat."""
     values, level = surface.values, surface.level
     k0, k1 = max(k, 0), min(k + 1, values.shape[0] - 1)
@@ -123,7 +123,7 @@ def _corners(surface: LevelSurface, k: int, j: int, i: int) -> Corners:
 
 
 @inline
-def _cell(surface: LevelSurface, view: View, k: int, j: int, i: int) -> _Cell:
+def _cell(surface: Isosurface, view: View, k: int, j: int, i: int) -> _Cell:
     """Corners beyond the scan mirror their neighbours, which puts the cap half a step out."""
     slices, rows, columns = surface.values.shape
     beyond = 0x0F * (k < 0) | 0xF0 * (k == slices - 1) | 0x33 * (j < 0) | 0xCC * (j == rows - 1)
@@ -280,7 +280,7 @@ def _draw_point(cell: _Cell, view: View, within: Vec, canvas: _Canvas) -> None:
 
 @jit
 def _keep_nearer(
-    surface: LevelSurface, view: View, canvas: _Canvas, hits: Hits, top: int, bottom: int
+    surface: Isosurface, view: View, canvas: _Canvas, hits: Hits, top: int, bottom: int
 ) -> None:
     for row in range(top, bottom):
         for column in range(view.width):

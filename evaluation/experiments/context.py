@@ -16,7 +16,7 @@ from ...core.pictures import Picture
 from ...core.structure import Structure
 from ...core.text import printable, without_paths
 from ...phantoms import Phantom, Scanner
-from ..entrants import Entrants
+from ..methods_under_test import MethodsUnderTest
 from ..results import Row
 
 T = TypeVar("T")
@@ -48,7 +48,7 @@ class Figure(NamedTuple):
 
 
 @dataclass
-class Bench:
+class RunContext:
     """One subject's turn.
 
     every: each n for which every nth slice is kept.
@@ -57,7 +57,7 @@ class Bench:
     """
 
     subject: str
-    entrants: Entrants
+    under_test: MethodsUnderTest
     every: tuple[int, ...]
     gaps: tuple[float, ...]
     pixel: float

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.intrinsics.lanes import (
+from ...core.arrays import Array
+from ...core.intrinsics.lanes import (
     LANES,
     Lanes,
     as_lists,
@@ -22,7 +22,7 @@ from ..core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from ..core.intrinsics.memory import (
+from ...core.intrinsics.memory import (
     BLOCK,
     block_pixels,
     gather_records,
@@ -31,12 +31,12 @@ from ..core.intrinsics.memory import (
     load_records,
     store_block,
 )
-from ..core.intrinsics.scalars import lowest_one
-from ..core.jit import inline, jit
-from ..core.threads import parallel_map, split, thread_count
-from ..core.vectors import Vec, cross, either, in_double, in_single, sub
-from .snapping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
-from .view import View
+from ...core.intrinsics.scalars import lowest_one
+from ...core.jit import inline, jit
+from ...core.threads import parallel_map, split, thread_count
+from ...core.vectors import Vec, cross, either, in_double, in_single, sub
+from ..view import View
+from .clipping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
 
 #: What a z-buffer holds where there is no triangle. Its lower half, the face number, reads as -1.
 NOTHING = np.iinfo(np.int64).max
@@ -51,7 +51,7 @@ _PIXEL = 1 << BITS
 _Cut = tuple[float, float, float, float]
 
 
-class _Ramp(NamedTuple):
+class _LinearFunction(NamedTuple):
     """For each of 16 triangles, a linear function on a block: its value at the first pixel, and
     its change from one column and from one row to the next."""
 
@@ -60,7 +60,7 @@ class _Ramp(NamedTuple):
     per_row: Lanes
 
 
-def nearest_triangles(vertices: Array, faces: Array, view: View, closed: bool) -> Array:
+def visibility_buffers(vertices: Array, faces: Array, view: View, closed: bool) -> Array:
     """(buffers, height + 3, width + 3) int64 z-buffers, each for a part of the faces.
 
     An entry has a depth key in its upper half and a face number in its lower. So the least one at
@@ -149,7 +149,7 @@ def _twice_area(a: Vec, b: Vec, c: Vec) -> float:
 
 
 @inline
-def _edge(a: Vec, b: Vec, corner: Vec) -> _Ramp:
+def _edge(a: Vec, b: Vec, corner: Vec) -> _LinearFunction:
     """int32, not negative for pixels on the inner side of the clockwise edge from a to b.
 
     A pixel exactly on an edge belongs to the triangle whose top or left edge it is.
@@ -160,16 +160,16 @@ def _edge(a: Vec, b: Vec, corner: Vec) -> _Ramp:
     # Whole numbers are added from here on, so the fraction cannot change a sign. Nor can holding
     # the value to a size that no block can bring back to zero.
     value = min(max(value, -_LARGEST_EDGE_VALUE), _LARGEST_EDGE_VALUE)
-    return _Ramp(math.floor(value), -down, across)
+    return _LinearFunction(math.floor(value), -down, across)
 
 
 @inline
-def _keys(a: Vec, b: Vec, c: Vec, corner: Vec) -> _Ramp:
+def _keys(a: Vec, b: Vec, c: Vec, corner: Vec) -> _LinearFunction:
     """float32, from the plane through three corners."""
     x, y, z = cross(sub(b, a), sub(c, a))
     per_column, per_row = x * (-1.0 / z), y * (-1.0 / z)
     first = a[2] + per_column * (corner[0] - a[0]) + per_row * (corner[1] - a[1])
-    return _Ramp(*in_single((first, per_column, per_row)))
+    return _LinearFunction(*in_single((first, per_column, per_row)))
 
 
 @inline
@@ -177,8 +177,8 @@ def _fill(
     chosen: int,
     x: Lanes,
     y: Lanes,
-    edges: tuple[_Ramp, _Ramp, _Ramp],
-    keys: _Ramp,
+    edges: tuple[_LinearFunction, _LinearFunction, _LinearFunction],
+    keys: _LinearFunction,
     owners: Lanes,
     cut: _Cut,
     buffer: Array,
@@ -203,8 +203,8 @@ def _fill(
 
 
 @inline
-def _on_block(ramps: _Ramp, n: int, pixels: tuple[Lanes, Lanes]) -> Lanes:
-    return ramps[0][n] + ramps[1][n] * pixels[1] + ramps[2][n] * pixels[0]
+def _on_block(functions: _LinearFunction, n: int, pixels: tuple[Lanes, Lanes]) -> Lanes:
+    return functions[0][n] + functions[1][n] * pixels[1] + functions[2][n] * pixels[0]
 
 
 @inline

@@ -11,7 +11,7 @@ from .images import blurred, slopes, warped
 
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)
-_SIGHT = 3.0  # Distances are squashed at this, so that far pixels have no say.
+_SIGHT = 3.0  # Distances are soft-clipped at this, so that far pixels have no say.
 _WINDOW = 4.0
 _OUTLIER = 1.5
 
@@ -19,16 +19,16 @@ _OUTLIER = 1.5
 _DAMPING, _PERSISTENCE = 0.1, 0.9
 
 
-def squashed(values: Array, scale: float) -> Array:
+def soft_clipped(values: Array, scale: float) -> Array:
     """Unchanged near zero, and never beyond `scale`."""
     return np.float32(scale) * np.tanh(values / np.float32(scale))
 
 
-def motion_between(lower: Array, upper: Array) -> Array:
+def optical_flow(lower: Array, upper: Array) -> Array:
     """(2, rows, columns) float32, at the pixels midway, from two distances in pixels."""
     for stride in _STRIDES:
         a, b = (
-            squashed(blurred(np.clip(each[::stride, ::stride], -99, 99) / stride, 0.7), _SIGHT)
+            soft_clipped(blurred(np.clip(each[::stride, ::stride], -99, 99) / stride, 0.7), _SIGHT)
             for each in (lower, upper)
         )
         if stride == _STRIDES[0]:

@@ -40,7 +40,7 @@ Mesher = Callable[[Structure], Mesh]
 _BEFORE_CUBES = ("shape-cubic", "guided")
 
 
-class Entrants:
+class MethodsUnderTest:
     """All of Tomosurf's methods, or only those that `specs` names, and the outside ones in it.
 
     fingerprint: changes when an outside method's source file does.
@@ -72,14 +72,14 @@ class Entrants:
                 del table[name]
         digest = hashlib.sha256()
         for function in (_resolve(spec) for spec in specs if spec not in own):
-            self._enter(function)
+            self._add(function)
             with suppress(TypeError, OSError):
                 digest.update(
                     Path(inspect.getfile(getattr(function, "func", function))).read_bytes()
                 )
         self.fingerprint = digest.hexdigest()
 
-    def _enter(self, function: Callable[..., Any]) -> None:
+    def _add(self, function: Callable[..., Any]) -> None:
         name = name_of(function)
         if name in {*INTERPOLATIONS, *SURFACES, *self.interpolators, *self.meshers}:
             raise InputError(f"Two methods are called {name!r}. Rename one.")

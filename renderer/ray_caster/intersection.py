@@ -1,17 +1,17 @@
-"""Where sixteen rays meet the surface within one cell. Places are shares of the cell's edges."""
+"""Where sixteen rays meet the surface within one cell. Places are fractions of the cell's edges."""
 
 import math
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
-from ..core.intrinsics.memory import gather_runs
-from ..core.jit import inline
-from ..core.vectors import Vec, in_single, scale
-from .level_surface import LevelSurface
+from ...core.arrays import Array
+from ...core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
+from ...core.intrinsics.memory import gather_consecutive
+from ...core.jit import inline
+from ...core.vectors import Vec, in_single, scale
+from .isosurface import Isosurface
 
-# Neighbouring cells overlap by this share, so that rounding lets no ray slip between them.
+# Neighbouring cells overlap by this fraction, so that rounding lets no ray slip between them.
 _OVERLAP = 1e-5
 
 # A sheet whose values just equal the level is touched, not crossed. Rounding must not lose it.
@@ -24,7 +24,7 @@ _Cubic = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inline
-def cell_walls(surface: LevelSurface, cells: Index) -> tuple[Lanes, ...]:
+def cell_walls(surface: Isosurface, cells: Index) -> tuple[Lanes, ...]:
     """Where each cell begins and ends along each axis. The scan's edge halves a cell."""
     (k, j, i), (slices, rows, columns) = cells, surface.values.shape
     return (*_walls(convert(k, np.int32), slices), *_walls(j, rows), *_walls(i, columns))
@@ -37,7 +37,7 @@ def _walls(cell: Lanes, size: int) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def cell_terms(surface: LevelSurface, cells: Index) -> tuple[Lanes, ...]:
+def cell_terms(surface: Isosurface, cells: Index) -> tuple[Lanes, ...]:
     """The value above the level at (w, v, u), as the factors of 1, u, v, uv, w, wu, wv and wuv.
 
     They are scaled to a size of about one, so that no unit of value is too much for float32.
@@ -63,21 +63,21 @@ def _ends(cell: Lanes, size: int) -> tuple[Lanes, Lanes]:
 
 @inline
 def _in_slice(image: Array, pixels: tuple[Lanes, ...], level: float) -> tuple[Lanes, ...]:
-    a = convert(gather_runs(image, pixels[0], 0, 1)[0], np.float64)
-    b = convert(gather_runs(image, pixels[1], 0, 1)[0], np.float64)
-    c = convert(gather_runs(image, pixels[2], 0, 1)[0], np.float64)
-    d = convert(gather_runs(image, pixels[3], 0, 1)[0], np.float64)
+    a = convert(gather_consecutive(image, pixels[0], 0, 1)[0], np.float64)
+    b = convert(gather_consecutive(image, pixels[1], 0, 1)[0], np.float64)
+    c = convert(gather_consecutive(image, pixels[2], 0, 1)[0], np.float64)
+    d = convert(gather_consecutive(image, pixels[3], 0, 1)[0], np.float64)
     return a - level, b - a, c - a, (d - c) - (b - a)
 
 
 @inline
-def passage(walls: Lists, n: int, start: Vec, pace: Vec) -> tuple[Lanes, Lanes]:
+def slab_test(walls: Lists, n: int, start: Vec, direction: Vec) -> tuple[Lanes, Lanes]:
     """The t at which rays `start + t * pace` enter and leave the nth cell."""
     enter, leave = convert(-np.inf, np.float32), convert(np.inf, np.float32)
     for axis in range(3):
-        per_share = 1.0 / pace[axis]
-        a = (walls[2 * axis][n] - start[axis]) * per_share
-        b = (walls[2 * axis + 1][n] - start[axis]) * per_share
+        inverse = 1.0 / direction[axis]
+        a = (walls[2 * axis][n] - start[axis]) * inverse
+        b = (walls[2 * axis + 1][n] - start[axis]) * inverse
         enter, leave = max(enter, min(a, b)), min(leave, max(a, b))
     return enter, leave
 
@@ -104,8 +104,10 @@ def first_crossing(terms: Lists, n: int, start: Vec, chord: Vec, wanted: Lanes) 
         is_short = value < 0.0
         low, low_value = where(is_short, middle, low), where(is_short, value, low_value)
         high, high_value = where(is_short, high, middle), where(is_short, high_value, value)
-    share = where(cubic[0] >= 0.0, 0.0, low + (high - low) * low_value / (low_value - high_value))
-    return where(wanted, share, np.inf)
+    fraction = where(
+        cubic[0] >= 0.0, 0.0, low + (high - low) * low_value / (low_value - high_value)
+    )
+    return where(wanted, fraction, np.inf)
 
 
 @inline

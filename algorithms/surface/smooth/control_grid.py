@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.jit import jit
+from ....core.jit import inline, jit
 from ....core.limits import check_limit
 
 # Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver greatly.
@@ -14,7 +14,7 @@ _FINEST, _COARSEST_IN_PLANE = 1.5, 4.0
 _BAND_IN_NODES = 3.3
 
 
-class Nodes(NamedTuple):
+class ControlGrid(NamedTuple):
     """Node [k, j, i] lies at `low + (k, j, i) * steps`."""
 
     low: Array
@@ -46,21 +46,36 @@ class Nodes(NamedTuple):
         return sample
 
 
-def nodes_for(low: Array, high: Array, gap: float, *, one_stack: bool) -> Nodes:
+def control_grid(low: Array, high: Array, gap: float, *, one_stack: bool) -> ControlGrid:
     """Two nodes to a gap, over a box of places. Several stacks get the same step every way."""
     in_plane = float(np.clip(gap / 2, _FINEST, _COARSEST_IN_PLANE))
     steps = np.array((max(gap / 2, _FINEST) if one_stack else in_plane, in_plane, in_plane))
     shape = np.ceil((high - low) / steps) + 9
     check_limit("voxels", shape.prod(), "The smooth field")
-    return Nodes(low - 4 * steps, steps, tuple(shape.astype(int)))
+    return ControlGrid(low - 4 * steps, steps, tuple(shape.astype(int)))
+
+
+@inline
+def quadratic_basis(t: float, node: int) -> tuple[float, float]:
+    """The quadratic B-spline of one of three nodes at offset t from the middle one; its slope."""
+    if node == 1:
+        return 0.75 - t * t, -2.0 * t
+    side = t + 0.5 * (node - 1)
+    return 0.5 * side * side, side
 
 
 def _weights(places: Array) -> tuple[Array, Array]:
     """For places counted in nodes: the first of three nodes, and (n, 3) weights on them."""
-    nearest = np.round(places)
-    t = places - nearest
-    weights = np.column_stack(((0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2))
-    return nearest.astype(np.int64) - 1, weights.astype(np.float32)
+    nearest, weights = np.round(places), np.empty((len(places), 3), dtype=np.float32)
+    _fill_weights(places - nearest, weights)
+    return nearest.astype(np.int64) - 1, weights
+
+
+@jit
+def _fill_weights(offsets: Array, weights: Array) -> None:
+    for n in range(len(offsets)):
+        for node in range(3):
+            weights[n, node] = quadratic_basis(offsets[n], node)[0]
 
 
 @jit

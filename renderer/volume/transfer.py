@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, finite_array
-from ..core.colors import as_rgb
-from ..core.errors import InputError, choose
-from ..core.volume import Volume
-from .scene import Color
+from ...core.arrays import Array, finite_array
+from ...core.colors import as_rgb
+from ...core.errors import InputError, choose
+from ...core.volume import Volume
+from ..scene import Color
 
 #: A CT preset's name, or (centre, width).
 Window = str | tuple[float, float] | None

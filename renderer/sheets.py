@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from ..core.limits import check_limit
 from ..core.pictures import Picture
 from ..core.text import printable
-from ..renderer.scene import BACKGROUND
+from .scene import BACKGROUND
 
 _INK = "#e8e8e8"
 _GUTTER = 4

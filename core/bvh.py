@@ -1,20 +1,20 @@
-"""The nearest triangle to a point, through a tree of boxes."""
+"""A bounding volume hierarchy (BVH) over triangles, and closest-point queries in it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, frozen
-from ...core.jit import inline, jit
-from ...core.mesh import Mesh
-from ...core.threads import parallel_ranges
-from ...core.vectors import Vec, along, cross, dot, get, sub
+from .arrays import Array, frozen
+from .jit import inline, jit
+from .mesh import Mesh
+from .threads import parallel_ranges
+from .vectors import Vec, along, cross, dot, get, sub
 
 _LEAF = 8
 
 
-class TriangleTree(NamedTuple):
-    """faces: in the order of a space-filling curve, so that each run of `_LEAF` is compact.
+class Bvh(NamedTuple):
+    """faces: in Morton order, so that each leaf of `_LEAF` consecutive ones is compact.
     boxes: (2 * leaves, 6) low and high corners. Node n has the children 2n and 2n + 1.
     """
 
@@ -23,21 +23,19 @@ class TriangleTree(NamedTuple):
     boxes: Array
 
 
-def triangle_tree(mesh: Mesh) -> TriangleTree:
+def build_bvh(mesh: Mesh) -> Bvh:
     vertices = frozen(mesh.vertices)
     low, extent = vertices.min(), max(float(np.ptp(vertices)), 1e-30)
     codes = np.empty(len(mesh.faces), dtype=np.int64)
     _morton_codes(vertices, frozen(mesh.faces), float(low), (2**20 - 1) / extent, codes)
     leaves = 1 << (len(codes) // _LEAF).bit_length()
     boxes = np.tile(np.repeat(np.array((np.inf, -np.inf), np.float32), 3), (2 * leaves, 1))
-    tree = TriangleTree(vertices, mesh.faces[np.argsort(codes, kind="stable")], boxes)
+    tree = Bvh(vertices, mesh.faces[np.argsort(codes, kind="stable")], boxes)
     _fit_boxes(tree)
     return tree
 
 
-def nearest_triangles(
-    tree: TriangleTree, points: Array, enough: float = 0.0
-) -> tuple[Array, Array]:
+def closest_triangles(tree: Bvh, points: Array, enough: float = 0.0) -> tuple[Array, Array]:
     """For (n, 3) points, the distance to the mesh, and the row of `tree.faces` that is nearest.
 
     enough: a point's search may stop at any triangle nearer than this.
@@ -73,7 +71,7 @@ def _morton_codes(vertices: Array, faces: Array, low: float, per_mm: float, code
 
 
 @jit
-def _fit_boxes(tree: TriangleTree) -> None:
+def _fit_boxes(tree: Bvh) -> None:
     vertices, faces, boxes = tree
     leaves = len(boxes) // 2
     for face in range(len(faces)):
@@ -98,13 +96,13 @@ def _squared_to_box(point: Vec, box: Array) -> float:
 
 @inline
 def _squared_to_segment(offset: Vec, edge: Vec) -> float:
-    share = min(max(dot(offset, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0)
-    rest = along(offset, edge, -share)
+    fraction = min(max(dot(offset, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0)
+    rest = along(offset, edge, -fraction)
     return dot(rest, rest)
 
 
 @inline
-def _squared_to_face(tree: TriangleTree, point: Vec, face: int) -> float:
+def _squared_to_face(tree: Bvh, point: Vec, face: int) -> float:
     vertices, corners = tree.vertices, tree.faces[face]
     a, b, c = get(vertices, corners[0]), get(vertices, corners[1]), get(vertices, corners[2])
     ab, bc, ca = sub(b, a), sub(c, b), sub(a, c)
@@ -119,7 +117,7 @@ def _squared_to_face(tree: TriangleTree, point: Vec, face: int) -> float:
 
 @jit
 def _search(
-    tree: TriangleTree, points: Array, enough: float, stack: Array, distances: Array, found: Array
+    tree: Bvh, points: Array, enough: float, stack: Array, distances: Array, found: Array
 ) -> None:
     _, faces, boxes = tree
     leaves = len(boxes) // 2
