@@ -23,6 +23,7 @@ lint: $(VENV)/.everything types
 
 types: $(VENV)/.everything
 	bash .ci/check-types $(BIN) $(LAYERS)
+	$(BIN)/python .ci/check-imports.py $(LAYERS)
 
 format: $(VENV)/.everything
 	$(BIN)/ruff format .

@@ -1,4 +1,4 @@
-"""What `tomosurf info` finds out about a scan, and how it words it. No patient is named."""
+"""`describe`: the facts of a scan."""
 
 from __future__ import annotations
 
@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..core.text import some_of
-from ..core.volume import TimeSeries, Volume, unmeasured
-from ..formats.arrays import Scan, first_frame
+from ..core.volume import TimeSeries, Volume, require_volume, unmeasured
 from .interpolation.positions import thick_first
 from .segmentation.labels import labels_in
 
-_KINDS = {"gray": "gray values", "mask": "a mask", "labels": "a label map"}
 
+def describe(scan: Volume | TimeSeries) -> dict[str, Any]:
+    """What `tomosurf info` reports, as plain data that is ready for JSON. No patient is named.
 
-def facts_of(scan: Scan) -> dict[str, Any]:
-    """Plain data, ready for JSON."""
-    volume = first_frame(scan)
+    It holds the kind, grid, place, range of values, labels and times, and under "notes" a sentence
+    for each thing that is irregular.
+    """
+    volume = require_volume(scan[0] if isinstance(scan, TimeSeries) else scan)
     geometry, measured = volume.geometry, volume.measured()
     normal = np.abs(volume.transposed(thick_first(volume)).geometry.normal)
     labels = labels_in(measured) if measured.kind == "labels" else []
@@ -73,24 +74,3 @@ def _irregularities(volume: Volume) -> Iterator[str]:
             f"{missing / volume.data.size:.1%} of the voxels hold {mark}: nothing was measured "
             "there. They count as background."
         )
-
-
-def summary_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """(heading, text) pairs."""
-    (slices, rows, columns), (gap, row_mm, column_mm) = facts["shape"], facts["spacing_mm"]
-    oblique = f", turned by {facts['oblique_degrees']:.1f} degrees" * (
-        facts["oblique_degrees"] > 0.05
-    )
-    yield "Content", f"{facts['modality']} {_KINDS[facts['kind']]} ({facts['dtype']})".strip()
-    yield "Slices", f"{slices}, {'' if facts['regular'] else 'typically '}{gap:.4g} mm apart"
-    yield "Pixels", f"{rows} rows x {columns} columns, {row_mm:.4g} x {column_mm:.4g} mm"
-    yield "Plane", facts["plane"] + oblique
-    spans = zip("xyz", *facts["bounds_mm"], strict=True)
-    yield "Extent", ", ".join(f"{axis} {a:.1f} to {b:.1f}" for axis, a, b in spans) + " mm (LPS)"
-    yield "Values", "{:g} to {:g}".format(*facts["value_range"])
-    if times := facts["times"]:
-        yield "Frames", f"{len(times)}, at {times[0]:.4g} to {times[-1]:.4g} s (if the file says)"
-    if labels := facts["labels"]:
-        yield "Labels", some_of((f"{n} {name}".strip() for n, name in labels.items()), 200)
-    for note in facts["notes"]:
-        yield "Note", note

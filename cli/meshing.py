@@ -11,9 +11,7 @@ from ..algorithms.segmentation.labels import each_label, is_one_label
 from ..algorithms.surface.meshing import settle_methods
 from ..core.errors import InputError, log
 from ..core.mesh import Mesh
-from ..core.progress import track
 from ..core.structure import Structure
-from ..core.text import some_of
 from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import Scan
 from ..formats.sniffing import sniff
@@ -69,12 +67,9 @@ class Recipe:
     def _meshes(self, structures: list[Structure]) -> list[Mesh]:
         method, before = settle_methods(structures[0], self.method, self.interpolation)
         report("Method", f"{method}, after {before}" if before else method)
-        return [
-            ts.surface(
-                structure, None, method, before, bridge_gaps=self.bridge_gaps, **self.options
-            )
-            for structure in track(structures, "Frames" if len(structures) > 1 else None)
-        ]
+        return ts.frame_surfaces(
+            structures, None, method, before, bridge_gaps=self.bridge_gaps, **self.options
+        )
 
     def _from_labels(self, scan: Volume) -> dict[str, Mesh]:
         if not self._only_labels:
@@ -90,24 +85,14 @@ class Recipe:
         return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
 
     def from_outlines(self, path: Path, spacing: str | None) -> Meshes:
-        from ..formats.dicom.rtstruct import read_rtstruct
+        from ..formats.dicom.rtstruct import choose_regions, list_regions, read_rtstruct
 
         if not self._only_labels or self.options or self.method not in (None, "contours"):
             raise InputError("Outlines are stitched as they are. Give only --label.")
         regions = read_rtstruct(path)
-        listed = some_of((f"{region.number} ({name})" for name, region in regions.items()), 60)
+        listed = list_regions(regions)
         report("Read", f"a structure set with the regions {listed}")
-        names = [] if self.selection.label else list(regions)
-        for wanted in self.selection.label or ():
-            alike = [
-                name
-                for name, region in regions.items()
-                if wanted.casefold() in (name.casefold(), str(region.number))
-            ]
-            found = [wanted] if wanted in regions else alike
-            if len(found) != 1:
-                raise InputError(f"{wanted!r} does not name one region. They are: {listed}.")
-            names += found
+        names = list(choose_regions(regions, self.selection.label or None))
         if len(names) > 1 and not (self.split or self.has_parts):
             raise InputError(f"Choose one region with --label, or add --split. They are: {listed}.")
         thickness = None if spacing is None else numbers(spacing, None, "--spacing")[0]

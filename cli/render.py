@@ -84,13 +84,12 @@ def render(
         raise InputError("Give one scan, or only meshes.")
     else:
         subject = volume = source.read_volume(subjects[0], output)
-    if volume is not None and volume.kind == "labels" and not (selection.is_made or display):
-        subject = ts.label_surfaces(volume)
-    elif volume is not None and flat:
-        raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
-    elif volume is not None and display not in PROJECTIONS:
-        subject = selection.structure(volume)
-    elif selection.is_made:
+    if volume is not None and (volume.kind != "labels" or selection.is_made or display):
+        if flat:
+            raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
+        if display not in PROJECTIONS:
+            subject = selection.structure(volume)
+    if selection.is_made and not isinstance(subject, ts.Structure):
         raise InputError(f"A level or label does not apply to {display or 'a mesh'}. Leave it out.")
     if turntable:
         steps.write(ts.turntable(subject, camera, None, frames=frames, **look), output)

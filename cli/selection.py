@@ -57,7 +57,7 @@ class Selection:
 
     def frames(self, series: "TimeSeries") -> list["Structure"]:
         """`structure`, for every frame by one rule."""
-        from ..algorithms.interpolation.frames import segment_frames
+        from ..algorithms.segmentation.frames import segment_frames
 
         return _announced(segment_frames(series, **self._arguments), series[0])
 

@@ -31,8 +31,6 @@ def slice(
     source: Source,
 ) -> None:
     """Draw planes through a scan, with outlines of meshes."""
-    from ..renderer.rulers import with_rulers
-    from ..renderer.sheets import labelled_grid
     from . import steps
 
     steps.check_outputs([scan, *(outline or ())], (output, "picture"))
@@ -41,18 +39,14 @@ def slice(
     meshes = steps.read_meshes(outline or ())
     volume = source.read_volume(scan, output)
     planes = ["axial", "coronal", "sagittal"] if plane is None else [plane]
-    frames = [
-        ts.render_slice(
-            volume,
-            int(each) if each.isdecimal() else each,
-            at=at,
-            window=None if window is None else name_or_pair(window, "--window"),
-            outline=meshes,
-            size=parse_size(size),
-            zoom=zoom,
-        )
-        for each in planes
-    ]
-    images = [with_rulers(each) if rulers else each.image for each in frames]
-    picture = ts.Picture(images[0]) if plane else labelled_grid([images], planes)
+    picture = ts.render_slices(
+        volume,
+        [int(each) if each.isdecimal() else each for each in planes],
+        rulers=rulers,
+        at=at,
+        window=None if window is None else name_or_pair(window, "--window"),
+        outline=meshes,
+        size=parse_size(size),
+        zoom=zoom,
+    )
     steps.write(picture, output)

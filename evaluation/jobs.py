@@ -11,9 +11,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.interpolation.frames import segment_frames
 from ..algorithms.interpolation.sweep import pixel_margin
 from ..algorithms.segmentation import Label, Level, as_structure
+from ..algorithms.segmentation.frames import segment_frames
 from ..algorithms.segmentation.labels import each_label
 from ..core.errors import InputError, TomosurfError, TomosurfWarning
 from ..core.structure import Structure

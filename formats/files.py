@@ -71,14 +71,19 @@ def load_meshes(path: PathLike) -> dict[str, Mesh]:
     return read_meshes(source)
 
 
-def load_contours(path: PathLike) -> dict[str, list[Array]]:
+def load_contours(
+    path: PathLike, label: int | str | Iterable[int | str] | None = None
+) -> dict[str, list[Array]]:
     """The closed outlines of a DICOM RTSTRUCT file, by the region's name, each (n, 3) in LPS mm.
 
     `stitch(outlines, bridge_gaps=False)` makes a region's mesh.
-    """
-    from .dicom.rtstruct import read_rtstruct
 
-    return {name: region.polygons for name, region in read_rtstruct(_path(path)).items()}
+    label: some of the regions, by name or number. By default all.
+    """
+    from .dicom.rtstruct import choose_regions, read_rtstruct
+
+    regions = choose_regions(read_rtstruct(_path(path)), label)
+    return {name: region.polygons for name, region in regions.items()}
 
 
 def is_mesh_file(path: Path) -> bool:

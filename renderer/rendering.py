@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algorithms.segmentation import Label, Level, as_structure
+from ..algorithms.surface.meshing import label_surfaces
 from ..core.arrays import Array, positive_number, whole_number
 from ..core.colors import IVORY, one_each
 from ..core.errors import InputError, choose, configure, warn
@@ -84,7 +85,8 @@ def render(
         size: pixels, as one number or (width, height). 1024 unless the camera says otherwise.
         projection, zoom: as for `Camera`.
     A scan
-        level, label: what to show, as for `segment`.
+        level, label: what to show, as for `segment`. With neither and no display, a label map is
+            drawn as `label_surfaces` meshes it, a color for each label.
         display: "raycast-gradient" (the default), "raycast-depth", "cuberille-context",
             "cuberille-gradient", "marching-cubes" or "dividing-cubes"; or, with no level, "mip"
             or "volume".
@@ -203,6 +205,9 @@ def _scene(subject: Subject, look: _Look) -> Scene:
         return configure(PROJECTIONS, options.pop("display"), "display", options)(
             subject.measured()
         )
+    unchosen = look.level is None and look.label is None and look.display is None
+    if isinstance(subject, Volume) and unchosen and subject.kind == "labels":
+        subject = label_surfaces(subject)
     coloring = "color", "values", "colormap", "value_range"
     if isinstance(subject, Points):
         look.allow_only("points", "point_size", *coloring)

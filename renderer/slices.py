@@ -15,11 +15,13 @@ from ..core.colors import one_each, palette
 from ..core.errors import InputError, choose, several
 from ..core.jit import jit
 from ..core.mesh import Mesh, checked
+from ..core.pictures import Picture
 from ..core.vectors import as_vec
 from ..core.volume import Volume, require_volume
 from .camera import Camera, Size, view_of
 from .frame import Frame
 from .scene import Color
+from .sheets import labelled_grid
 from .volume.transfer import Window, window_range
 
 #: The view of each plane that radiologists use, and the world axis across it.
@@ -74,6 +76,28 @@ def render_slice(
         (seen[..., None] * -camera.axes[2]).astype(np.float32),
         camera,
     )
+
+
+def render_slices(
+    scan: Volume,
+    planes: str | int | Sequence[str | int] = ("axial", "coronal", "sagittal"),
+    *,
+    rulers: bool = True,
+    **options: Any,
+) -> Picture:
+    """Several planes side by side under their names, as `tomosurf slice` draws them.
+
+    planes, options: as for `render_slice`.
+    rulers: mark the patient's sides, and positions in mm.
+    """
+    from .rulers import with_rulers
+
+    listed = several(planes)
+    if not listed:
+        raise InputError("Give at least one plane.")
+    frames = [render_slice(scan, plane, **options) for plane in listed]
+    images = [with_rulers(frame) if rulers else frame.image for frame in frames]
+    return labelled_grid([images], list(map(str, listed))) if images[1:] else Picture(images[0])
 
 
 def _painted(scan: Volume, values: Array, window: Window) -> Array:

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import contours as contours
     from . import phantoms as phantoms
+    from .algorithms.facts import describe as describe
     from .algorithms.fusion.fusing import fuse as fuse
     from .algorithms.fusion.result import Fusion as Fusion
     from .algorithms.interpolation.filling import fill_between_slices as fill_between_slices
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
     from .algorithms.segmentation import segment as segment
     from .algorithms.surface.contours.polygons import stitch as stitch
+    from .algorithms.surface.meshing import frame_surfaces as frame_surfaces
     from .algorithms.surface.meshing import label_surfaces as label_surfaces
     from .algorithms.surface.meshing import surface as surface
     from .core.errors import InputError as InputError
@@ -61,8 +63,10 @@ if TYPE_CHECKING:
     from .renderer.rendering import render as render
     from .renderer.rendering import turntable as turntable
     from .renderer.slices import render_slice as render_slice
+    from .renderer.slices import render_slices as render_slices
 
 _NAMES_BY_MODULE = {
+    "algorithms.facts": "describe",
     "algorithms.fusion.fusing": "fuse",
     "algorithms.fusion.result": "Fusion",
     "algorithms.interpolation.filling": "fill_between_slices",
@@ -70,7 +74,7 @@ _NAMES_BY_MODULE = {
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.segmentation": "segment",
     "algorithms.surface.contours.polygons": "stitch",
-    "algorithms.surface.meshing": "surface label_surfaces",
+    "algorithms.surface.meshing": "frame_surfaces surface label_surfaces",
     "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
     "core.geometry": "Geometry",
     "core.limits": "limits",
@@ -90,7 +94,7 @@ _NAMES_BY_MODULE = {
     "renderer.camera": "Camera",
     "renderer.frame": "Frame",
     "renderer.rendering": "render turntable animate",
-    "renderer.slices": "render_slice",
+    "renderer.slices": "render_slices render_slice",
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 _MODULES = "contours", "phantoms"

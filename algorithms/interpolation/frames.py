@@ -15,7 +15,8 @@ from ...core.limits import check_limit
 from ...core.progress import track
 from ...core.structure import Structure
 from ...core.volume import TimeSeries, Volume
-from ..segmentation import Label, Level, segment
+from ..segmentation import Label, Level
+from ..segmentation.frames import segment_frames
 from .interpolating import interpolate, method_for
 from .outputs import labels_at, mask_at
 from .pixels import finer_labels, finer_structure
@@ -82,25 +83,6 @@ def interpolate_time(
             made[n] = interpolate(frame, method, gap=gap, **options)
             check_limit("voxels", len(made) * made[n].data.size, "The new time series")
     return TimeSeries(tuple(frame.transposed(order) for frame in made), wanted)
-
-
-def segment_frames(
-    series: TimeSeries, level: Level, label: Label = None, **cleaning: Any
-) -> list[Structure]:
-    """Every frame by the same rule: an automatic level is found once, and a label may be absent."""
-    if isinstance(level, str):
-        return [segment(frame, level, label=label, **cleaning) for frame in series]
-    stacked = replace(
-        Volume.from_array(np.concatenate([frame.data for frame in series])),
-        **{
-            name: getattr(series[0], name)
-            for name in ("modality", "padding", "label_names", "overlaps")
-        },
-    )
-    whole = segment(stacked, level, label=label, upper=cleaning.pop("upper", None))
-    parts = [series[0].with_data(data) for data in np.split(whole.volume.data, len(series))]
-    cleaned = [segment(part, whole.level, **cleaning) for part in parts]
-    return [replace(each, description=whole.description) for each in cleaned]
 
 
 def between_frames(

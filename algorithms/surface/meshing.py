@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-from ...core.errors import choose, configure
+from ...core.errors import choose, configure, several
 from ...core.mesh import Mesh, join
+from ...core.progress import track
 from ...core.structure import Structure
-from ...core.volume import Volume, require_volume
+from ...core.volume import TimeSeries, Volume, require_volume
 from ..choices import choose_surface
 from ..interpolation import INTERPOLATIONS
 from ..interpolation.outputs import refined
 from ..interpolation.positions import thick_first
 from ..segmentation import Label, Level, as_structure
+from ..segmentation.frames import pop_selection, segment_frames
 from ..segmentation.labels import each_label, is_one_label
 from . import SURFACES
 
@@ -48,6 +51,33 @@ def surface(
         interpolator = choose(INTERPOLATIONS, interpolation, "interpolation")
         stacks = [refined(s.transposed(thick_first(s.volume)), interpolator) for s in stacks]
     return join([mesher(stack) for stack in stacks])
+
+
+def frame_surfaces(
+    series: TimeSeries | Sequence[Structure],
+    level: Level = None,
+    method: str | None = None,
+    interpolation: str | None = "auto",
+    *,
+    label: Label = None,
+    **options: Any,
+) -> list[Mesh]:
+    """`surface` of each frame of a time series, all at one level and by one method.
+
+    series: or a `Structure` for each frame.
+    options: as for `surface`, and those of `segment`, such as `largest`.
+    """
+    if isinstance(series, TimeSeries):
+        frames = segment_frames(series, level, label, **pop_selection(options))
+    else:
+        frames = [as_structure(frame, level, label) for frame in several(series)]
+    if not frames:
+        return []
+    method, interpolation = settle_methods(frames[0], method, interpolation)
+    return [
+        surface(frame, None, method, interpolation, **options)
+        for frame in track(frames, "Frames" if len(frames) > 1 else None)
+    ]
 
 
 def settle_methods(

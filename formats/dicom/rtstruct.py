@@ -1,5 +1,6 @@
 """DICOM RT Structure Sets: named outlines in patient space."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,10 +9,12 @@ import pydicom
 from pydicom.dataelem import RawDataElement
 
 from ...core.arrays import Array
-from ...core.errors import ReadError
-from ...core.text import printable
+from ...core.errors import InputError, ReadError, several
+from ...core.text import printable, some_of
 from ..arrays import reading
 from .tags import tolerant
+
+_MOST_LISTED = 60
 
 
 class Region(NamedTuple):
@@ -66,3 +69,25 @@ def _points(contour: pydicom.Dataset) -> Array:
     if len(numbers) != 3 * count:
         raise ValueError(f"an outline has {len(numbers)} numbers for {count} points")
     return np.array(numbers, dtype=np.float64).reshape(-1, 3)
+
+
+def list_regions(regions: Mapping[str, Region]) -> str:
+    return some_of((f"{region.number} ({name})" for name, region in regions.items()), _MOST_LISTED)
+
+
+def choose_regions(regions: Mapping[str, Region], label: object) -> dict[str, Region]:
+    """Those that `label` gives by name, in any case, or by number. With None, all."""
+    chosen = dict(regions) if label is None else {}
+    for wanted in map(str, () if label is None else several(label)):
+        alike = [
+            name
+            for name, region in regions.items()
+            if wanted.casefold() in (name.casefold(), str(region.number))
+        ]
+        found = [wanted] if wanted in regions else alike
+        if len(found) != 1:
+            raise InputError(
+                f"{wanted!r} does not name one region. They are: {list_regions(regions)}."
+            )
+        chosen[found[0]] = regions[found[0]]
+    return chosen
