@@ -63,15 +63,15 @@ def interpolate(
         numbers = None if drawn is None else options.whole_numbers(drawn, "--drawn")
         result = ts.fill_between_slices(require_volume(given), numbers, method, **own)
     elif isinstance(given, ts.TimeSeries):
-        series = given
+        series, level = given, None
         if frames is None and gap is None:
             grid["gap"] = default_gap(given[0].transposed(thick_first(given[0])))
         if selection.is_made or given[0].kind != "labels":
-            series = ts.TimeSeries(
-                tuple(each.mask for each in selection.frames(given)), given.times
-            )
+            chosen = selection.frames(given)
+            series = ts.TimeSeries(tuple(each.volume for each in chosen), given.times)
+            level = chosen[0].level
         result = ts.interpolate_time(
-            series, frames=frames, period=period, method=method, **grid, **own
+            series, frames=frames, period=period, method=method, level=level, **grid, **own
         )
     elif frames is not None or period is not None:
         raise ts.InputError("--frames and --period are for a time series, and this is one volume.")

@@ -16,7 +16,7 @@ from ...core.progress import track
 from ...core.structure import Structure
 from ...core.volume import TimeSeries, Volume
 from ..segmentation import Label, Level
-from ..segmentation.frames import segment_frames
+from ..segmentation.frames import pop_selection, segment_frames
 from .interpolating import interpolate, method_for
 from .outputs import labels_at, mask_at
 from .pixels import finer_labels, finer_structure
@@ -48,12 +48,14 @@ def interpolate_time(
     frames: instead of `times`, this many evenly spaced frames. With neither, the given times.
     period: the length of a cycle, after which the first frame comes again. Times then wrap round.
     gap, pixel: mm between the new slices, and across the new pixels. By default both stay.
-    method, level, label, options: as for `interpolate`.
+    method, level, label, options: as for `interpolate`. Those of `segment` may be among them.
     """
     require(series, TimeSeries, "`interpolate` makes new slices in one volume.")
     wanted = _wanted_times(series.times, times, frames, period)
     order = thick_first(series[0])
-    as_labels = level is None and label is None and any(f.kind == "labels" for f in series)
+    selection = pop_selection(options)
+    unchosen = level is None and label is None and not selection
+    as_labels = unchosen and any(frame.kind == "labels" for frame in series)
     if as_labels:
         given = [
             Structure(finer_labels(frame.measured().transposed(order), pixel), 0.5)
@@ -62,7 +64,7 @@ def interpolate_time(
     else:
         given = [
             finer_structure(each.transposed(order), pixel)
-            for each in segment_frames(series, level, label)
+            for each in segment_frames(series, level, label, **selection)
         ]
     check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
     chosen = method_for(method, options)

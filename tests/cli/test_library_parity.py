@@ -46,6 +46,21 @@ def test_a_time_series_is_meshed_frame_by_frame(series):
     assert volumes == pytest.approx(4 / 3 * np.pi * np.array((5, 9, 7)) ** 3, rel=0.05)
 
 
+def test_new_frames_are_made_from_gray_values_and_not_from_their_threshold(series):
+    run(
+        "interpolate",
+        "beat.nii",
+        "-o",
+        "a.nii",
+        "--frames=5",
+        "--level=500",
+        "--method=gray-linear",
+    )
+    made = ts.interpolate_time(series, frames=5, level=500, method="gray-linear")
+    assert np.array_equal([f.data for f in ts.load("a.nii")], [f.data for f in made])
+    assert np.array_equal(made[1].data, series[0].data + series[1].data >= 1000)
+
+
 def test_three_planes_with_rulers(series):
     run("slice", "beat.nii", "-o", "a.png", "--frame", 1, "--size", 200)
     assert np.array_equal(pixels("a.png"), ts.render_slices(series[1], size=200).image)
