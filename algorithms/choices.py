@@ -1,9 +1,11 @@
 """Which method runs when none is named. docs/accuracy.md has the figures behind each choice."""
 
 import math
+from collections.abc import Collection
 
 from ..core.errors import log
 from ..core.structure import Structure
+from .interpolation.positions import gap_in_pixels
 
 INTERPOLATION = "guided"
 FUSION = "smooth"
@@ -16,14 +18,24 @@ _THIN, _THICK = 1.75, 2.5
 # voxels take.
 _MANY_VOXELS = 20_000_000
 
+# Options that name their method by themselves.
+_METHOD_OF_OPTION = {
+    "sweeps": "surface-nets",
+    "keep_volume": "surface-nets",
+    "smoothness": "smooth",
+}
+
+
+def method_with(options: Collection[str]) -> str | None:
+    """The surface method whose own options these are, if they tell."""
+    return next((_METHOD_OF_OPTION[name] for name in options if name in _METHOD_OF_OPTION), None)
+
 
 def choose_surface(structure: Structure) -> tuple[str, str | None]:
     """A surface method, and the interpolation to go before it."""
-    ratio = max(structure.volume.spacing) / min(structure.volume.spacing)
+    ratio = gap_in_pixels(structure.volume)
     method, before = "smooth", None
-    if ratio < _THICK and structure.is_mask:
-        method = "surface-nets" if _box_voxels(structure) > _MANY_VOXELS else "smooth"
-    elif ratio < _THICK:
+    if ratio < _THICK and not structure.is_mask:
         method = "marching-cubes"
         before = "guided" if ratio >= _THIN and _box_voxels(structure) <= _MANY_VOXELS else None
     log.info(

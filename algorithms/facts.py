@@ -11,7 +11,7 @@ import numpy as np
 from ..core.text import some_of
 from ..core.volume import TimeSeries, Volume, require_volume, unmeasured
 from .interpolation.positions import thick_first
-from .segmentation.labels import labels_in
+from .segmentation.labels import present_labels
 
 
 def describe(scan: Volume | TimeSeries) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def describe(scan: Volume | TimeSeries) -> dict[str, Any]:
     volume = require_volume(scan[0] if isinstance(scan, TimeSeries) else scan)
     geometry, measured = volume.geometry, volume.measured()
     normal = np.abs(volume.transposed(thick_first(volume)).geometry.normal)
-    labels = labels_in(measured) if measured.kind == "labels" else []
+    labels = present_labels(measured) if measured.kind == "labels" else []
     return {
         "modality": volume.modality,
         "kind": measured.kind,
@@ -42,6 +42,11 @@ def describe(scan: Volume | TimeSeries) -> dict[str, Any]:
         "value_range": [float(measured.data.min()), float(measured.data.max())],
         "padding": volume.padding,
         "labels": {label: volume.label_names.get(label, "") for label in labels},
+        "empty_labels": {
+            n: name
+            for n, name in volume.label_names.items()
+            if n not in {*labels, *volume.overlaps}
+        },
         "times": scan.times.tolist() if isinstance(scan, TimeSeries) else None,
         "notes": list(_irregularities(volume)),
     }

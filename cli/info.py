@@ -20,13 +20,16 @@ def info(
     as_json: Annotated[bool, options.option("For a program to read.", None, "--json")] = False,
     series: options.Series = None,
     spacing: options.Spacing = None,
+    colors: options.Colors = None,
 ) -> None:
     """Describe a scan: series, geometry, what is irregular."""
 
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
-            facts = ts.describe(ts.load(scan, series, spacing=options.parse_spacing(spacing)))
+            facts = ts.describe(
+                ts.load(scan, series, spacing=options.parse_spacing(spacing), colors=colors)
+            )
     except SeveralSeriesError as several:
         say(json.dumps({"series": several.series}, indent=2) if as_json else str(several))
         return
@@ -55,5 +58,7 @@ def _summary_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "Frames", f"{len(times)}, at {times[0]:.4g} to {times[-1]:.4g} s (if the file says)"
     if labels := facts["labels"]:
         yield "Labels", some_of((f"{n} {name}".strip() for n, name in labels.items()), 200)
+    if empty := facts["empty_labels"]:
+        yield "Empty", some_of((f"{n} {name}" for n, name in empty.items()), 200)
     for note in facts["notes"]:
         yield "Note", note

@@ -33,6 +33,13 @@ def interpolate(
     drawn: Annotated[
         str | None, option("With --fill: the drawn slices, empty ones too.", "N,...")
     ] = None,
+    axis: Annotated[
+        int | None,
+        option(
+            "With --fill: the array axis across the drawn slices; 0 is slices, 1 rows, 2 columns.",
+            "N",
+        ),
+    ] = None,
     gray: Annotated[bool, option("Write gray values, not a mask.", None, "--gray")] = False,
     bridge_gaps: options.BridgeGaps = False,
     source: Source,
@@ -55,13 +62,13 @@ def interpolate(
     if not gray:
         method = method or INTERPOLATION
         report("Method", method)
-    if fill or drawn is not None:
+    if fill or drawn is not None or axis is not None:
         if gray or selection.is_made or any(grid.values()):
             raise ts.InputError(
                 "--fill keeps the labels and the grid: no level, label, gap or pixel."
             )
         numbers = None if drawn is None else options.whole_numbers(drawn, "--drawn")
-        result = ts.fill_between_slices(require_volume(given), numbers, method, **own)
+        result = ts.fill_between_slices(require_volume(given), numbers, method, axis=axis, **own)
     elif isinstance(given, ts.TimeSeries):
         series, level = given, None
         if frames is None and gap is None:

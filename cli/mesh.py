@@ -50,9 +50,9 @@ def mesh(
     own, has_parts = options.parse_settings(setting, ts.surface), output.suffix.lower() == ".glb"
     recipe = Recipe(selection, method, own, interpolation, bridge_gaps, split, has_parts)
     if holds_outlines(scan):
-        result, seconds = recipe.from_outlines(scan, source.spacing), None
+        result, volumes, seconds = recipe.from_outlines(scan, source.spacing)
     else:
-        result, seconds = recipe.from_scan(lambda: source.read(scan, output, preview))
+        result, volumes, seconds = recipe.from_scan(lambda: source.read(scan, output, preview))
     parts = result if isinstance(result, dict) else {"": result}
     with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
         summaries = background.map(steps.describe_mesh, parts.values())
@@ -61,3 +61,5 @@ def mesh(
             steps.write(steps.preview_of(result, camera, preview, seconds), preview)
         for name, summary in zip(parts, summaries, strict=True):
             report("Mesh", f"{name}: " * bool(name) + summary)
+    for name, volume in volumes.items():
+        steps.check_volume(name, parts[name], volume)

@@ -3,23 +3,32 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomosurf as ts
 
-from ..algorithms.segmentation.labels import each_label, is_one_label
+from ..algorithms.segmentation.labels import label_volumes
+from ..algorithms.surface.label_meshing import SHARING, frame_number, label_method
 from ..algorithms.surface.meshing import settle_methods
 from ..core.errors import InputError, log
 from ..core.mesh import Mesh
 from ..core.structure import Structure
 from ..core.volume import TimeSeries, Volume
-from ..formats.arrays import Scan
+from ..formats.arrays import Scan, first_frame
 from ..formats.sniffing import sniff
 from .console import report
 from .options import numbers, parse_labels
 from .selection import Selection
 
 Meshes = Mesh | dict[str, Mesh]
+
+
+class Made(NamedTuple):
+    """voxel_volumes: mm³, for the meshes that come from a mask. seconds: of a time series."""
+
+    meshes: Meshes
+    voxel_volumes: dict[str, float]
+    seconds: float | None = None
 
 
 def holds_outlines(path: Path) -> bool:
@@ -46,45 +55,50 @@ class Recipe:
     def _only_labels(self) -> bool:
         return not replace(self.selection, label=None).is_made
 
-    def from_scan(self, read: Callable[[], Scan]) -> tuple[Meshes, float | None]:
-        """The result, and for a time series the seconds that it spans.
-
-        The scan is read in here, so that its memory is given back as soon as it has served.
-        """
+    def from_scan(self, read: Callable[[], Scan]) -> Made:
+        """The scan is read in here, so that its memory is given back as soon as it has served."""
         scan = read()
+        of_labels = first_frame(scan).kind == "labels"
         if isinstance(scan, TimeSeries):
+            seconds = float(scan.times[-1] - scan.times[0])
+            if of_labels and self._only_labels and (self.split or self.has_parts):
+                return self._from_labels(scan)._replace(seconds=seconds)
             meshes = self._meshes(self.selection.frames(scan))
-            named = {f"{n:0{len(str(len(meshes)))}}": mesh for n, mesh in enumerate(meshes)}
-            return named, float(scan.times[-1] - scan.times[0])
-        if self.split or (self.has_parts and self._only_labels and scan.kind == "labels"):
-            return self._from_labels(scan), None
-        if not self.selection.is_made and scan.kind == "labels":
+            return Made(
+                {frame_number(n, len(meshes)): m for n, m in enumerate(meshes)}, {}, seconds
+            )
+        if self.split or (self.has_parts and self._only_labels and of_labels):
+            return self._from_labels(scan)
+        if not self.selection.is_made and of_labels:
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
         structure = self.selection.structure(scan)
         del scan
-        return self._meshes([structure])[0], None
+        return Made(
+            self._meshes([structure])[0], {"": structure.voxel_volume} if structure.is_mask else {}
+        )
 
     def _meshes(self, structures: list[Structure]) -> list[Mesh]:
-        method, before = settle_methods(structures[0], self.method, self.interpolation)
+        method, before = settle_methods(
+            structures[0], self.method, self.interpolation, self.options
+        )
         report("Method", f"{method}, after {before}" if before else method)
         return ts.frame_surfaces(
             structures, None, method, before, bridge_gaps=self.bridge_gaps, **self.options
         )
 
-    def _from_labels(self, scan: Volume) -> dict[str, Mesh]:
+    def _from_labels(self, scan: Scan) -> Made:
         if not self._only_labels:
             raise InputError("--split takes labels as they are: no level, filling or --largest.")
         labels = parse_labels(self.selection.label)
-        if is_one_label(scan, labels):
-            ((name, structure),) = each_label(scan, labels)
-            return {name: self._meshes([structure])[0]}
-        method, options = self.method or "surface-nets", dict(self.options)
-        if self.interpolation not in ("auto", "none"):
-            method, options["interpolation"] = self.method or "marching-cubes", self.interpolation
-        report("Method", method + ", with shared walls" * (method == "surface-nets"))
-        return ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
+        options = {**self.options, "interpolation": self.interpolation}
+        method = label_method(self.method, options)
+        report("Method", method + ", with shared walls" * (method in SHARING))
+        meshes = ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
+        return Made(
+            meshes, label_volumes(scan.measured(), labels) if isinstance(scan, Volume) else {}
+        )
 
-    def from_outlines(self, path: Path, spacing: str | None) -> Meshes:
+    def from_outlines(self, path: Path, spacing: str | None) -> Made:
         from ..formats.dicom.rtstruct import choose_regions, list_regions, read_rtstruct
 
         if not self._only_labels or self.options or self.method not in (None, "contours"):
@@ -103,4 +117,4 @@ class Recipe:
             )
             for name in names
         }
-        return meshes if self.split or self.has_parts else meshes[names[0]]
+        return Made(meshes if self.split or self.has_parts else meshes[names[0]], {})

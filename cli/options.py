@@ -74,12 +74,21 @@ Series = Annotated[
 Spacing = Annotated[
     str | None, option("Slice, row and column spacing in mm, for a file without.", "S,R,C")
 ]
+Colors = Annotated[
+    Path | None,
+    option("A Slicer or FreeSurfer table of label names and colors.", "FILE", "--colors"),
+]
 Level = Annotated[
     str | None,
     option("Inside is at or above this: a number, or for CT bone, skin or lung.", "L", "--level"),
 ]
 Labels = Annotated[
-    list[str] | None, option("A label's number or name. Repeat it for several.", "NAME", "--label")
+    list[str] | None,
+    option(
+        "A label's number or name; or several, as in liver,spleen or 92-115 or 'rib_*'.",
+        "NAME",
+        "--label",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -153,15 +162,8 @@ def parse_settings(texts: list[str] | None, *takers: Callable[..., Any]) -> dict
 
 
 def parse_labels(texts: list[str] | None) -> list[int | str] | None:
-    """Names, numbers, and ranges such as 92-115."""
-    labels: list[int | str] = []
-    for text in texts or ():
-        first, dash, last = text.partition("-")
-        if dash and first.isdecimal() and last.isdecimal() and 0 <= int(last) - int(first) < 10_000:
-            labels += range(int(first), int(last) + 1)
-        else:
-            labels.append(int(text) if text.isdecimal() else text)
-    return labels or None
+    """Numbers as numbers. The library takes the lists, ranges and wildcards apart."""
+    return [int(text) if text.isdecimal() else text for text in texts or ()] or None
 
 
 def name_or_pair(text: str, name: str) -> str | tuple[float, float]:

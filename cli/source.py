@@ -22,6 +22,7 @@ class Source:
 
     series: options.Series = None
     spacing: options.Spacing = None
+    colors: options.Colors = None
     frame: Annotated[int | None, option("One frame of a time series, from 0.", "N", "--frame")] = (
         None
     )
@@ -31,7 +32,7 @@ class Source:
         from ..formats.atomic import check_destination
         from .steps import describe
 
-        scan = ts.load(path, self.series, spacing=parse_spacing(self.spacing))
+        scan = ts.load(path, self.series, spacing=parse_spacing(self.spacing), colors=self.colors)
         frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
         for output in outputs:
             if output is not None and output.is_file():

@@ -6,13 +6,15 @@ from typing import Any
 
 import tomosurf as ts
 
-from ..core.errors import WriteError
+from ..core.errors import WriteError, warn
 from ..core.mesh import Mesh
-from ..core.text import some_of
+from ..core.text import counted, millilitres, some_of
 from ..core.volume import TimeSeries
 from ..formats.arrays import Scan, first_frame
 from ..formats.files import check_output, part_paths, save
 from .console import report
+
+_NOTABLE_VOLUME_ERROR = 0.1
 
 
 def check_outputs(inputs: Iterable[Path], *outputs: tuple[Path | None, str]) -> None:
@@ -46,7 +48,20 @@ def describe(scan: Scan) -> str:
 
 
 def describe_mesh(mesh: Mesh) -> str:
-    return f"{len(mesh.faces):,} triangles, {mesh.volume / 1000:,.2f} ml, {mesh.validity}"
+    found = mesh.validity
+    summary = f"{len(mesh.faces):,} triangles, {millilitres(mesh.volume)}, {found}"
+    if found.genus is None:
+        return summary
+    cavities = counted(found.cavities, "cavity", "cavities")
+    return f"{summary}, {counted(found.pieces, 'piece')}, {cavities}"
+
+
+def check_volume(name: str, mesh: Mesh, voxel_volume: float) -> None:
+    if abs(mesh.volume - voxel_volume) > _NOTABLE_VOLUME_ERROR * voxel_volume > 0:
+        warn(
+            f"The mesh{f' of {name}' * bool(name)} holds {millilitres(mesh.volume)}, but its "
+            f"voxels {millilitres(voxel_volume)}. The method smooth keeps volumes best."
+        )
 
 
 def write(thing: object, path: Path, **options: Any) -> None:
@@ -61,14 +76,22 @@ def preview_kind(path: Path | None) -> str:
     return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
 
 
+def by_frame(meshes: dict[str, Mesh]) -> list[dict[str, Mesh]]:
+    """The meshes of a time series, whose names end in their frame's number."""
+    frames: dict[str, dict[str, Mesh]] = {}
+    for name, mesh in meshes.items():
+        frames.setdefault(name.rpartition("-")[2], {})[name] = mesh
+    return list(frames.values())
+
+
 def preview_of(
     result: Mesh | dict[str, Mesh], camera: "ts.Camera", path: Path, seconds: float | None = None
 ) -> object:
     """A picture; or for a GIF, a time series (of `seconds`) in motion and anything else turning."""
     moving = preview_kind(path) == "animation"
     if seconds is not None and isinstance(result, dict):
+        frames = by_frame(result)
         if moving:
-            seconds = min(max(seconds, 1), 5)
-            return ts.animate(result.values(), camera, seconds=seconds, antialias=True)
-        result = next(iter(result.values()))
+            return ts.animate(frames, camera, seconds=min(max(seconds, 1), 5), antialias=True)
+        result = frames[0]
     return (ts.turntable if moving else ts.render)(result, camera, antialias=True)

@@ -10,11 +10,11 @@ from .mesh import Mesh
 from .threads import parallel_ranges
 from .vectors import Vec, along, cross, dot, get, sub
 
-_LEAF = 8
+LEAF = 8
 
 
 class Bvh(NamedTuple):
-    """faces: in Morton order, so that each leaf of `_LEAF` consecutive ones is compact.
+    """faces: in Morton order, so that each leaf of `LEAF` consecutive ones is compact.
     boxes: (2 * leaves, 6) low and high corners. Node n has the children 2n and 2n + 1.
     """
 
@@ -24,15 +24,21 @@ class Bvh(NamedTuple):
 
 
 def build_bvh(mesh: Mesh) -> Bvh:
-    vertices = frozen(mesh.vertices)
+    return bvh_of(mesh.vertices, mesh.faces)[0]
+
+
+def bvh_of(vertices: Array, faces: Array) -> tuple[Bvh, Array]:
+    """The tree, and for each of its faces the number that it has in `faces`."""
+    vertices = frozen(vertices)
     low, extent = vertices.min(), max(float(np.ptp(vertices)), 1e-30)
-    codes = np.empty(len(mesh.faces), dtype=np.int64)
-    _morton_codes(vertices, frozen(mesh.faces), float(low), (2**20 - 1) / extent, codes)
-    leaves = 1 << (len(codes) // _LEAF).bit_length()
+    codes = np.empty(len(faces), dtype=np.int64)
+    _morton_codes(vertices, frozen(faces), float(low), (2**20 - 1) / extent, codes)
+    leaves = 1 << (len(codes) // LEAF).bit_length()
     boxes = np.tile(np.repeat(np.array((np.inf, -np.inf), np.float32), 3), (2 * leaves, 1))
-    tree = Bvh(vertices, mesh.faces[np.argsort(codes, kind="stable")], boxes)
+    order = np.argsort(codes, kind="stable")
+    tree = Bvh(vertices, faces[order], boxes)
     _fit_boxes(tree)
-    return tree
+    return tree, order
 
 
 def closest_triangles(tree: Bvh, points: Array, enough: float = 0.0) -> tuple[Array, Array]:
@@ -75,7 +81,7 @@ def _fit_boxes(tree: Bvh) -> None:
     vertices, faces, boxes = tree
     leaves = len(boxes) // 2
     for face in range(len(faces)):
-        box = boxes[leaves + face // _LEAF]
+        box = boxes[leaves + face // LEAF]
         for corner in range(3):
             for axis in range(3):
                 value = vertices[faces[face, corner], axis]
@@ -136,8 +142,8 @@ def _search(
                 stack[pending], stack[pending + 1] = 2 * node + 1 - second, 2 * node + second
                 pending += 2
                 continue
-            first = (node - leaves) * _LEAF
-            for face in range(first, min(first + _LEAF, len(faces))):
+            first = (node - leaves) * LEAF
+            for face in range(first, min(first + LEAF, len(faces))):
                 squared = _squared_to_face(tree, point, face)
                 if squared < best or (squared == best and face < found[n]):
                     best, found[n] = squared, face

@@ -1,6 +1,7 @@
 """Colors, as (red, green, blue) from 0 to 1 in sRGB."""
 
 import colorsys
+from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
@@ -25,10 +26,11 @@ def palette(count: int) -> list[Rgb]:
     ]
 
 
-def one_each(colors: Any, count: int) -> list[Rgb]:
-    """For so many objects: from one color for all, one for each, or None for the `palette`."""
+def one_each(colors: Any, own: Sequence[Rgb | None]) -> list[Rgb]:
+    """From one color for all objects, one for each, or None for their `own` or the `palette`."""
+    count = len(own)
     if colors is None:
-        return palette(count)
+        return [each or default for each, default in zip(own, palette(count), strict=True)]
     if isinstance(colors, str) or all(isinstance(each, Real) for each in colors):
         return [as_rgb(colors)] * count
     if len(colors) != count:

@@ -26,9 +26,12 @@ def is_two_valued(data: Array) -> bool:
 
 def looks_like_labels(data: Array) -> bool:
     """Whole numbers from zero up, most of which fill regions instead of lying scattered."""
-    if not all(_counting_numbers(image) for image in _middle_first(data)):
-        return False
-    return bool(data.max() <= _SURELY_A_LABEL) or _fills_regions(data)
+    return is_whole(data) and (bool(data.max() <= _SURELY_A_LABEL) or _fills_regions(data))
+
+
+def is_whole(data: Array) -> bool:
+    """Whether all values are whole numbers from zero up."""
+    return all(_counting_numbers(image) for image in _middle_first(data))
 
 
 def _middle_first(data: Array) -> list[Array]:

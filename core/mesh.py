@@ -26,10 +26,13 @@ class Mesh:
     faces: (m, 3) int32, counter-clockwise seen from outside.
     normals: (n, 3) float32, outward and of unit length. If none are given they are the
         area-weighted mean of the faces around each vertex.
+    color: the (red, green, blue) from 0 to 1 that pictures and files give it, or None.
     """
 
     #: Whether it is a solid by construction, so that from outside no back face can show.
     _is_closed = False
+
+    color: tuple[float, float, float] | None = None
 
     def __init__(
         self, vertices: ArrayLike, faces: ArrayLike, normals: ArrayLike | None = None
@@ -89,7 +92,9 @@ class Mesh:
         turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]
         faces = self.faces if np.linalg.det(turn) > 0 else self.faces[:, ::-1]
         normals = unit(self.normals @ np.linalg.inv(turn))
-        return Mesh(self.vertices @ turn.T + shift, faces, normals)
+        moved = Mesh(self.vertices @ turn.T + shift, faces, normals)
+        moved.color = self.color
+        return moved
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,7 +120,7 @@ def checked(mesh: Mesh) -> Mesh:
     """The same arrays, checked anew, in case they have been changed in place."""
     require(mesh, Mesh, "`load_mesh` reads one from a file, and `surface` makes one from a scan.")
     bare = Mesh(mesh.vertices, mesh.faces)
-    bare._is_closed = mesh._is_closed
+    bare._is_closed, bare.color = mesh._is_closed, mesh.color
     if "normals" in vars(mesh):
         like = mesh.normals.shape == bare.vertices.shape and mesh.normals.dtype == np.float32
         bare.normals = (

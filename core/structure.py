@@ -21,12 +21,15 @@ class Structure:
     volume: finite everywhere, with no padding.
     description: how it was chosen, in words.
     inverted: the values fall where the scan's rise, as after an upper threshold alone.
+    label_map: for labels, the whole map that they were taken from, which shows best on what grid
+        they were made.
     """
 
     volume: Volume
     level: float
     description: str = ""
     inverted: bool = False
+    label_map: Volume | None = None
 
     @classmethod
     def from_mask(cls, mask: Volume, description: str = "") -> Structure:
@@ -49,15 +52,26 @@ class Structure:
     def is_empty(self) -> bool:
         return not any(at_least(image, self.level).any() for image in self.volume.data)
 
+    @property
+    def voxel_volume(self) -> float:
+        """The volume in mm³ of the voxels that are inside."""
+        return sum(
+            float(size * np.count_nonzero(at_least(image, self.level)))
+            for stack in self.volume.stacks()
+            for image, size in zip(stack.data, stack.geometry.voxel_volumes, strict=True)
+        )
+
     def __getitem__(self, box: slice | tuple[slice, ...]) -> Structure:
-        return replace(self, volume=self.volume[box])
+        return replace(self, volume=self.volume[box], label_map=None)
 
     def transposed(self, axes: tuple[int, int, int]) -> Structure:
-        return replace(self, volume=self.volume.transposed(axes))
+        return replace(self, volume=self.volume.transposed(axes), label_map=None)
 
     def stacks(self) -> list[Structure]:
         """The parts between voids. See `Volume.stacks`."""
-        return [replace(self, volume=stack) for stack in self.volume.stacks()]
+        if len(stacks := self.volume.stacks()) == 1:
+            return [self]
+        return [replace(self, volume=stack, label_map=None) for stack in stacks]
 
     def bounding_box(self, margin: int | tuple[int, int, int]) -> Box | None:
         """The box around the inside, widened by `margin` voxels. None if nothing is inside."""

@@ -39,3 +39,13 @@ def text_table(rows: Sequence[Sequence[object]]) -> str:
 def without_paths(text: str) -> str:
     """`text` with each absolute path cut to its last part. Folders are often named for patients."""
     return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?(?:[/\\][^/\\\n:'\"]+)+[/\\](?=\S)", "", text)
+
+
+def counted(count: int, one: str, many: str = "") -> str:
+    """As "1 piece" or "1,024 pieces"."""
+    return f"{count:,} {one if count == 1 else many or f'{one}s'}"
+
+
+def millilitres(mm3: float) -> str:
+    """A volume in ml, or in mm³ if that would show fewer than two digits."""
+    return f"{mm3 / 1000:,.2f} ml" if abs(mm3) >= 100 or not mm3 else f"{mm3:.3g} mm³"

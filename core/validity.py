@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array, frozen
-from .disjoint_sets import unite
+from .disjoint_sets import find_root, unite
 from .jit import inline, jit
 from .mesh_measures import twice_area_vector
 from .threads import parallel_ranges
-from .vectors import dot
+from .vectors import dot, get, sub
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Validity:
     inverted: the mesh is closed but faces inwards.
     components: connected sheets. A hollow ball has two.
     genus: the number of handles, summed over the sheets. None unless closed and manifold.
+    cavities: the sheets that face inwards, if closed and manifold. The others are the `pieces`.
 
     Whether faces pass through one another is not examined.
     """
@@ -34,6 +35,11 @@ class Validity:
     inverted: bool = False
     components: int = 0
     genus: int | None = None
+    cavities: int = 0
+
+    @property
+    def pieces(self) -> int:
+        return self.components - self.cavities
 
     @property
     def problems(self) -> list[str]:
@@ -74,6 +80,9 @@ def check_validity(vertices: Array, faces: Array, volume: float) -> Validity:
     used = starts[1:-1] > starts[:-2]
     components = int(np.count_nonzero(used & (parents == np.arange(len(parents)))))
     closed = not (open_edges or bad_edges or bad_vertices)
+    volumes = np.zeros(len(vertices))
+    if closed and components > 1 and volume > 0:
+        _sheet_volumes(vertices, faces, merged, parents, volumes)
     euler_characteristic = int(np.count_nonzero(used)) - len(faces) // 2
     return Validity(
         open_edges,
@@ -83,6 +92,7 @@ def check_validity(vertices: Array, faces: Array, volume: float) -> Validity:
         inverted=closed and volume <= 0,
         components=components,
         genus=components - euler_characteristic // 2 if closed else None,
+        cavities=int(np.count_nonzero(volumes < 0)),
     )
 
 
@@ -127,6 +137,17 @@ def _count_degenerate(vertices: Array, faces: Array) -> int:
         normal = twice_area_vector(vertices, faces, face)
         count += dot(normal, normal) == 0.0
     return count
+
+
+@jit
+def _sheet_volumes(
+    vertices: Array, faces: Array, merged: Array, parents: Array, volumes: Array
+) -> None:
+    """Six times each sheet's signed volume, at the number of its lowest vertex."""
+    for face in range(len(faces)):
+        root = find_root(parents, merged[faces[face, 0]])
+        offset = sub(get(vertices, faces[face, 0]), get(vertices, root))
+        volumes[root] += dot(twice_area_vector(vertices, faces, face), offset)
 
 
 @jit

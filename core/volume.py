@@ -28,6 +28,7 @@ class Volume:
     modality: "CT", "MR" and so on, or "" if the file does not say.
     padding: the lowest and highest value that mark "nothing was measured here".
     label_names: for a label map, the name of each label that has one. Names make it a label map.
+    label_colors: for a label map, the (red, green, blue) from 0 to 1 of each label that has one.
     overlaps: where named segments overlap, each extra label and the labels that it stands for.
     sources: the files that it was read from, which `save` refuses to overwrite.
     """
@@ -39,6 +40,7 @@ class Volume:
     padding: tuple[float, float] | None = None
     label_names: Mapping[int, str] = field(default_factory=dict)
     overlaps: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    label_colors: Mapping[int, tuple[float, float, float]] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
 
     def __post_init__(self) -> None:
@@ -206,6 +208,16 @@ class TimeSeries:
 
     def __getitem__(self, frame: int) -> Volume:
         return self.frames[frame]
+
+
+def with_labels_of(scan: Volume, other: Volume) -> Volume:
+    """`scan`, with the names, colors and overlaps of the labels of another."""
+    return replace(
+        scan,
+        label_names=other.label_names,
+        label_colors=other.label_colors,
+        overlaps=other.overlaps,
+    )
 
 
 def unmeasured(scan: Volume, values: Array) -> Array:

@@ -1,7 +1,7 @@
 """What the readers and writers of single-file volumes share."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -105,6 +105,12 @@ def warn_of_no_orientation(path: Path) -> None:
 
 def first_frame(scan: Scan) -> Volume:
     return scan[0] if isinstance(scan, TimeSeries) else scan
+
+
+def each_frame(scan: Scan, change: Callable[[Volume], Volume]) -> Scan:
+    if isinstance(scan, TimeSeries):
+        return TimeSeries(tuple(map(change, scan)), scan.times)
+    return change(scan)
 
 
 def regular_array(scan: Scan, path: Path) -> tuple[Array, Array, float | None]:

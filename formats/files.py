@@ -10,15 +10,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.errors import InputError, ReadError, WriteError
+from ..core.content import is_whole
+from ..core.errors import InputError, ReadError, WriteError, log
 from ..core.mesh import Mesh, checked, join
 from ..core.pictures import Animation, Picture
 from ..core.structure import Structure
-from ..core.text import file_stem
+from ..core.text import file_stem, printable
 from ..core.volume import TimeSeries, Volume
-from .arrays import checked_spacing, first_frame
+from .arrays import checked_spacing, each_frame, first_frame
 from .atomic import check_destination
+from .color_tables import read_color_table, with_color_table
 from .loading import read_scan
+from .mask_folders import volume_stem
 from .pictures import (
     ANIMATION_FORMATS,
     PICTURE_FORMATS,
@@ -38,20 +41,36 @@ SUFFIXES = {
 
 
 def load(
-    path: PathLike, series: int | str | None = None, *, spacing: ArrayLike | None = None
+    path: PathLike,
+    series: int | str | None = None,
+    *,
+    spacing: ArrayLike | None = None,
+    colors: PathLike | None = None,
 ) -> Volume | TimeSeries:
     """Read a scan, mask or label map. The same slices at several times give a `TimeSeries`.
 
     path: a DICOM folder, file or zip; NIfTI, NRRD or MetaImage; a folder of PNG or TIFF slices;
-        a multi-page TIFF; or `.npy`. The format is told by content.
+        a multi-page TIFF; `.npy`; or a folder with a mask for each organ, which becomes one
+        label map. The format is told by content.
     series: where a folder holds several, one's number, UID or description. The error that is
         raised without it has the table to choose from.
     spacing: (slice, row, column) in mm, for a file that has none. It replaces the file's own.
+    colors: a Slicer or FreeSurfer color table, for the labels' names and colors. A .ctbl file
+        of the same name beside the label map is taken by itself.
     """
     source = _path(path)
     if is_mesh_file(source):
         raise ReadError(f"{source} is a mesh, not a scan. In Python, `load_mesh` reads it.")
-    return read_scan(source, series, checked_spacing(spacing))
+    scan = read_scan(source, series, checked_spacing(spacing))
+    if colors is None:
+        beside = source.parent / f"{volume_stem(source)}.ctbl"
+        if not beside.is_file() or first_frame(scan).kind == "gray":
+            return scan
+        log.info("Took the labels' names and colors from %s.", printable(beside.name))
+    table = read_color_table(beside if colors is None else _path(colors))
+    if first_frame(scan).kind == "gray" and not is_whole(first_frame(scan).data):
+        raise InputError(f"{source} is no label map, so a color table does not apply to it.")
+    return each_frame(scan, lambda frame: with_color_table(frame, table))
 
 
 def load_mesh(path: PathLike) -> Mesh:

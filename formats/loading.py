@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import InputError, ReadError
-from ..core.text import some_of
-from ..core.volume import TimeSeries
 from .archives import unpacked
-from .arrays import Scan, Spacing
+from .arrays import Scan, Spacing, each_frame
+from .mask_folders import read_mask_folder
 from .sniffing import Format, files_under, sniff
 
 _READABLE = "DICOM, NIfTI, NRRD, MetaImage, PNG or TIFF slices, .npy, or a zip of these"
@@ -43,8 +42,7 @@ def _read_folder(folder: Path, series: int | str | None, spacing: Spacing | None
         return _read_files(folder, "dicom", found["dicom"], series, spacing)
     volumes = found["nifti"] + found["nrrd"] + found["metaimage"] + found["npy"]
     if len(volumes) > 1:
-        names = some_of((path.relative_to(folder) for path in volumes), 10)
-        raise ReadError(f"{folder} holds several scans. Give one of them: {names}.")
+        return read_mask_folder(folder, volumes, lambda path: read_scan(path, series, spacing))
     if volumes:
         return read_scan(volumes[0], series, spacing)
     if found["picture"]:
@@ -88,6 +86,4 @@ def _read_files(
 
 
 def _with_source(scan: Scan, path: Path) -> Scan:
-    if isinstance(scan, TimeSeries):
-        return replace(scan, frames=tuple(replace(frame, sources=(path,)) for frame in scan))
-    return replace(scan, sources=(path,))
+    return each_frame(scan, lambda frame: replace(frame, sources=(path,)))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.colors import palette
+from ..core.colors import one_each
 from ..core.errors import WriteError, choose
 from ..core.limits import check_limit
 from ..core.mesh import Mesh, join
@@ -55,7 +55,9 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
     if not any(len(mesh.faces) for mesh in meshes.values()):
         raise WriteError(f"{path} cannot be written: GLB has no way to hold an empty mesh.")
     scene = trimesh.Scene()
-    for (name, mesh), color in zip(meshes.items(), palette(len(meshes)), strict=True):
+    for (name, mesh), color in zip(
+        meshes.items(), one_each(None, [mesh.color for mesh in meshes.values()]), strict=True
+    ):
         if len(mesh.faces):
             part = _as_trimesh(mesh.moved(_GLTF_FROM_LPS))
             linear = [channel**2.2 for channel in color]

@@ -12,7 +12,8 @@ import nibabel
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import ReadError, warn
+from ..core.content import looks_like_labels
+from ..core.errors import ReadError, log, warn
 from ..core.text import printable
 from .arrays import (
     FLIP_XY,
@@ -99,6 +100,9 @@ def _voxels(path: Path, header: Any, paired: bool) -> Array:
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):
         return np.asarray(stored)
+    if (labels := _scaled_labels(stored, slope, intercept)) is not None:
+        log.info("The labels are stored with a scale factor, and were rounded to whole numbers.")
+        return labels
     whole = dtype.kind != "f" and slope % 1 == 0 and intercept % 1 == 0
     ends = [float(end) * slope + intercept for end in (stored.min(), stored.max())]
     wide = np.float64 if dtype == np.float64 else narrowest_dtype(min(ends), max(ends), whole=whole)
@@ -106,6 +110,22 @@ def _voxels(path: Path, header: Any, paired: bool) -> Array:
     for index in np.ndindex(stored.shape[:2]):
         values[index] = stored[index].astype(np.float64) * slope + intercept
     return values
+
+
+def _scaled_labels(stored: Array, slope: float, intercept: float) -> Array | None:
+    """Writers scale floats to fill an integer type, after which label 3 reads as 3.04. It is a
+    label map if each stored value is the nearest there is to a whole number of its own."""
+    if stored.dtype.kind == "f" or not 0 < slope < 1:
+        return None
+    for sample in stored[0, stored.shape[1] // 2], stored:  # One slice settles it for gray values.
+        codes = np.unique(sample)
+        values = codes * np.float64(slope) + intercept
+        labels = np.round(values)
+        slack = 0.51 * slope + np.finfo(np.float32).eps * np.abs(values)
+        if (np.abs(values - labels) > slack).any() or labels[0] < 0 or (np.diff(labels) == 0).any():
+            return None
+    data = labels.astype(np.min_scalar_type(int(labels[-1])))[np.searchsorted(codes, stored)]
+    return data if labels[0] == 0 and looks_like_labels(data[0]) else None
 
 
 def _world_from_index(path: Path, header: Any, spacing: Spacing | None) -> Array | None:

@@ -26,6 +26,7 @@ from .arrays import (
     warn_of_no_orientation,
 )
 from .atomic import atomic_file
+from .segments import merge_segments
 
 # The signs that take each named space to LPS. The standard makes the scanner's space LPS too.
 _SIGNS = {
@@ -134,26 +135,19 @@ def _merge_layers(
     """
     numbers = sorted({int(m[1]) for key in header if (m := re.match(r"Segment(\d+)_", key))})
     stored = [int(header.get(f"Segment{n}_LabelValue", 1)) for n in numbers]
-    labels = np.zeros(layers.shape[1:], dtype=np.int32)
     names: dict[int, str] = {}
     own_labels = []
     for n, value in zip(numbers, stored, strict=True):
         own_labels.append(max(*stored, *names) + 1 if value in names else value)
         names[own_labels[-1]] = printable(unquote(header.get(f"Segment{n}_Name", f"segment {n}")))
 
-    overlaps: dict[int, tuple[int, ...]] = {}
-    for n, value, label in zip(numbers, stored, own_labels, strict=True):
+    def inside(n: int, value: int) -> Array:
         layer = layers[int(header.get(f"Segment{n}_Layer", n if len(layers) > 1 else 0))]
         # Before Slicer 4.11 a segment had a layer to itself, and no label value.
-        inside = layer == value if f"Segment{n}_LabelValue" in header else layer != 0
-        found = labels[inside]
-        merged = np.full_like(found, label)
-        for other in map(int, np.unique(found[found != 0])):
-            both = merged[found == other] = max(names) + 1
-            overlaps[both] = (*overlaps.get(other, (other,)), label)
-            names[both] = f"{names[other]} + {names[label]}"
-        labels[inside] = merged
-    return labels.astype(np.min_scalar_type(max(names))), names, overlaps
+        return layer == value if f"Segment{n}_LabelValue" in header else layer != 0
+
+    masks = map(inside, numbers, stored)
+    return merge_segments(layers.shape[1:], names, zip(own_labels, masks, strict=True))
 
 
 def write_nrrd(scan: Scan, path: Path) -> None:

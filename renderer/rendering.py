@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algorithms.segmentation import Label, Level, as_structure
-from ..algorithms.surface.meshing import label_surfaces
+from ..algorithms.surface.label_meshing import label_surfaces
 from ..core.arrays import Array, positive_number, whole_number
 from ..core.colors import IVORY, one_each
 from ..core.errors import InputError, choose, configure, warn
@@ -216,7 +216,9 @@ def _scene(subject: Subject, look: _Look) -> Scene:
     if isinstance(subject, Mesh):
         look.allow_only("a mesh", "shading", *coloring)
         return mesh_scene(
-            [subject], [_colors(look, len(subject.vertices))], look.shading or "smooth"
+            [subject],
+            [_colors(look, len(subject.vertices), subject.color)],
+            look.shading or "smooth",
         )
     if isinstance(subject, Sequence | Mapping):
         look.allow_only("several meshes", "shading", "color")
@@ -232,12 +234,12 @@ def _several(meshes: list[Mesh], look: _Look) -> Scene:
             "Expected meshes, points or a volume to draw. For a path, use `load` or `load_mesh`."
         )
     meshes = meshes or [empty_mesh()]
-    colors = [rgba(color)[None] for color in one_each(look.color, len(meshes))]
+    colors = [rgba(color)[None] for color in one_each(look.color, [mesh.color for mesh in meshes])]
     return mesh_scene(meshes, colors, look.shading or "smooth")
 
 
-def _colors(look: _Look, count: int) -> Array:
+def _colors(look: _Look, count: int, own: Color | None = None) -> Array:
     if look.values is None:
-        color: Any = IVORY if look.color is None else look.color
+        color: Any = (IVORY if own is None else own) if look.color is None else look.color
         return rgba(color)[None]
     return mapped_colors(look.values, count, look.colormap or "viridis", look.value_range)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..algorithms.segmentation.labels import labels_in
 from ..core.arrays import Array, finite_number, kernel_samples, unit, whole_number
-from ..core.colors import one_each, palette
+from ..core.colors import one_each
 from ..core.errors import InputError, choose, several
 from ..core.jit import jit
 from ..core.mesh import Mesh, checked
@@ -56,7 +56,9 @@ def render_slice(
     meshes = list(
         map(checked, several(outline.values() if isinstance(outline, Mapping) else outline))
     )
-    inks = one_each(_OUTLINE if color is None and len(meshes) == 1 else color, len(meshes))
+    inks = one_each(
+        _OUTLINE if color is None and len(meshes) == 1 else color, [mesh.color for mesh in meshes]
+    )
     scan = require_volume(scan).measured()
     camera = _camera(scan, plane, at, meshes, Camera(size=size, zoom=zoom))
     starts, steps = camera.rays()
@@ -104,7 +106,9 @@ def _painted(scan: Volume, values: Array, window: Window) -> Array:
     """(n, 3) colors of labels, the same as their meshes get; or else (n, 1) grays."""
     if scan.kind == "labels" and window is None:
         labels = labels_in(scan)
-        return np.array([(0, 0, 0), *palette(len(labels))])[np.searchsorted([0, *labels], values)]
+        return np.array([(0, 0, 0), *one_each(None, [scan.label_colors.get(n) for n in labels])])[
+            np.searchsorted([0, *labels], values)
+        ]
     low, high = window_range(scan, window)
     return np.clip((values[:, None] - low) / (high - low), 0, 1)
 

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from .algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
     from .algorithms.segmentation import segment as segment
     from .algorithms.surface.contours.polygons import stitch as stitch
+    from .algorithms.surface.label_meshing import label_surfaces as label_surfaces
     from .algorithms.surface.meshing import frame_surfaces as frame_surfaces
-    from .algorithms.surface.meshing import label_surfaces as label_surfaces
     from .algorithms.surface.meshing import surface as surface
     from .core.errors import InputError as InputError
     from .core.errors import LimitError as LimitError
@@ -74,7 +74,8 @@ _NAMES_BY_MODULE = {
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.segmentation": "segment",
     "algorithms.surface.contours.polygons": "stitch",
-    "algorithms.surface.meshing": "frame_surfaces surface label_surfaces",
+    "algorithms.surface.label_meshing": "label_surfaces",
+    "algorithms.surface.meshing": "frame_surfaces surface",
     "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
     "core.geometry": "Geometry",
     "core.limits": "limits",

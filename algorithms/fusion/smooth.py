@@ -17,7 +17,7 @@ from ..interpolation.positions import thick_first
 from ..surface.marching_cubes import marching_cubes
 from ..surface.smooth.control_grid import control_grid
 from ..surface.smooth.evidence import Evidence, evidence_of, united
-from ..surface.smooth.fitting import Fit, fitted
+from ..surface.smooth.fitting import fitted
 from .consensus import ScanEstimate, compromise, conflict, consensus, outline_noise
 from .result import Fusion
 
@@ -58,9 +58,10 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
     # Between outlines a pixel or more apart the fit goes flat, and its zeros mean nothing.
     disputed = np.maximum(conflict(estimates, node_grid, pixel), np.float32(min(noise - 1, 1)))
     midway = compromise(estimates, node_grid) / np.float32(pixel) if disputed.any() else guess
-    fit = Fit(midway, disputed)
+    coefficients, trust = midway, disputed
     if disputed.min() < 1:
         fit = fitted(nodes, guess, united(seen), smoothness * noise, scans=len(estimates))
+        coefficients, trust = fit.coefficients, fit.trust()
 
     grid = [np.arange(a, b) for a, b in zip(low, high, strict=True)]
     check_limit("voxels", math.prod(map(len, grid)), "The fused field")
@@ -68,7 +69,7 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
 
     def finished(n: int) -> Array:
         """The fit where it is trusted and else the consensus, cut off where no scan reaches."""
-        field, doubt = sample(fit.coefficients, n), 1 - sample(fit.trust, n)
+        field, doubt = sample(coefficients, n), 1 - sample(trust, n)
         if (rough := doubt > 0.02).any():
             mean = consensus(estimates, space.plane(grid, n)[rough], noise * pixel) / pixel
             field[rough] += doubt[rough] * (mean - field[rough])

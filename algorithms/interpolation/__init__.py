@@ -19,3 +19,6 @@ INTERPOLATIONS: "MethodTable[Slicer]" = MethodTable(
         "guided": "guided:guided",
     },
 )
+
+#: Those that interpolate signed distances, and so also take a `DistanceField`.
+SHAPE_METHODS = ("shape-linear", "shape-cubic", "guided")

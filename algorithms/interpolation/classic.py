@@ -22,6 +22,10 @@ Slicer = Callable[[int, float], Array]
 _STEEPEST_BEND = 1.0
 
 
+class DistanceField(Structure):
+    """A structure whose values are signed distances already, measured in more than its slices."""
+
+
 def minus_level(structure: Structure, k: int) -> Array:
     """How far each value of slice `k` lies above the level, as float32."""
     image = structure.volume.data[k]
@@ -55,20 +59,24 @@ def shape_cubic(structure: Structure, *, distance: str = "euclidean") -> Slicer:
     return _shape(structure, distance, cubic=True)
 
 
-def _gray(structure: Structure, *, cubic: bool) -> Slicer:
+def _gray(structure: Structure, *, cubic: bool, steepest: float = np.inf) -> Slicer:
     positions = structure.volume.slice_positions
     section = lru_cache(4)(lambda k: minus_level(structure, k))
 
     def field_at(k: int, fraction: float) -> Array:
         if fraction == 0:
             return section(k)
-        return spline_between(section, support_of(positions, k, cubic=cubic), fraction)
+        return spline_between(
+            section, support_of(positions, k, cubic=cubic), fraction, steepest=steepest
+        )
 
     return field_at
 
 
 def _shape(structure: Structure, distance: str, *, cubic: bool) -> Slicer:
     measure = choose(DISTANCES, distance, "distance")
+    if isinstance(structure, DistanceField):
+        return _gray(structure, cubic=cubic, steepest=_STEEPEST_BEND)
     positions, pixel_mm = structure.volume.slice_positions, structure.volume.spacing[1:]
 
     @lru_cache(4)

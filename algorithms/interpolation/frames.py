@@ -1,9 +1,14 @@
-"""New time frames. Each slice's frames are a stack like any other, with time across it."""
+"""New time frames. Each slice's frames are a stack like any other, with time across it.
+
+The shape methods get that stack as signed distances measured in space, so that a slice which the
+object has not yet reached knows how near it is.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,19 +19,31 @@ from ...core.errors import InputError, require, warn
 from ...core.limits import check_limit
 from ...core.progress import track
 from ...core.structure import Structure
-from ...core.volume import TimeSeries, Volume
+from ...core.volume import Box, TimeSeries, Volume, bounding_box
+from ..choices import INTERPOLATION
 from ..segmentation import Label, Level
 from ..segmentation.frames import pop_selection, segment_frames
+from ..segmentation.labels import labels_in
+from . import SHAPE_METHODS
+from .classic import DistanceField, minus_level
+from .distance import FAR, distance_in_space
 from .interpolating import interpolate, method_for
-from .outputs import labels_at, mask_at
+from .outputs import field_at
 from .pixels import finer_labels, finer_structure
-from .positions import thick_first
+from .positions import gap_in_pixels, thick_first
 
 # The methods judge what is near by the gap, so a usual time step is given this length in pixels.
 _PIXELS_PER_STEP = 3.0
 
 # A longer pause counts as this many usual steps. The motion at its ends would overshoot.
 _LONGEST_STEP = 4.0
+
+# Voxels round all that the object sweeps over, for a spline to overshoot and optical flow to see.
+_MARGINS = (2, 12, 12)
+
+# From this slice gap in pixels on, distances are taken within each slice. Across such slices they
+# are known only to the gap, which on a cine MR of the heart raised the volume error by a third.
+_SEPARATE = 10.0
 
 
 def interpolate_time(
@@ -68,23 +85,78 @@ def interpolate_time(
         ]
     check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
     chosen = method_for(method, options)
+    in_space = (method or INTERPOLATION) in SHAPE_METHODS and gap_in_pixels(series[0]) < _SEPARATE
 
-    def between(stack: Structure, positions: Array) -> Array:
-        if as_labels:
-            return labels_at(stack.volume, chosen, positions, bridge_voids=True).data
-        return mask_at(stack, chosen, positions, bridge_voids=True).data
+    def fields(frames: Sequence[Structure]) -> Array:
+        def between(stack: Structure, positions: Array) -> Array:
+            return field_at(stack, chosen, positions, bridge_voids=True).data
+
+        return between_frames(
+            as_distances(frames) if in_space else frames, series.times, wanted, period, between
+        )
 
     first = given[0].volume
-    blank = first if as_labels else first.with_data(first.data)
-    made = [
-        replace(blank, data=data)
-        for data in between_frames(given, series.times, wanted, period, between)
-    ]
+    if as_labels:
+        made = [
+            replace(first, data=data)
+            for data in _labels_between([each.volume for each in given], len(wanted), fields)
+        ]
+    else:
+        masks = np.zeros((len(wanted), *first.shape), dtype=np.bool_)
+        if box := _swept_box([each.mask.data for each in given]):
+            masks[:, *box] = fields([each[box] for each in given]) >= 0
+        made = [first.with_data(data) for data in masks]
     if gap is not None:
         for n, frame in enumerate(track(made, "Frames")):
             made[n] = interpolate(frame, method, gap=gap, **options)
             check_limit("voxels", len(made) * made[n].data.size, "The new time series")
     return TimeSeries(tuple(frame.transposed(order) for frame in made), wanted)
+
+
+def as_distances(frames: Sequence[Structure]) -> list[Structure]:
+    """Each frame as its signed distance in space.
+
+    An empty frame has none. It lies as far outside as the nearest frame with anything in it lies
+    inside, so the object is gone halfway to it.
+    """
+    scan = frames[0].volume
+    axes = [
+        scan.slice_positions,
+        *(step * np.arange(n) for step, n in zip(scan.spacing[1:], scan.shape[1:], strict=True)),
+    ]
+    fields = [
+        distance_in_space(np.stack([minus_level(frame, k) for k in range(scan.shape[0])]), axes)
+        for frame in frames
+    ]
+    outlined = np.flatnonzero([np.abs(field).min() < FAR for field in fields])
+    for n in np.setdiff1d(np.arange(len(fields)), outlined) if outlined.size else ():
+        near, sign = fields[outlined[np.abs(outlined - n).argmin()]], np.sign(fields[n].flat[0])
+        fields[n] = near + 2 * sign * (-sign * near).max()
+    return [DistanceField(scan.with_data(field), 0.0) for field in fields]
+
+
+def _swept_box(masks: Sequence[Array]) -> Box | None:
+    return bounding_box(reduce(np.logical_or, masks), _MARGINS)
+
+
+def _labels_between(
+    frames: Sequence[Volume], count: int, fields: Callable[[Sequence[Structure]], Array]
+) -> Array:
+    """A voxel inside any label, or inside their union, goes to the one of the greatest field."""
+    labels = np.zeros((count, *frames[0].shape), dtype=frames[0].data.dtype)
+    best, together = np.full(labels.shape, -np.inf, np.float32), np.zeros(labels.shape, np.bool_)
+    for label in track([0, *sorted({n for frame in frames for n in labels_in(frame)})], "Labels"):
+        masks = [frame.data == label if label else frame.data != 0 for frame in frames]
+        if not (box := _swept_box(masks)):
+            continue
+        field = fields([Structure(frames[0][box].with_data(mask[box]), 0.5) for mask in masks])
+        if not label:
+            together[:, *box] = field >= 0
+            continue
+        wins = ((field >= 0) | together[:, *box]) & (field > best[:, *box])
+        np.copyto(best[:, *box], field, where=wins)
+        np.copyto(labels[:, *box], label, where=wins, casting="unsafe")
+    return labels
 
 
 def between_frames(
@@ -111,7 +183,7 @@ def between_frames(
     for k in track(range(given[0].volume.shape[0]), "Interpolating in time"):
         data = np.stack([given[n].volume.data[k] for n in numbers.tolist()])
         stack = Volume.from_array(data, (1, *pixel_mm), slice_positions=heights)
-        results.append(interpolator(Structure(stack, given[0].level), places)[back])
+        results.append(interpolator(replace(given[0], volume=stack, label_map=None), places)[back])
     return np.stack(results, axis=1)
 
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.structure import Structure
-from .classic import Slicer, minus_level
+from .classic import DistanceField, Slicer, minus_level
+from .clusters import clusters_of
 from .distance import euclidean_distance
 from .domes import Dome, find_dome
 from .ends import Ends
@@ -49,13 +50,38 @@ _GRAY_SHARPENING, _RIDGE_SHARPENING, _RIDGE_SLOPE = 0.1, 0.5, 0.3
 # On a given slice, smoothing leaves each pixel at least this much of its value, and so its sign.
 _LEAST_KEPT = 0.05
 
-# The edge's contrast is measured on about this many slices.
-_CONTRAST_SLICES = 12
+# The edge's contrast is measured on at most this many of the slices that have an outline.
+_CONTRAST_SLICES = 24
 
 
 def guided(structure: Structure, *, match: bool = True) -> Slicer:
     """match: follow each section to its counterpart in the next slice, overlapping or not."""
-    return _Guided(structure, match)
+    if isinstance(structure, DistanceField):
+        return _GuidedDistances(structure, match)
+    shape, pixel = structure.volume.shape, min(structure.volume.spacing[1:])
+    parts = [(each, guided_cluster(each.stack, match)) for each in clusters_of(structure)]
+    gaps = structure.volume.geometry.gaps
+
+    def field_at(k: int, fraction: float) -> Array:
+        far = (
+            _CLIP_IN_GAPS * gaps[min(k, len(gaps) - 1)]
+            + _UNCLIPPED_WEIGHT * _UNCLIPPED_REACH * pixel
+        )
+        field, covered = np.full(shape[1:], -far, np.float32), np.zeros(shape[1:], np.bool_)
+        for cluster, slicer in parts:
+            if 0 <= k - cluster.first[0] < cluster.stack.volume.shape[0] - (fraction > 0):
+                there, own = cluster.windows(shape)
+                values = slicer(int(k - cluster.first[0]), fraction)[own]
+                np.copyto(field[there], values, where=~covered[there] | (values > field[there]))
+                covered[there] = True
+        return field
+
+    return field_at
+
+
+def guided_cluster(cluster: Structure, match: bool = True) -> Slicer:
+    """`guided`, for the stack of one `Cluster`."""
+    return _Guided(cluster, match)
 
 
 class _Guided:
@@ -173,12 +199,28 @@ class _Guided:
         return smooth + thin * (field + _RIDGE_SHARPENING * (field - soft) - smooth)
 
 
+class _GuidedDistances(_Guided):
+    """Distances in space go on where a section ends, so they need no clipping and no caps."""
+
+    def __call__(self, k: int, fraction: float) -> Array:
+        field = self._between(k, fraction, 0.0) if fraction else self.distance(k)
+        return field * np.float32(self.pixel)
+
+    def _distance(self, k: int) -> Array:
+        return minus_level(self.structure, k) / np.float32(self.pixel)
+
+    def _value(self, k: int, gap: float) -> Array:
+        return self.distance(k)
+
+
 def _edge_contrast(structure: Structure) -> float | None:
     """The usual change of value from one pixel to the next across the outline."""
-    count = structure.volume.shape[0]
-    steps = []
-    for k in range(0, count, count // _CONTRAST_SLICES + 1):
-        image = minus_level(structure, k)
-        steps.append(np.abs(np.diff(image, axis=0))[np.diff(image >= 0, axis=0)])
-    found = np.concatenate(steps)
-    return float(np.median(found)) if found.size else None
+    inside = structure.mask.data
+    outlined = np.flatnonzero(inside.any(axis=(1, 2)) & ~inside.all(axis=(1, 2)))
+    chosen = outlined[:: len(outlined) // _CONTRAST_SLICES + 1]
+    steps = [
+        np.abs(np.diff(minus_level(structure, k), axis=axis))[np.diff(inside[k], axis=axis)]
+        for k in chosen
+        for axis in (0, 1)
+    ]
+    return float(np.median(np.concatenate(steps))) if steps else None

@@ -68,6 +68,19 @@ def _warp(image: Array, offsets: Array, result: Array) -> None:
             result[j, i] = near + (far - near) * (y - np.float32(j0))
 
 
+def resampled(image: Array, shape: tuple[int, ...], step: float) -> Array:
+    """Bilinear samples `step` pixels apart, about the same centre, so a mirror image stays one."""
+    if step == 1:
+        return image
+    for axis, count in enumerate(shape):
+        last = image.shape[axis] - 1
+        places = np.clip((last + step * (2 * np.arange(count) - count + 1)) / 2, 0, last)
+        below = places.astype(np.intp)
+        near, far = image.take(below, axis), image.take(np.minimum(below + 1, last), axis)
+        image = near + (far - near) * np.expand_dims((places - below).astype(np.float32), 1 - axis)
+    return image
+
+
 def slopes(image: Array) -> tuple[Array, Array]:
     """Central differences per row and per column. Zero at the borders."""
     by_row, by_column = np.zeros((2, *image.shape), dtype=np.float32)

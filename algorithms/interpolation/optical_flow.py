@@ -7,11 +7,12 @@ slope far from the outline, so two sections find each other even if they do not 
 import numpy as np
 
 from ...core.arrays import Array
-from .images import blurred, slopes, warped
+from .images import blurred, resampled, slopes, warped
 
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)
 _SIGHT = 3.0  # Distances are soft-clipped at this, so that far pixels have no say.
+_FARTHEST, _SIGMA = 99, 0.7  # A slice with no outline is infinitely far; a light blur.
 _WINDOW = 4.0
 _OUTLIER = 1.5
 
@@ -26,16 +27,17 @@ def soft_clipped(values: Array, scale: float) -> Array:
 
 def optical_flow(lower: Array, upper: Array) -> Array:
     """(2, rows, columns) float32, at the pixels midway, from two distances in pixels."""
+    clipped = [np.clip(each, -_FARTHEST, _FARTHEST) for each in (lower, upper)]
     for stride in _STRIDES:
+        shape = tuple(-(-size // stride) for size in lower.shape)
         a, b = (
-            soft_clipped(blurred(np.clip(each[::stride, ::stride], -99, 99) / stride, 0.7), _SIGHT)
-            for each in (lower, upper)
+            soft_clipped(blurred(resampled(each, shape, stride) / stride, _SIGMA), _SIGHT)
+            for each in clipped
         )
         if stride == _STRIDES[0]:
-            motion = np.zeros((2, *a.shape), dtype=np.float32)
+            motion = np.zeros((2, *shape), dtype=np.float32)
         else:
-            doubled = (2 * motion).repeat(2, axis=1).repeat(2, axis=2)[:, : len(a), : a.shape[1]]
-            motion = np.stack([blurred(part, 1.0) for part in doubled])
+            motion = np.stack([blurred(resampled(2 * part, shape, 0.5), 1.0) for part in motion])
         for _ in range(1 if stride == 1 else 3):
             motion = _improved(a, b, motion)
     return motion

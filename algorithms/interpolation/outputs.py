@@ -3,14 +3,12 @@
 Each function takes a stack whose slices lie along the first axis, and checked positions.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.progress import track
 from ...core.structure import Structure
-from ...core.volume import Volume
+from ...core.volume import Volume, with_labels_of
 from .distance import FAR
 from .positions import slice_numbers, surface_positions
 from .sweep import Method, on_new_slices, pixel_margin, sweep
@@ -106,5 +104,4 @@ def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool
 
     for rank, box in track(list(enumerate(find_objects(ranks), start=1)), "Labels"):
         add(rank, box)
-    result = on_new_slices(scan, positions, labels)
-    return replace(result, label_names=scan.label_names, overlaps=scan.overlaps)
+    return with_labels_of(on_new_slices(scan, positions, labels), scan)

@@ -9,7 +9,7 @@ from ...core.geometry import regridded
 from ...core.limits import check_limit
 from ...core.structure import Structure
 from ...core.threads import parallel_map
-from ...core.volume import Volume
+from ...core.volume import Volume, with_labels_of
 from .distance import euclidean_distance
 
 
@@ -39,7 +39,7 @@ def finer_labels(scan: Volume, pixel_mm: float | None) -> Volume:
         return labels
 
     finer = grid.volume(parallel_map(refine, scan.data))
-    return replace(finer, label_names=scan.label_names, overlaps=scan.overlaps)
+    return with_labels_of(finer, scan)
 
 
 class _Grid:

@@ -24,6 +24,12 @@ def thick_first(scan: Volume) -> tuple[int, int, int]:
     return 0, 1, 2
 
 
+def gap_in_pixels(scan: Volume) -> float:
+    """The usual gap along the thick axis, over the finer side of a pixel across that axis."""
+    gap, *pixel = (scan.spacing[axis] for axis in thick_first(scan))
+    return gap / min(pixel)
+
+
 def output_positions(scan: Volume, positions: ArrayLike | None, gap: float | None) -> Array:
     """Checked `positions`, or else even ones: `gap` apart, or by default as fine as the pixels."""
     pixels = math.prod(scan.shape[1:])

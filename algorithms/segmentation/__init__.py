@@ -44,7 +44,8 @@ def segment(
         Without one, a mask or label map gives its non-zero voxels, and a gray scan gets an
         automatic level, which is logged to the "tomosurf" logger.
     upper: inside also means `value <= upper`. It may be given without a level.
-    label: one label of a label map by number or name, or several, which are united.
+    label: one label of a label map by number or name, or several, which are united. A text may
+        hold commas, ranges and wildcards: "liver,rib_*,92-115".
     fill_holes: fill enclosed cavities; with "slices", whatever is enclosed within its slice.
     largest: keep only this many of the largest connected pieces.
     seed: keep only the connected piece at, or else nearest to, this point: x, y, z in mm.
@@ -97,9 +98,9 @@ def _select(scan: Volume, level: Level, upper: float | None, label: Label) -> St
         return threshold(scan.measured(), level, upper)
     measured = scan.measured()
     if measured.kind != "gray":
-        return Structure.from_mask(
-            measured, "the mask" if measured.kind == "mask" else "all labels"
-        )
+        if measured.kind == "mask":
+            return Structure.from_mask(measured, "the mask")
+        return replace(Structure.from_mask(measured, "all labels"), label_map=measured)
     level = automatic_level(scan)
     log.info("No level was given: chose %g, which best parts dark from bright (Otsu).", level)
     return Structure(measured, level, f"values >= {level:g} (automatic)")

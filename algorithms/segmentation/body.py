@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array, unit
 from ...core.volume import Volume
-from .regions import connected_components, filled
+from .regions import box_morphology, connected_components, filled
 
 _CELL_MM = 2.5
 _TISSUE_HU = -400
@@ -119,11 +119,4 @@ def sheets(mask: Volume) -> Array:
 def _box_morphology(
     extreme: Callable[..., Array], mask: Array, spacing: tuple[float, ...], reach_mm: float
 ) -> Array:
-    """Dilation (`np.logical_or`) or erosion by a box. Shifts beat SciPy's filters."""
-    for axis, step in enumerate(spacing):
-        for _ in range(round(reach_mm / step)):
-            old, mask = np.moveaxis(mask, axis, 0), mask.copy()
-            new = np.moveaxis(mask, axis, 0)
-            extreme(new[1:], old[:-1], out=new[1:])
-            extreme(new[:-1], old[1:], out=new[:-1])
-    return mask
+    return box_morphology(extreme, mask, [round(reach_mm / step) for step in spacing])

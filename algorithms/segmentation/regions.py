@@ -4,6 +4,7 @@ As in marching cubes, inside voxels connect across faces and edges, outside voxe
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -124,3 +125,17 @@ def with_flipped(structure: Structure, voxels: Array) -> Structure:
             data = data.astype(np.float64)
     data.ravel()[voxels] = mirrored
     return replace(structure, volume=structure.volume.with_data(data))
+
+
+def box_morphology(extreme: Callable[..., Array], mask: Array, reaches: Sequence[int]) -> Array:
+    """Dilation (`np.logical_or`) or erosion by a box. Shifts that double beat SciPy's filters."""
+    for axis, reach in enumerate(reaches):
+        done = 0
+        while done < reach:
+            step = min(done + 1, reach - done)
+            old, mask = np.moveaxis(mask, axis, 0), mask.copy()
+            new = np.moveaxis(mask, axis, 0)
+            extreme(new[step:], old[:-step], out=new[step:])
+            extreme(new[:-step], old[step:], out=new[:-step])
+            done += step
+    return mask

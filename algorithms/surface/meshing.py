@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from ...core.errors import choose, configure, several
 from ...core.mesh import Mesh, join
 from ...core.progress import track
 from ...core.structure import Structure
-from ...core.volume import TimeSeries, Volume, require_volume
-from ..choices import choose_surface
+from ...core.volume import TimeSeries, Volume
+from ..choices import choose_surface, method_with
 from ..interpolation import INTERPOLATIONS
 from ..interpolation.outputs import refined
 from ..interpolation.positions import thick_first
 from ..segmentation import Label, Level, as_structure
 from ..segmentation.frames import pop_selection, segment_frames
-from ..segmentation.labels import each_label, is_one_label
 from . import SURFACES
 
 
@@ -44,7 +43,7 @@ def surface(
     options: the surface method's own.
     """
     structure = as_structure(scan, level, label)
-    method, interpolation = settle_methods(structure, method, interpolation)
+    method, interpolation = settle_methods(structure, method, interpolation, options)
     mesher = configure(SURFACES, method, "surface method", options)
     stacks = [structure] if bridge_gaps else structure.stacks()
     if interpolation is not None:
@@ -73,7 +72,7 @@ def frame_surfaces(
         frames = [as_structure(frame, level, label) for frame in several(series)]
     if not frames:
         return []
-    method, interpolation = settle_methods(frames[0], method, interpolation)
+    method, interpolation = settle_methods(frames[0], method, interpolation, options)
     return [
         surface(frame, None, method, interpolation, **options)
         for frame in track(frames, "Frames" if len(frames) > 1 else None)
@@ -81,39 +80,9 @@ def frame_surfaces(
 
 
 def settle_methods(
-    structure: Structure, method: str | None, interpolation: str | None
+    structure: Structure, method: str | None, interpolation: str | None, options: Collection[str]
 ) -> tuple[str, str | None]:
     """The surface method and the interpolation that `surface` uses for these arguments."""
     if method is None and interpolation == "auto":
-        return choose_surface(structure)
+        return (named, None) if (named := method_with(options)) else choose_surface(structure)
     return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation
-
-
-def label_surfaces(
-    scan: Volume, label: Label = None, method: str | None = None, **options: Any
-) -> dict[str, Mesh]:
-    """A mesh for each label of a label map, by the label's name or else as "label 5".
-
-    label: some of the labels, by number or name. By default all.
-    method: by default "surface-nets", with which touching labels share their wall, with
-        no gap and no overlap. Any other method of `surface` meshes each label by itself, and
-        "smooth" is more accurate on thick slices. One label alone gets `surface`'s default.
-    options: as for `surface`.
-    """
-    parts = each_label(require_volume(scan).measured(), label)
-    if method not in (None, "surface-nets") or (method is None and is_one_label(scan, label)):
-        return {name: surface(part, method=method, **options) for name, part in parts}
-    from .surface_nets import cropped_net, shared_nets
-
-    whole = options.pop("bridge_gaps", False)
-    relax = configure({"surface-nets": shared_nets}, "surface-nets", "surface method", options)
-    nets = {
-        name: list(map(cropped_net, [part] if whole else part.stacks())) for name, part in parts
-    }
-    by_stack = [
-        relax(grid, stack_nets)
-        for grid, *stack_nets in zip(
-            [scan] if whole else scan.stacks(), *nets.values(), strict=True
-        )
-    ]
-    return {name: join(pieces) for name, *pieces in zip(nets, *by_stack, strict=True)}

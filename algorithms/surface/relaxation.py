@@ -69,6 +69,11 @@ def cells_of(volume: Volume) -> Cells:
     return Cells(centres, reaches, np.diff(heights), lattice)
 
 
+def places_from_world(cells: Cells) -> Array:
+    """The 3 x 3 matrix that turns a step in the world into a step between places."""
+    return np.array((cells.lattice.normal, cells.lattice.per_row[0], cells.lattice.per_column[0]))
+
+
 def default_sweeps(volume: Volume) -> int:
     """More for wider terraces. Many more would only draw the net tight against its cells."""
     ratio = max(volume.spacing) / min(volume.spacing)

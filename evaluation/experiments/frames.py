@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.interpolation.frames import between_frames
+from ...algorithms.interpolation import SHAPE_METHODS
+from ...algorithms.interpolation.frames import as_distances, between_frames
 from ...algorithms.interpolation.positions import thick_first
 from ...core.arrays import Array
 from ...core.structure import Structure
@@ -49,10 +50,13 @@ def _drop(frames: list[Structure], times: Array, factor: int, context: RunContex
             "volume_error": 100 * np.abs(found_ml[present] / true_ml[present] - 1).mean(),
         }
 
-    for name, method in context.under_test.interpolators.items():
-        run = partial(
-            between_frames, frames[::factor], times[::factor], times[dropped], None, method
-        )
+    def estimate(name: str) -> Array:
+        kept = as_distances(frames[::factor]) if name in SHAPE_METHODS else frames[::factor]
+        method = context.under_test.interpolators[name]
+        return between_frames(kept, times[::factor], times[dropped], None, method)
+
+    for name in context.under_test.interpolators:
+        run = partial(estimate, name)
         context.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
     if context.pictures and factor == context.every[min(1, len(context.every) - 1)]:
         from ..report.plots import curves_plot

@@ -28,8 +28,10 @@ def test_the_pose_is_found_and_two_scans_beat_one(method, name, turn):
     assert np.linalg.norm(left_over[:3, 3]) < 0.5
     assert degrees_turned(left_over) < 1
     singles = first, second.moved(np.linalg.inv(motion))
+    # The paper's claim is about its own single net, which shrinks.
+    alone = {"keep_volume": method != "dual-surface-nets"}
     assert error(fused.mesh, phantom) < 0.8 * min(
-        error(ts.surface(s, method="surface-nets"), phantom) for s in singles
+        error(ts.surface(s, method="surface-nets", **alone), phantom) for s in singles
     )
 
 

@@ -24,8 +24,7 @@ def test_phantoms_keep_their_topology_and_volume(method, name):
     assert np.abs(phantom.distance(mesh.vertices)).mean() < 0.35  # Half a pixel.
     if phantom.volume:
         assert mesh.volume == pytest.approx(phantom.volume, abs=0.15 * phantom.area)
-        shrinks = (method, name) == ("surface-nets", "tube")  # A limit that the manual states.
-        assert mesh.volume == pytest.approx(phantom.volume, rel=0.12 if shrinks else 0.1)
+        assert mesh.volume == pytest.approx(phantom.volume, rel=0.1)
 
 
 @pytest.mark.parametrize("share", [0.15, 0.5, 0.85])

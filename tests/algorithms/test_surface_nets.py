@@ -36,7 +36,7 @@ def test_touching_labels_share_their_wall():
         return (np.sqrt(x * x + y * y + z * z) < 10) * np.where(x + 0.4 * y + 0.3 * z > 1, 7, 2)
 
     scan = sampled(labelled, (20, 28, 36))
-    first, second = ts.label_surfaces(scan).values()
+    first, second = ts.label_surfaces(scan, method="surface-nets").values()
     centres = [mesh.vertices[mesh.faces].mean(axis=1) for mesh in (first, second)]
     shared = KDTree(centres[0]).query(centres[1])[0] < 1e-3
     facing = sum(np.count_nonzero(np.abs(np.diff(scan.data, axis=a)) == 5) for a in range(3))
@@ -49,7 +49,7 @@ def test_random_labels_are_solids_that_fill_the_scan_with_no_gap_or_overlap(seed
     scan = ts.Volume.from_array(
         np.random.default_rng(seed).integers(1, 4, (5, 6, 7)), SPACING, ORIGIN
     )
-    meshes = ts.label_surfaces(scan)
+    meshes = ts.label_surfaces(scan, method="surface-nets")
     assert list(meshes) == ["label 1", "label 2", "label 3"]
     for mesh in meshes.values():
         assert_solid(mesh)
@@ -57,7 +57,14 @@ def test_random_labels_are_solids_that_fill_the_scan_with_no_gap_or_overlap(seed
 
 
 def test_every_real_label_is_a_named_solid(abdomen_labels):
-    meshes = ts.label_surfaces(abdomen_labels)
+    meshes = ts.label_surfaces(abdomen_labels, method="surface-nets")
     assert len(meshes) == 61
     assert all(mesh.validity.is_solid for mesh in meshes.values())
     assert meshes["liver"].vertices[:, 0].mean() < meshes["spleen"].vertices[:, 0].mean()
+
+
+def test_a_small_label_inside_another_does_not_collapse():
+    labels = np.pad(np.pad(np.full((2, 3, 3), 2), 4, constant_values=1), 1)
+    scan = ts.Volume.from_array(labels, (4, 0.8, 0.8))
+    lesion = ts.label_surfaces(scan, method="surface-nets")["label 2"]
+    assert lesion.volume == pytest.approx(18 * 4 * 0.64, rel=0.06)

@@ -80,3 +80,15 @@ def test_a_long_pause_in_a_cycle_is_not_overshot():
     with pytest.warns(ts.TomosurfWarning, match="same unit"):
         made = ts.interpolate_time(given, [3000], period=7000)
     assert radii(made) == pytest.approx([15], abs=1.5)
+
+
+def test_a_growing_ball_stays_a_ball():
+    def frame(radius):
+        return sampled(
+            lambda p: np.linalg.norm(p, axis=-1) < radius, (37, 51, 65), origin=(-22.3,) * 3
+        )
+
+    middle = ts.interpolate_time(ts.TimeSeries([frame(8), frame(20)], (0, 1)), [0.5])[0]
+    assert dice(middle.data, frame(14).data) > 0.95
+    sides = np.ptp(voxel_centres(middle)[middle.data], axis=0)
+    assert sides == pytest.approx([28] * 3, abs=2)

@@ -62,3 +62,14 @@ def degrees_between(a, b):
 
 def dice(a, b):
     return 2 * np.count_nonzero(a & b) / (np.count_nonzero(a) + np.count_nonzero(b))
+
+
+def inside(mesh, points):
+    """By the winding number, which is the solid angle of the whole mesh over 4 pi."""
+    found = []
+    for point in points:
+        a, b, c = (mesh.vertices - point)[mesh.faces.T]
+        la, lb, lc = (np.linalg.norm(each, axis=1) for each in (a, b, c))
+        below = la * lb * lc + np.sum(a * b, 1) * lc + np.sum(b * c, 1) * la + np.sum(c * a, 1) * lb
+        found.append(np.arctan2(np.sum(a * np.cross(b, c), 1), below).sum() > np.pi)
+    return np.array(found)

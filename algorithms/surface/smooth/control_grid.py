@@ -47,12 +47,12 @@ class ControlGrid(NamedTuple):
 
 
 def control_grid(low: Array, high: Array, gap: float, *, one_stack: bool) -> ControlGrid:
-    """Two nodes to a gap, over a box of places. Several stacks get the same step every way."""
+    """Two nodes to a gap, centred on a box. Several stacks get the same step every way."""
     in_plane = float(np.clip(gap / 2, _FINEST, _COARSEST_IN_PLANE))
     steps = np.array((max(gap / 2, _FINEST) if one_stack else in_plane, in_plane, in_plane))
-    shape = np.ceil((high - low) / steps) + 9
+    shape = np.ceil(np.round((high - low) / steps, 6)) + 9
     check_limit("voxels", shape.prod(), "The smooth field")
-    return ControlGrid(low - 4 * steps, steps, tuple(shape.astype(int)))
+    return ControlGrid((low + high - (shape - 1) * steps) / 2, steps, tuple(shape.astype(int)))
 
 
 @inline

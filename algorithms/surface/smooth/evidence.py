@@ -23,7 +23,7 @@ _LEAST_SLOPE = 0.05
 _LENGTH_PER_CROSSING = 0.8
 
 # In pixels. A mask says only that the outline passes between two centres. Gray values say where.
-_MASK_TOLERANCE, _GRAY_TOLERANCE = 0.5, 0.2
+MASK_TOLERANCE, GRAY_TOLERANCE = 0.5, 0.2
 
 
 class Evidence(NamedTuple):
@@ -92,7 +92,7 @@ def evidence_of(
             unit(np.concatenate(inwards) / lengths**2 @ axes),
             np.tile(unit(np.cross(*axes)), (len(found), 1)),
             np.full(len(found), _LENGTH_PER_CROSSING * areas[k]),
-            np.full(len(found), _MASK_TOLERANCE if stack.is_mask else _GRAY_TOLERANCE),
+            np.full(len(found), MASK_TOLERANCE if stack.is_mask else GRAY_TOLERANCE),
             to_places(np.insert(clear, 0, k, axis=1).astype(np.float64)),
             np.where(mask[k][*clear.T], 1, -1),
         )

@@ -20,7 +20,9 @@ from .solver import (
     samples_at,
 )
 
-_ROUNDS, _STEPS = 4, 50
+# Rounds of reweighting, and conjugate gradient steps in each. Up to the last number of unknowns
+# twice the steps cost little, and gain a tenth at the poles of smooth shapes.
+_ROUNDS, _STEPS, _FEW_UNKNOWNS = 4, 50, 60_000
 
 # Weights against bending: an outline's per area and node volume, its slope's relative to that, a
 # clear pixel's on the wrong side, and the faint pull towards the first guess's distances.
@@ -38,14 +40,21 @@ _CLEARANCE = 0.3
 # At this strain the fit is trusted half. Slices that cross leave it less room to err.
 _DOUBTFUL_STRAIN = 1.8e-3
 
+# The strain is averaged over this many nodes.
+_STRAIN_SIGMA = 1.2
+
 
 class Fit(NamedTuple):
-    """coefficients, trust: float32 at every node. Trust runs from 1 where the evidence is that of
-    a smooth surface, to 0 where the field had to bend hard to meet it.
+    """coefficients, strain: float32 at every node. The strain is how hard the field had to bend to
+    meet the evidence, as a multiple of what makes it doubtful.
     """
 
     coefficients: Array
-    trust: Array
+    strain: Array
+
+    def trust(self) -> Array:
+        """From 1 where the evidence is that of a smooth surface, to 0 where it is not."""
+        return 1 / (1 + np.square(np.square(self.strain)))
 
 
 def fitted(
@@ -55,8 +64,7 @@ def fitted(
     outline, pixels = (
         (each - nodes.low) / nodes.steps for each in (evidence.outline, evidence.pixels)
     )
-    seeds = np.clip(np.round(outline).astype(np.int64), 0, np.subtract(nodes.shape, 1))
-    band = narrow_band(guess, seeds, nodes.steps, nodes.half_width)
+    band = narrow_band(guess, outline, nodes.steps, nodes.half_width)
     solved, bending = band.numbers >= 0, bending_of(band.numbers, nodes.steps)
     (on_outline, used), (on_pixels, near) = (
         samples_at(band.numbers, each) for each in (outline, pixels)
@@ -64,6 +72,7 @@ def fitted(
     evidence = evidence.only(used, near)
 
     solution = prior = band.distances[solved]
+    steps = _STEPS * (2 if len(prior) <= _FEW_UNKNOWNS else 1)
     weights, active = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)
     for done in track(range(_ROUNDS if len(used) else 0), "Fitting"):
         values, per_node = read(on_outline, solution)
@@ -85,14 +94,14 @@ def fitted(
         )
         conditions = Conditions(*map(np.concatenate, zip(*parts, strict=True)))
         solution = conjugate_gradient(
-            bending, conditions, prior, _PRIOR * nodes.steps.prod(), solution, _STEPS
+            bending, conditions, prior, _PRIOR * nodes.steps.prod(), solution, steps
         )
 
-    trust = _trust(solved, bending, solution, _DOUBTFUL_STRAIN * scans)
+    strain = _strain(solved, bending, solution) / np.float32(_DOUBTFUL_STRAIN * scans)
     # At the band's rim nothing holds the field, so there it must keep the sign that it had.
     sign_flipped = (np.abs(prior) > nodes.half_width - nodes.steps.max()) & (solution * prior <= 0)
     band.distances[solved] = np.where(sign_flipped, 0.1 * prior, solution)
-    return Fit(band.distances, trust)
+    return Fit(band.distances, strain)
 
 
 def _missed(evidence: Evidence, values: Array, gradients: Array) -> Array:
@@ -119,7 +128,7 @@ def _keep_to_sides(samples: SplineSamples, sides: Array) -> Conditions:
     )
 
 
-def _trust(solved: Array, bending: Bending, solution: Array, doubtful: float) -> Array:
+def _strain(solved: Array, bending: Bending, solution: Array) -> Array:
     strains = np.zeros(solved.shape, dtype=np.float32)
     strains[solved] = bending_residual(bending, solution)
-    return 1 / (1 + np.square(np.square(gaussian_filter(strains, 1.2, truncate=2) / doubtful)))
+    return gaussian_filter(strains, _STRAIN_SIGMA, truncate=2)

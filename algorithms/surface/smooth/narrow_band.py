@@ -7,6 +7,7 @@ import numpy as np
 
 from ....core.arrays import Array
 from ....core.jit import jit
+from ....core.vectors import length
 
 # The 13 neighbours that come earlier in the array.
 _EARLIER = np.array(list(product((-1, 0, 1), repeat=3))[:13])
@@ -22,12 +23,12 @@ class NarrowBand(NamedTuple):
 
 
 def narrow_band(field: Array, seeds: Array, steps: Array, half_width: float) -> NarrowBand:
-    """Around the zero level of `field`, and around (n, 3) nodes that an outline passes.
+    """Around the zero level of `field`, and around (n, 3) places, in nodes, on the outlines.
 
     The seeds keep a speck that slips between the nodes.
     """
     distances = np.full(field.shape, half_width, dtype=np.float32)
-    distances[*seeds.T] = steps.min() / 2
+    _mark_seeds(seeds, steps, distances)
     _mark_crossings(field, steps, distances)
     lengths = np.linalg.norm(_EARLIER * steps, axis=1).astype(np.float32)
     for flip in 1, -1:
@@ -38,6 +39,18 @@ def narrow_band(field: Array, seeds: Array, steps: Array, half_width: float) -> 
     numbers = np.full(field.shape, -1, dtype=np.int32)
     numbers[near] = np.arange(np.count_nonzero(near))
     return NarrowBand(np.copysign(distances, field, out=distances), numbers)
+
+
+@jit
+def _mark_seeds(seeds: Array, steps: Array, distances: Array) -> None:
+    """All eight nodes round each, so that no side is favoured."""
+    planes, rows, columns = distances.shape
+    for z, y, x in seeds:
+        for k in range(max(int(z), 0), min(int(z) + 2, planes)):
+            for j in range(max(int(y), 0), min(int(y) + 2, rows)):
+                for i in range(max(int(x), 0), min(int(x) + 2, columns)):
+                    apart = length(((k - z) * steps[0], (j - y) * steps[1], (i - x) * steps[2]))
+                    distances[k, j, i] = min(distances[k, j, i], apart)
 
 
 @jit

@@ -1,80 +1,130 @@
-"""The surface method `smooth`."""
+"""The surface method `smooth`, for one structure or for many labels."""
 
-import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage
 
 from ....core.arrays import Array, positive_number
-from ....core.lattice import sample_grid
 from ....core.mesh import Mesh, empty_mesh
 from ....core.structure import Structure
-from ....core.threads import parallel_map
-from ...interpolation.guided import guided
-from ...interpolation.outputs import cropped, field_at
-from ...interpolation.positions import (
-    slice_numbers,
-    surface_positions,
-    thick_first,
-)
-from ..marching_cubes import marching_cubes
-from .control_grid import control_grid
-from .evidence import evidence_of
-from .fitting import fitted
+from ....core.volume import Volume
+from ...interpolation.positions import thick_first
+from ..walls.placement import Walls, edge_count, on_caps, to_indices, walls_of
+from ..walls.solids import solids_of
+from ..walls.volumes import TOLERANCE, Targets, sheet_targets, with_volumes
+from .evidence import GRAY_TOLERANCE, MASK_TOLERANCE
+from .label_grid import LabelGridOption, find_label_grid
+from .local_fit import fitted_walls, relaxed_walls
+
+# From this slice gap in pixels on, new slices are made, and sections may join across a gap.
+_THICK = 1.6
+
+# With a label grid: the fraction by which a volume may differ from that of the scan's own voxels.
+_COPIED_TOLERANCE, _MOST_CORRECTIONS = 0.04, 4
 
 
-def smooth(stack: Structure, *, smoothness: float = 1.0) -> Mesh:
-    """The surface of least bending through the slices' outlines, clear of their empty parts.
+def smooth(
+    stack: Structure, *, smoothness: float = 1.0, label_grid: LabelGridOption = None
+) -> Mesh:
+    """A smooth surface that is faithful to the voxels. docs/smooth.md explains it.
 
-    Where the outlines show an object too rough for that to predict, as in spongy bone, it gives
-    way to `guided` interpolation. Cut at a given slice, it gives that slice back within a pixel.
+    Every voxel's centre stays on its own side, each piece and cavity holds a voxel, and the volume
+    is kept. On thin slices the topology is the voxels' own.
 
-    smoothness: above 1, noise in the outlines is followed less; below 1, more.
+    smoothness: below 1, the voxels are followed more closely. Above 1 the surface may leave their
+        sides, but keeps its pieces and holes.
+    label_grid: the coarser grid from which a mask was copied. By default it is detected; "off"
+        prevents that; or give its step in mm, as one number or (slice, row, column).
     """
-    smoothness = positive_number(smoothness, "smoothness")
-    if stack.is_empty:
-        return empty_mesh()
-    stack = cropped(stack.transposed(thick_first(stack.volume)))
-    scan = stack.volume
-    pixel, positions = min(scan.spacing[1:]), surface_positions(scan)
-    fine = field_at(stack, guided, positions, bridge_voids=True)
-    axes = [
-        positions / pixel,
-        *(
-            np.arange(n) * step / pixel
-            for n, step in zip(scan.shape[1:], scan.spacing[1:], strict=True)
-        ),
-    ]
-    gap = float(np.quantile(scan.geometry.gaps, 0.75, method="lower")) / pixel
-    nodes = control_grid(
-        np.array([a[0] for a in axes]), np.array([a[-1] for a in axes]), gap, one_stack=True
+    return _solids(stack, stack.mask, 1, smoothness, label_grid)[0]
+
+
+def smooth_labels(
+    labels: Volume,
+    count: int,
+    label_map: Volume,
+    *,
+    smoothness: float = 1.0,
+    label_grid: LabelGridOption = None,
+) -> list[Mesh]:
+    """`smooth` for the labels 1 to `count`, with shared walls. See `walls.network` for their order.
+
+    label_map: the whole map that they were taken from.
+    """
+    union = Structure(labels.with_data(labels.data != 0), 0.5, label_map=label_map)
+    return _solids(union, labels, count, smoothness, label_grid)
+
+
+def _solids(
+    union: Structure, labels: Volume, count: int, smoothness: float, label_grid: LabelGridOption
+) -> list[Mesh]:
+    smoothness, scan = positive_number(smoothness, "smoothness"), labels
+    if not labels.data.any():
+        return [empty_mesh()] * count
+    coarse = find_label_grid(labels, label_grid, union.label_map) if union.is_mask else None
+    if coarse:
+        labels = coarse.coarse(labels)
+        union = Structure.from_mask(labels)
+    order = thick_first(labels)
+    stack = union.transposed(order)
+    if stack.volume.geometry.gaps.max() < _THICK * min(stack.volume.spacing[1:]):
+        grid, walls = labels, walls_of(labels, labels.data)
+        tolerance = MASK_TOLERANCE if union.is_mask else GRAY_TOLERANCE
+        t, normals = fitted_walls(walls, _level_crossings(walls, union), tolerance, smoothness)
+        targets = sheet_targets(walls)
+    else:
+        from .thick import thick_walls
+
+        grid, walls, t, targets = thick_walls(
+            stack, labels.data.transpose(order), min(smoothness, 1)
+        )
+        t, normals = relaxed_walls(walls, t)
+
+    def solids_for(targets: Targets) -> list[Mesh]:
+        points = with_volumes(walls, t, normals, targets)
+        if smoothness > 1:
+            from .fairing import faired
+
+            points = faired(walls, points, targets, smoothness)
+        vertices = grid.index_to_world(to_indices(walls, points))
+        if coarse:
+            vertices = scan.index_to_world(
+                coarse.clipped(scan.world_to_index(vertices), scan.shape)
+            )
+        return solids_of(walls.net, vertices, count, mirrored=grid.geometry.mirrored)
+
+    return _near_copied_volumes(scan, walls, targets, solids_for) if coarse else solids_for(targets)
+
+
+def _near_copied_volumes(
+    scan: Volume, walls: Walls, targets: Targets, solids_for: Callable[[Targets], list[Mesh]]
+) -> list[Mesh]:
+    """A coarse voxel was copied now to one slice and now to two, so a thin label's volume on the
+    scan's grid, which is what users measure, can differ from the coarse one. Stay near both."""
+    meshes, owners = solids_for(targets), np.zeros(len(targets.volumes) + 1, dtype=np.intp)
+    owners[targets.groups] = np.maximum(walls.net.regions - 1, 0)
+    copied = sum(
+        size * np.bincount(image[image != 0].astype(np.intp) - 1, minlength=len(meshes))
+        for image, size in zip(scan.data, scan.geometry.voxel_volumes, strict=True)
     )
-
-    def to_places(indices: Array) -> Array:
-        heights = scan.slice_positions[indices[:, 0].astype(np.intp)]
-        return np.column_stack((heights, indices[:, 1:] * scan.spacing[1:])) / pixel
-
-    indices = [
-        np.interp(at, own, np.arange(len(own))) for at, own in zip(nodes.axes(), axes, strict=True)
-    ]
-    evidence = evidence_of(stack, to_places, math.ceil(nodes.steps[1]), nodes.half_width)
-    fit = fitted(nodes, sample_grid(fine.data, indices), evidence, smoothness, scans=1)
-    sample, numbers, mask = nodes.sampler(axes), slice_numbers(scan, positions), stack.mask.data
-
-    def finish(n: int) -> None:
-        field = fine.data[n]
-        np.clip(field / pixel, -nodes.half_width, nodes.half_width, out=field)
-        field += sample(fit.trust, n) * (sample(fit.coefficients, n) - field)
-        if numbers[n] % 1 == 0:
-            _honour(field, mask[int(numbers[n])])
-
-    parallel_map(finish, range(len(positions)))
-    return marching_cubes(Structure(fine, 0.0))
+    for _ in range(_MOST_CORRECTIONS):
+        wanted = (copied + 1e-30) / (np.array([mesh.volume for mesh in meshes]) + 1e-30)
+        if np.abs(1 / wanted - 1).max() <= _COPIED_TOLERANCE:
+            break
+        factors = np.clip(1, wanted * (1 - TOLERANCE), wanted * (1 + TOLERANCE))[owners[:-1]]
+        targets = targets._replace(
+            volumes=targets.volumes * factors, tolerances=targets.tolerances / (1 + (factors != 1))
+        )
+        meshes = solids_for(targets)
+    return meshes
 
 
-def _honour(field: Array, inside: Array) -> None:
-    """Put right any pixel that the fit leaves more than a pixel from its side, such as a speck."""
-    found = field >= 0
-    if not np.array_equal(found, inside):
-        for sign, given, made in (1, inside, found), (-1, ~inside, ~found):
-            field[given & ~ndimage.binary_dilation(made & given)] = sign * 0.3
+def _level_crossings(walls: Walls, union: Structure) -> Array:
+    """Where along each edge the values reach the level; for a mask, halfway."""
+    t, free = np.full(edge_count(walls), 0.5), np.flatnonzero(~on_caps(walls))
+    if not union.is_mask:
+        starts = walls.net.voxels[free] + walls.first
+        ends = starts + np.eye(3, dtype=np.intp)[walls.net.axes[free]]
+        near, far = (union.volume.data[*each.T].astype(np.float64) for each in (starts, ends))
+        t[free] = (union.level - near) / (far - near)
+    return t

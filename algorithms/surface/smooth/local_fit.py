@@ -1,0 +1,333 @@
+"""Moving least squares on the walls between voxels, at a scale that adapts to the shape.
+
+Each edge vertex is known to lie within an interval of its edge: for a mask, anywhere on it. Round
+each vertex a quadric is fitted to the middles of those intervals, over ever larger patches of its
+own sheet, for as long as the quadric still passes through them. So a smooth organ is averaged over
+hundreds of voxels and a rough bone over a few, and the two faces of a thin wall never mix.
+
+Lengths are in voxels, as the side of a cube of one voxel's volume. docs/smooth.md has the formulas.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.arrays import Array, unit
+from ....core.intrinsics.lanes import LANES, convert
+from ....core.intrinsics.memory import load, store
+from ....core.intrinsics.reductions import lane_sum
+from ....core.intrinsics.scalars import unsigned
+from ....core.jit import inline, jit
+from ....core.threads import parallel_map, split, thread_count
+from ....core.vectors import Vec, along, cross, dot, get, normalized, put, scale, sub
+from ..walls.placement import Walls, edge_count, edge_lengths, edge_points, on_caps
+
+# The patches' radii. The least holds some thirty vertices, enough for a quadric's six terms.
+_RADII = (2.6, 4.0, 6.0, 9.0)
+
+# A sample's weight is 1 / (slack² + noise²). The noise is large while the normals, and so the
+# slack, are still a guess; small in the main fit; and in between when that fit is smoothed.
+_FIRST_NOISE, _MAIN_NOISE, _LAST_NOISE = 0.5, 0.05, 0.3
+
+# A larger patch counts half where its quadric misses the intervals by this much, root mean square.
+# Below the second figure it does not count, and the patch stops growing.
+_VIOLATION, _LEAST_CONFIDENCE = 0.05, 0.15
+
+# Flat triangles lie inside a curved surface. Vertices are raised by this times the mean curvature.
+_SAG = 0.08
+
+# Tikhonov terms: on the quadric's slope and curvature, for patches of a few vertices; and on
+# sliding along an edge that is nearly tangent.
+_RIDGE, _SLIDE_DAMPING = 0.02, 0.002
+
+# Keeps the ratio of a chord to its projection finite at the middle of a patch.
+_CHORD_FLOOR = 0.05
+
+_DIFFUSION_SWEEPS = 3
+_MOST_IN_PATCH = 2048
+
+# The quadric's terms. In `_Patch.terms` they are followed by the height and the weight.
+_TERMS = 6
+_HEIGHT, _WEIGHT = _TERMS, _TERMS + 1
+
+# Columns of a sample: the vertex so far; the middle of its interval; its weight; and its slack,
+# which is half the interval's extent along the normal.
+_POINT, _MIDDLE, _OWN_WEIGHT, _SLACK = 0, 3, 6, 7
+
+
+class _Surface(NamedTuple):
+    """links, regions: as in `Network`, with no link that leads to a cap.
+    samples: (edge vertices, 8) float32. normals: (edge vertices, 3), towards the upper side.
+    """
+
+    links: Array
+    regions: Array
+    samples: Array
+    normals: Array
+
+
+class _Patch(NamedTuple):
+    """One thread's room for the sides round one vertex.
+
+    marks: (sides,) the last side whose patch each was listed in.
+    frontier: the listed sides that lie beyond the radius so far.
+    samples, terms: (8, room) float32, a column for each side within the radius.
+    system: (7, 6) the normal equations by columns, then their right-hand side.
+    """
+
+    marks: Array
+    frontier: Array
+    samples: Array
+    terms: Array
+    system: Array
+
+
+def fitted_walls(walls: Walls, t: Array, tolerance: float, reach: float) -> tuple[Array, Array]:
+    """Each edge vertex's fraction of its edge, and the unit normal towards its upper side.
+
+    t, tolerance: the middle of each interval and half its length, as fractions of the edge.
+    reach: at most 1; the fraction of the usual largest radius to which patches may grow.
+    """
+    fit = _Fit(walls, tolerance)
+    radii = [_RADII[0], *(radius for radius in _RADII[1:] if radius <= reach * _RADII[-1])]
+    found = fit.refined(t, _wall_normals(walls), t, _RADII[:1], _FIRST_NOISE)
+    found = fit.refined(*found, t, radii, _MAIN_NOISE)
+    return fit.refined(*found, found[0], _RADII[:1], _LAST_NOISE, _SAG)
+
+
+def relaxed_walls(walls: Walls, t: Array) -> tuple[Array, Array]:
+    """As `fitted_walls`, for places that are already good: the last pass alone."""
+    return _Fit(walls, 0.5).refined(t, _wall_normals(walls), t, _RADII[:1], _LAST_NOISE, _SAG)
+
+
+def _wall_normals(walls: Walls) -> Array:
+    """(edge vertices, 3) towards the upper side: the voxel faces' area vectors, diffused."""
+    normals, links = np.zeros((edge_count(walls), 3)), _free_links(walls)
+    normals[np.arange(len(normals)), walls.net.axes[: len(normals)]] = 1 / edge_lengths(walls)
+    for _ in range(_DIFFUSION_SWEEPS):
+        _diffuse(links, normals, normals := np.empty_like(normals))
+    return unit(normals)
+
+
+def _free_links(walls: Walls) -> Array:
+    fixed = np.repeat(on_caps(walls), 2)
+    if not fixed.any():
+        return walls.net.links
+    return np.where(fixed[walls.net.links] | fixed[:, None], np.int32(-1), walls.net.links)
+
+
+class _Fit:
+    def __init__(self, walls: Walls, tolerance: float) -> None:
+        self.walls, self.tolerance, self.links = walls, tolerance, _free_links(walls)
+        self.along_edges = np.arange(edge_count(walls)), walls.net.axes[: edge_count(walls)]
+        lengths = edge_lengths(walls)
+        gap = np.median(lengths[self.along_edges[1] == 0])
+        self.voxel = float(np.cbrt(gap * walls.grid[1:, 1].prod()))
+        self.lengths = lengths / self.voxel
+
+    def refined(
+        self,
+        t: Array,
+        normals: Array,
+        middles: Array,
+        radii: Sequence[float],
+        noise: float,
+        sag: float = 0.0,
+    ) -> tuple[Array, Array]:
+        """One pass, from the surface (`t`, `normals`) towards the points at `middles`."""
+        walls, samples = self.walls, np.empty((len(t), 8), dtype=np.float32)
+        slack = self.tolerance * self.lengths * np.abs(normals[self.along_edges])
+        samples[:, _POINT:_MIDDLE] = edge_points(walls, t) / self.voxel
+        samples[:, _MIDDLE:_OWN_WEIGHT] = edge_points(walls, middles) / self.voxel
+        samples[:, _OWN_WEIGHT], samples[:, _SLACK] = 1 / (slack**2 + noise**2), slack
+        surface = _Surface(self.links, walls.net.regions, samples, normals)
+        heights, normals = np.zeros(len(t)), normals.copy()
+
+        def work(piece: tuple[int, int]) -> None:
+            patch = _Patch(
+                np.full(len(self.links), -1, np.int32),
+                np.empty(4 * _MOST_IN_PATCH + 2, np.int32),
+                np.zeros((8, _MOST_IN_PATCH + LANES), np.float32),
+                np.zeros((8, _MOST_IN_PATCH + LANES), np.float32),
+                np.empty((_TERMS + 1, _TERMS)),
+            )
+            _fit_all(surface, np.array(radii), sag, patch, heights, normals, *piece)
+
+        parallel_map(work, split(len(t), min(4 * thread_count(), len(t) // 2000)), "Fitting")
+        cosines = np.maximum(normals[self.along_edges], 0)
+        t = t + heights * cosines / (cosines**2 + _SLIDE_DAMPING) / self.lengths
+        return np.clip(t, walls.margin, 1 - walls.margin), normals
+
+
+@inline
+def _outward(normals: Array, side: int) -> Vec:
+    return scale(get(normals, side >> 1), 1.0 - 2.0 * (side & 1))
+
+
+@jit
+def _diffuse(links: Array, before: Array, after: Array) -> None:
+    """Each normal becomes the sum of itself and its neighbours, on both sides' sheets."""
+    for vertex in range(len(before)):
+        total = scale(get(before, vertex), 2.0)
+        for upper in range(2):
+            for other in links[2 * vertex + upper]:
+                if other >= 0:
+                    total = along(total, _outward(before, other), 1.0 - 2.0 * upper)
+        put(after, vertex, total)
+
+
+@jit
+def _fit_all(
+    surface: _Surface,
+    radii: Array,
+    sag: float,
+    patch: _Patch,
+    heights: Array,
+    normals: Array,
+    start: int,
+    stop: int,
+) -> None:
+    """Near a junction a vertex's two sheets differ. The smoother one counts more."""
+    for vertex in range(start, stop):
+        if min(surface.regions[2 * vertex], surface.regions[2 * vertex + 1]) < 0:
+            continue
+        height, normal, total = 0.0, (0.0, 0.0, 0.0), 0.0
+        for side in range(2 * vertex, 2 * vertex + 2):
+            own_height, own_normal, radius, on_one_wall = _fit(surface, side, radii, sag, patch)
+            weight = radius**4 * (1.0 - 2.0 * (side & 1))
+            height, normal = height + weight * own_height, along(normal, own_normal, weight)
+            total += abs(weight)
+            if on_one_wall:
+                break
+        heights[vertex] = height / total
+        put(normals, vertex, normalized(normal))
+
+
+@jit
+def _fit(
+    surface: _Surface, side: int, radii: Array, sag: float, patch: _Patch
+) -> tuple[float, Vec, float, bool]:
+    """On one side's sheet: the quadric's height and outward normal, the radius that it reached,
+    and whether the patch lay on a single wall, so that the other side would give the same."""
+    normal, c = _outward(surface.normals, side), patch.system[_TERMS]
+    patch.marks[side], patch.frontier[0] = side, side
+    count, pending, on_one_wall = 0, 1, True
+    height, reached, confidence = 0.0, 0.0, 1.0
+    for radius in radii:
+        count, pending, same = _grow(surface, side, radius, patch, count, pending)
+        on_one_wall &= same
+        u = normalized(cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.5 else (0.0, 1.0, 0.0)))
+        v = cross(normal, u)
+        _fill_terms(patch, count, radius, u, v, normal)
+        _least_squares(patch.terms, count, patch.system)
+        if reached:
+            confidence /= 1.0 + (_violation(patch, count) / _VIOLATION**2) ** 2
+        weight = (confidence - _LEAST_CONFIDENCE) / (1.0 - _LEAST_CONFIDENCE)
+        if weight <= 0.0:
+            break
+        height += weight * (c[0] - sag * (c[3] + c[5]) / radius**2 - height)
+        normal = normalized(
+            along(along(normal, u, -weight * c[1] / radius), v, -weight * c[2] / radius)
+        )
+        reached += weight * (radius - reached)
+    return height, normal, reached, on_one_wall
+
+
+@jit
+def _grow(
+    surface: _Surface, side: int, radius: float, patch: _Patch, count: int, pending: int
+) -> tuple[int, int, bool]:
+    """Breadth first along the sheet, as far as `radius` in a straight line.
+
+    Returns the new numbers of sides in the patch and on its frontier, and whether all that were
+    added face the same region as `side`.
+    """
+    (links, regions, samples, _), (marks, frontier, listed, _, _) = surface, patch
+    origin, opposite = get(samples, side >> 1), regions[side ^ 1]
+    n, kept, same = 0, 0, True
+    while n < pending and count < _MOST_IN_PATCH:
+        other, n = frontier[n], n + 1
+        apart = sub(get(samples, other >> 1), origin)
+        if dot(apart, apart) >= radius * radius:
+            frontier[kept], kept = other, kept + 1
+            continue
+        sample, at = samples[unsigned(other >> 1)], unsigned(count)
+        for axis in range(3):
+            listed[_POINT + axis, at] = apart[axis]
+            listed[_MIDDLE + axis, at] = sample[_MIDDLE + axis] - origin[axis]
+        listed[_OWN_WEIGHT, at], listed[_SLACK, at] = sample[_OWN_WEIGHT], sample[_SLACK]
+        count, same = count + 1, same & (regions[unsigned(other ^ 1)] == opposite)
+        for slot in range(4):
+            neighbour = links[unsigned(other), slot]
+            neighbour = other if neighbour < 0 else neighbour
+            frontier[unsigned(pending)] = neighbour
+            pending += marks[unsigned(neighbour)] != side
+            marks[unsigned(neighbour)] = side
+    listed[_OWN_WEIGHT, count : count + LANES] = 0
+    return count, kept, same
+
+
+@inline
+def _vectors(samples: Array, row: int, first: int) -> Vec:
+    return load(samples[row], first), load(samples[row + 1], first), load(samples[row + 2], first)
+
+
+@jit
+def _fill_terms(patch: _Patch, count: int, radius: float, u: Vec, v: Vec, normal: Vec) -> None:
+    """The quadratic terms use the chord, not its projection, which is exact on a sphere."""
+    for first in range(0, count, LANES):
+        apart = scale(_vectors(patch.samples, _POINT, first), 1.0 / radius)
+        middle = _vectors(patch.samples, _MIDDLE, first)
+        x, y, rise = (
+            dot(middle, u) * (1 / radius),
+            dot(middle, v) * (1 / radius),
+            dot(apart, normal),
+        )
+        chord, kernel = 1.0 + rise * rise / (x * x + y * y + _CHORD_FLOOR), 1.0 - dot(apart, apart)
+        columns = (
+            convert(1, np.float32),
+            x,
+            y,
+            x * x * chord,
+            x * y * chord * math.sqrt(2.0),
+            y * y * chord,
+            dot(middle, normal),
+            load(patch.samples[_OWN_WEIGHT], first) * kernel * kernel,
+        )
+        for row in range(len(columns)):
+            store(patch.terms[row], first, columns[row])
+
+
+@jit
+def _least_squares(terms: Array, count: int, system: Array) -> None:
+    """Leave the quadric's coefficients in the last row of `system`, by Gauss-Jordan elimination."""
+    for b in range(_TERMS):
+        for a in range(b, _TERMS + 1):
+            total = convert(0, np.float32)
+            for n in range(0, count, LANES):
+                total += load(terms[_WEIGHT], n) * load(terms[a], n) * load(terms[b], n)
+            system[a, b] = lane_sum(total) + _RIDGE * (a == b > 0)
+            if a < _TERMS:
+                system[b, a] = system[a, b]
+    for pivot in range(_TERMS):
+        inverse = 1.0 / system[pivot, pivot]
+        for a in range(pivot + 1, _TERMS + 1):
+            factor = system[a, pivot] * inverse
+            for b in range(_TERMS):
+                system[a, b] -= factor * system[pivot, b]
+            system[a, pivot] = factor
+
+
+@jit
+def _violation(patch: _Patch, count: int) -> float:
+    """The weighted mean square of how far the quadric passes outside the intervals."""
+    total, weights = convert(0, np.float32), convert(0, np.float32)
+    for n in range(0, count, LANES):
+        residual, weight = load(patch.terms[_HEIGHT], n), load(patch.terms[_WEIGHT], n)
+        for a in range(_TERMS):
+            residual -= load(patch.terms[a], n) * patch.system[_TERMS, a]
+        outside = max(abs(residual) - load(patch.samples[_SLACK], n), 0.0)
+        total, weights = total + weight * outside * outside, weights + weight
+    return lane_sum(total) / lane_sum(weights)

@@ -1,0 +1,114 @@
+"""One cluster's signed field between thick slices: the spline, or `guided` where that is safer."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+from scipy import ndimage
+
+from ....core.arrays import Array
+from ....core.lattice import sample_grid
+from ....core.structure import Structure
+from ....core.threads import parallel_map
+from ....core.volume import Box
+from ...interpolation.guided import guided_cluster
+from ...interpolation.outputs import field_at
+from ...interpolation.positions import slice_numbers
+from .control_grid import control_grid
+from .evidence import evidence_of
+from .fitting import fitted
+
+# In nodes. A quadratic B-spline reaches one and a half, and the field is read a little further out.
+_LONE_MARGIN = 2.25
+
+# Between competing fields, one counts half at this strain, and never less than the second figure.
+_HALVING_STRAIN, _LEAST_WEIGHT = 0.5, 0.1
+
+
+def spline_field(
+    stack: Structure, positions: Array, smoothness: float, *, competing: bool
+) -> Array:
+    """(positions, rows, columns) float32: near the surface its distance in pixels, positive inside.
+
+    positions: mm from the first slice, about a pixel apart, and among them every given slice.
+    competing: scale it down where it is strained, so that a wall where two labels' fields are equal
+        follows the smoother one.
+    """
+    scan = stack.volume
+    pixel = min(scan.spacing[1:])
+    fine = field_at(stack, guided_cluster, positions, bridge_voids=True).data
+    axes = [
+        positions / pixel,
+        *(
+            np.arange(n) * step / pixel
+            for n, step in zip(scan.shape[1:], scan.spacing[1:], strict=True)
+        ),
+    ]
+    gap = float(np.quantile(scan.geometry.gaps, 0.75, method="lower")) / pixel
+    low, high = np.array([(axis[0], axis[-1]) for axis in axes]).T
+    nodes = control_grid(low, high, gap, one_stack=True)
+
+    def to_places(indices: Array) -> Array:
+        heights = scan.slice_positions[indices[:, 0].astype(np.intp)]
+        return np.column_stack((heights, indices[:, 1:] * scan.spacing[1:])) / pixel
+
+    indices = [
+        np.interp(at, own, np.arange(len(own))) for at, own in zip(nodes.axes(), axes, strict=True)
+    ]
+    evidence = evidence_of(stack, to_places, math.ceil(nodes.steps[1]), nodes.half_width)
+    given = np.flatnonzero(slice_numbers(scan, positions) % 1 == 0)
+    domes = np.column_stack(
+        [axis[at] for axis, at in zip(axes, _domes(fine, given).T, strict=True)]
+    )
+    evidence = evidence._replace(
+        pixels=np.vstack((evidence.pixels, domes), dtype=np.float32),
+        sides=np.pad(evidence.sides, (0, len(domes)), constant_values=1),
+    )
+    fit = fitted(nodes, sample_grid(fine, indices), evidence, smoothness, scans=1)
+    trust = fit.trust()
+    weights = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + np.square(fit.strain / _HALVING_STRAIN))
+    for box in _lone_sections(fine, given):
+        ends = np.array(
+            [axis[[side.start, side.stop - 1]] for axis, side in zip(axes, box, strict=True)]
+        )
+        low, high = (ends.T - nodes.low) / nodes.steps + ((-_LONE_MARGIN,), (_LONE_MARGIN,))
+        trust[*map(slice, np.ceil(low).astype(int), np.floor(high).astype(int) + 1)] = 0
+    sample = nodes.sampler(axes)
+
+    def blend(n: int) -> None:
+        field = fine[n]
+        np.clip(field / pixel, -nodes.half_width, nodes.half_width, out=field)
+        field += sample(trust, n) * (sample(fit.coefficients, n) - field)
+        if competing:
+            field *= sample(weights, n)
+
+    parallel_map(blend, range(len(positions)))
+    return fine
+
+
+def _lone_sections(field: Array, given: Array) -> list[Box]:
+    """The boxes of the pieces that show in one slice only. Spheres of any size pass through such
+    an outline without bending, so the spline cannot tell to which side the piece reaches."""
+    boxes = ndimage.find_objects(ndimage.label(field >= 0, np.ones((3, 3, 3)))[0])
+    return [
+        box for box in boxes if np.ptp(np.searchsorted(given, (box[0].start, box[0].stop))) == 1
+    ]
+
+
+def _domes(field: Array, given: Array) -> Array:
+    """(n, 3) indices in the middle of the walls that close a ring's hole between two slices.
+
+    No outline holds such a wall, so unless these count as inside, the spline lets it open.
+    """
+    found = [np.empty((0, 3), dtype=np.intp)]
+    for below, above in pairwise(given):
+        empty = np.maximum(field[below], field[above]) < 0
+        covered = field[below:above].max(axis=0) >= 0
+        if not (empty & covered).any():
+            continue
+        holes, count = ndimage.label(np.pad(empty, 1, constant_values=True))
+        holes = holes[1:-1, 1:-1]
+        is_open = np.bincount(holes[~covered], minlength=count + 1) > 0
+        js, is_ = np.nonzero((holes > 1) & ~is_open[holes])
+        found.append(np.column_stack((below + field[below:above, js, is_].argmax(axis=0), js, is_)))
+    return np.concatenate(found)

@@ -1,0 +1,52 @@
+"""From the network to a mesh for each label."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ....core.arrays import Array, prefix_sum
+from ....core.jit import jit
+from ....core.mesh import Mesh, empty_mesh
+from ....core.mesh_measures import vertex_normals
+from .network import Network
+
+
+def solids_of(net: Network, vertices: Array, count: int, *, mirrored: bool) -> list[Mesh]:
+    """For the labels 1 to `count`. vertices: (n, 3) in the world. mirrored: as in `Geometry`."""
+    labels = net.regions[net.owners]
+    starts = prefix_sum(np.bincount(labels, minlength=count + 1))
+    # [slice, row, column] is itself the mirror image of x, y, z.
+    order = np.argsort(labels, kind="stable")
+    triangles = net.triangles[order][:, :: 1 if mirrored else -1]
+    is_outer = net.regions[net.owners[order] ^ 1] <= 0
+    vertices = vertices.astype(np.float32)
+    numbers, used = np.full((2, len(vertices)), -1, dtype=np.int32)
+    meshes = []
+    for start, stop in pairwise(starts[1:]):
+        faces = triangles[start:stop].copy()
+        own = vertices[used[: _renumber(faces.ravel(), numbers, used)]]
+        normals = _shading_normals(own, faces, is_outer[start:stop])
+        meshes.append(Mesh._of_kernel_output(own, faces, normals) if len(faces) else empty_mesh())
+    return meshes
+
+
+def _shading_normals(vertices: Array, faces: Array, is_outer: Array) -> Array | None:
+    """Where a hidden wall meets the outer surface, only that counts, or a dark seam would show."""
+    if is_outer.all():
+        return None
+    outer = vertex_normals(vertices, faces[is_outer])
+    return np.where(outer.any(axis=1, keepdims=True), outer, vertex_normals(vertices, faces))
+
+
+@jit
+def _renumber(corners: Array, numbers: Array, used: Array) -> int:
+    """Number the vertices from 0 as they occur, and list them. `numbers` is left at -1 again."""
+    count = 0
+    for n in range(len(corners)):
+        if numbers[corners[n]] < 0:
+            numbers[corners[n]], used[count] = count, corners[n]
+            count += 1
+        corners[n] = numbers[corners[n]]
+    for vertex in used[:count]:
+        numbers[vertex] = -1
+    return count
