@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := algorithms cli core evaluation formats phantoms renderer
 
-.PHONY: demo test test-bounds test-wheel lint types format bench baseline figures tables clean
+.PHONY: demo test test-bounds test-wheel lint types format bench baseline figures tables weights clean
 
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
@@ -37,6 +37,10 @@ baseline: $(VENV)/.everything  ## accept today's phantom figures, pictures and p
 
 figures tables: $(VENV)/.everything  ## redraw the manual's pictures; print its measured tables
 	PYTHONPATH=tests $(BIN)/python docs/$@.py
+
+weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: an hour; needs TOMOSURF_DATA
+	$(BIN)/pip install --quiet --editable ".[train]"
+	PYTHONPATH=tests $(BIN)/python -m training.train
 
 clean:
 	rm -rf $(VENV) build dist demo *.egg-info

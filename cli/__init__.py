@@ -8,7 +8,21 @@ import typer
 
 import tomosurf
 
-from . import compare, demo, evaluate, fuse, info, interpolate, mesh, render, slices
+from . import (
+    compare,
+    demo,
+    evaluate,
+    fuse,
+    info,
+    interpolate,
+    mesh,
+    reconstruct,
+    render,
+    score,
+    simplify,
+    slices,
+    voxelize,
+)
 from .console import reporting
 from .options import with_groups
 
@@ -25,10 +39,14 @@ for _command in (
     info.info,
     mesh.mesh,
     interpolate.interpolate,
+    reconstruct.reconstruct,
     fuse.fuse,
+    simplify.simplify,
+    voxelize.voxelize,
     render.render,
     slices.slice,
     compare.compare,
+    score.score,
     evaluate.evaluate,
 ):
     app.command()(reporting(with_groups(_command)))

@@ -21,7 +21,9 @@ def evaluate(
     output: Annotated[Path, options.output("For results.json, results.csv and index.html.", "DIR")],
     subjects: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SCAN|phantom:NAME]...", help="By default, all the phantoms."),
+        typer.Argument(
+            metavar="[SCAN|FOLDER|phantom:NAME]...", help="By default, all the phantoms."
+        ),
     ] = None,
     level: options.Level = None,
     label: options.Labels = None,
@@ -30,7 +32,7 @@ def evaluate(
         option("module:function adds your own. A name of ours keeps only those named.", "M"),
     ] = None,
     peers: Annotated[
-        bool, option("Also score ITK, VTK and scikit-image.", None, "--peers")
+        bool, option("Also score ITK, VTK, Slicer's recipe and the usual scripts.", None, "--peers")
     ] = False,
     experiment: Annotated[
         list[str] | None, option(f"May repeat. Among: {', '.join(EXPERIMENTS)}.", "E")
@@ -44,6 +46,9 @@ def evaluate(
     tolerance: Annotated[
         float, option("The fraction by which an error may grow.", "FRACTION")
     ] = 0.02,
+    two_sided: Annotated[
+        bool, option("Against the baseline, a better figure fails too.", None, "--two-sided")
+    ] = False,
     workers: Annotated[int | None, option("Local processes; by default one a core.", "N")] = None,
     scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
     series: options.Series = None,
@@ -60,8 +65,6 @@ def evaluate(
             (output / "results.json").resolve(),
         ):
             raise ts.WriteError(f"The results would replace the baseline {baseline}. Change -o.")
-    if any(":" in spec for spec in method or ()):
-        sys.path.append(str(Path.cwd()))  # Where a user's own module is likeliest to be.
     results = ts.evaluate(
         subjects or (),
         output,
@@ -79,7 +82,7 @@ def evaluate(
     )
     summarise(results, output)
     if before:
-        worse = ts.regressions(results, before, tolerance=tolerance)
+        worse = ts.regressions(results, before, tolerance=tolerance, two_sided=two_sided)
         for line in worse:
             report("Worse", line)
         report("Baseline", f"{len(worse)} worse or missing" if worse else "no figure is worse")
@@ -91,10 +94,12 @@ def evaluate(
 
 def summarise(results: "Results", folder: Path) -> None:
     """Each experiment's best three and the methods asked for, what went wrong, and the report."""
-    from ..evaluation.ranking import grouped, standings
+    from ..evaluation.ranking import grouped, rankable, standings
     from ..evaluation.report.wording import SECTIONS
 
-    for (name, given), rows in grouped(results.rows, lambda r: (r.experiment, r.input)).items():
+    for (name, given), rows in grouped(
+        rankable(results.rows), lambda r: (r.experiment, r.input)
+    ).items():
         metric = SECTIONS[name].metrics[0]
         ranked = enumerate(standings(rows, [metric]))
         named = results.settings["methods"]

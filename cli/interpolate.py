@@ -1,6 +1,5 @@
 """`tomosurf interpolate`."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import tomosurf as ts
@@ -15,7 +14,7 @@ from .source import Source
 
 def interpolate(
     scan: options.Scan,
-    output: Annotated[Path, options.output("The result: .nii.gz, .nii, .nrrd, or a DICOM folder.")],
+    output: options.VolumeOutput,
     *,
     selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,

@@ -1,6 +1,5 @@
 """`tomosurf mesh`."""
 
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +9,8 @@ import tomosurf as ts
 
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.surface import SURFACES
+from ..formats.suffixes import WITH_PARTS
 from . import options
-from .console import report
 from .options import name_or_pair, option
 from .selection import Selection
 from .source import Source
@@ -21,7 +20,7 @@ def mesh(
     scan: Annotated[
         Path, typer.Argument(metavar="SCAN", help="A scan, label map, time series or RTSTRUCT.")
     ],
-    output: Annotated[Path, options.output("The mesh: .stl, .ply, .obj or .glb.")],
+    output: options.MeshOutput,
     *,
     selection: Selection,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
@@ -32,10 +31,12 @@ def mesh(
     split: Annotated[
         bool,
         option(
-            "A file for each label or region. A .glb always has a part for each.", None, "--split"
+            "A file for each label or region. A .glb or .3mf has a part for each.", None, "--split"
         ),
     ] = False,
     bridge_gaps: options.BridgeGaps = False,
+    tolerance: options.Tolerance = None,
+    triangles: options.Triangles = None,
     preview: options.Preview = None,
     view: options.View = "anterior",
     space: options.Space = "LPS",
@@ -46,20 +47,19 @@ def mesh(
     from .meshing import Recipe, holds_outlines
 
     steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
+    steps.check_simplification(tolerance, triangles)
     camera = ts.Camera(name_or_pair(view, "--view"))
-    own, has_parts = options.parse_settings(setting, ts.surface), output.suffix.lower() == ".glb"
+    own, has_parts = (
+        options.parse_settings(setting, ts.surface),
+        output.suffix.lower() in WITH_PARTS,
+    )
     recipe = Recipe(selection, method, own, interpolation, bridge_gaps, split, has_parts)
-    if holds_outlines(scan):
+    if holds_outlines(scan, bool(selection.label or split) and source.series is None):
         result, volumes, seconds = recipe.from_outlines(scan, source.spacing)
     else:
         result, volumes, seconds = recipe.from_scan(lambda: source.read(scan, output, preview))
+    result = steps.simplified(result, tolerance, triangles, each=seconds is not None)
+    steps.write_meshes(result, output, space, preview, camera, seconds)
     parts = result if isinstance(result, dict) else {"": result}
-    with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
-        summaries = background.map(steps.describe_mesh, parts.values())
-        steps.write(result, output, space=space)
-        if preview is not None:
-            steps.write(steps.preview_of(result, camera, preview, seconds), preview)
-        for name, summary in zip(parts, summaries, strict=True):
-            report("Mesh", f"{name}: " * bool(name) + summary)
     for name, volume in volumes.items():
         steps.check_volume(name, parts[name], volume)

@@ -7,20 +7,21 @@ from typing import Any, NamedTuple
 
 import tomosurf as ts
 
+from ..algorithms.facts import region_facts
 from ..algorithms.segmentation.labels import label_volumes
 from ..algorithms.surface.label_meshing import SHARING, frame_number, label_method
 from ..algorithms.surface.meshing import settle_methods
 from ..core.errors import InputError, log
 from ..core.mesh import Mesh
 from ..core.structure import Structure
+from ..core.text import some_of
 from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import Scan, first_frame
 from ..formats.sniffing import sniff
 from .console import report
-from .options import numbers, parse_labels
+from .options import numbers
 from .selection import Selection
-
-Meshes = Mesh | dict[str, Mesh]
+from .steps import Meshes
 
 
 class Made(NamedTuple):
@@ -31,12 +32,13 @@ class Made(NamedTuple):
     seconds: float | None = None
 
 
-def holds_outlines(path: Path) -> bool:
-    if not path.is_file() or sniff(path) != "dicom":
+def holds_outlines(path: Path, is_wanted: bool = True) -> bool:
+    """Whether it is a structure set; or, if one `is_wanted`, a folder with one."""
+    if not (is_wanted if path.is_dir() else path.is_file() and sniff(path) == "dicom"):
         return False
-    from ..formats.dicom.rtstruct import is_rtstruct
+    from ..formats.dicom.rtstruct import structure_sets
 
-    return is_rtstruct(path)
+    return bool(structure_sets(path))
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Recipe:
             return Made(
                 {frame_number(n, len(meshes)): m for n, m in enumerate(meshes)}, {}, seconds
             )
-        if self.split or (self.has_parts and self._only_labels and of_labels):
+        if self.split or (self.has_parts and of_labels and self.selection.is_by_label):
             return self._from_labels(scan)
         if not self.selection.is_made and of_labels:
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
@@ -87,34 +89,44 @@ class Recipe:
         )
 
     def _from_labels(self, scan: Scan) -> Made:
-        if not self._only_labels:
-            raise InputError("--split takes labels as they are: no level, filling or --largest.")
-        labels = parse_labels(self.selection.label)
+        shaping = self.selection.arguments
+        labels = shaping.pop("label")
+        if self.selection.level is not None or self.selection.upper is not None:
+            raise InputError("--split takes labels, and no level.")
+        del shaping["level"]
         options = {**self.options, "interpolation": self.interpolation}
         method = label_method(self.method, options)
-        report("Method", method + ", with shared walls" * (method in SHARING))
-        meshes = ts.label_surfaces(scan, labels, method, bridge_gaps=self.bridge_gaps, **options)
+        report("Method", method + ", with shared walls" * (method in SHARING and self._only_labels))
+        meshes = ts.label_surfaces(
+            scan, labels, method, bridge_gaps=self.bridge_gaps, **options, **shaping
+        )
         return Made(
-            meshes, label_volumes(scan.measured(), labels) if isinstance(scan, Volume) else {}
+            meshes,
+            label_volumes(scan.measured(), labels)
+            if isinstance(scan, Volume) and self._only_labels
+            else {},
         )
 
     def from_outlines(self, path: Path, spacing: str | None) -> Made:
-        from ..formats.dicom.rtstruct import choose_regions, list_regions, read_rtstruct
+        from ..algorithms.surface.region_meshing import region_method
 
-        if not self._only_labels or self.options or self.method not in (None, "contours"):
-            raise InputError("Outlines are stitched as they are. Give only --label.")
-        regions = read_rtstruct(path)
-        listed = list_regions(regions)
+        given = {name: value for name, value in self.selection.arguments.items() if value}
+        labels = given.pop("label", None)
+        if self.selection.level is not None or self.selection.upper is not None:
+            raise InputError("Outlines have no gray values. Choose a region with --label.")
+        if self.interpolation != "auto":
+            given["interpolation"] = self.interpolation
+        regions, options = ts.load_contours(path, labels), given | self.options
+        listed = some_of((f"{r['number']} ({n})" for n, r in region_facts(regions).items()), 60)
         report("Read", f"a structure set with the regions {listed}")
-        names = list(choose_regions(regions, self.selection.label or None))
-        if len(names) > 1 and not (self.split or self.has_parts):
+        if len(regions) > 1 and not (self.split or self.has_parts):
             raise InputError(f"Choose one region with --label, or add --split. They are: {listed}.")
-        thickness = None if spacing is None else numbers(spacing, None, "--spacing")[0]
-        report("Method", "contours")
-        meshes = {
-            name: ts.stitch(
-                regions[name].polygons, bridge_gaps=self.bridge_gaps, thickness=thickness
-            )
-            for name in names
-        }
-        return Made(meshes if self.split or self.has_parts else meshes[names[0]], {})
+        report("Method", region_method(self.method, options))
+        meshes = ts.region_surfaces(
+            regions,
+            self.method,
+            bridge_gaps=self.bridge_gaps,
+            thickness=None if spacing is None else numbers(spacing, None, "--spacing")[0],
+            **options,
+        )
+        return Made(meshes if self.split or self.has_parts else next(iter(meshes.values())), {})

@@ -74,6 +74,12 @@ Series = Annotated[
 Spacing = Annotated[
     str | None, option("Slice, row and column spacing in mm, for a file without.", "S,R,C")
 ]
+Thickness = Annotated[
+    float | None,
+    option(
+        "Over which a slice averages. By default the file's, or else the gap.", "MM", "--thickness"
+    ),
+]
 Colors = Annotated[
     Path | None,
     option("A Slicer or FreeSurfer table of label names and colors.", "FILE", "--colors"),
@@ -105,6 +111,12 @@ Size = Annotated[str, option("Pixels: one number, or WIDTHxHEIGHT.", "N")]
 Zoom = Annotated[float, option("Magnify about the middle.", "X")]
 Window = Annotated[str | None, option("bone, soft-tissue, lung, brain, or CENTRE,WIDTH.", "W")]
 Preview = Annotated[Path | None, option("Also write a picture. A .gif moves.", "FILE")]
+MeshOutput = Annotated[Path, output("The mesh: .stl, .ply, .obj, .vtp, .glb or .3mf.")]
+VolumeOutput = Annotated[Path, output("The result: .nii.gz, .nii, .nrrd, or a DICOM folder.")]
+Tolerance = Annotated[
+    float | None, option("Simplify, and stay this near to the surface.", "MM", "--tolerance")
+]
+Triangles = Annotated[int | None, option("Simplify to this many triangles.", "N", "--triangles")]
 Space = Annotated[str, option("The mesh file's coordinates.", "S", among=("LPS", "RAS"))]
 
 

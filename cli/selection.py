@@ -34,13 +34,29 @@ class Selection:
         option("Keep only the piece at or nearest to this point, in mm (LPS).", "X,Y,Z", "--seed"),
     ] = None
     largest: Annotated[int | None, option("Keep only the N largest pieces.", "N")] = None
+    crop: Annotated[
+        str | None,
+        option("Keep the box between two corners, in mm (LPS).", "X,Y,Z,X,Y,Z", "--crop"),
+    ] = None
+    closing: Annotated[float | None, option("Fill gaps narrower than this radius.", "MM")] = None
+    margin: Annotated[float | None, option("Grow by this much; or if negative, shrink.", "MM")] = (
+        None
+    )
+    hollow: Annotated[float | None, option("Leave only a wall this thick.", "MM")] = None
+    min_volume: Annotated[float | None, option("Drop smaller pieces and cavities.", "MM3")] = None
 
     @property
     def is_made(self) -> bool:
         return self != Selection()
 
     @property
-    def _arguments(self) -> dict[str, Any]:
+    def is_by_label(self) -> bool:
+        """Whether it can apply to each label by itself, and does not choose among them."""
+        choosing = self.level, self.upper, self.seed, self.largest, self.opening
+        return choosing == (None,) * 5 and not (self.fill_holes or self.fill_slice_holes)
+
+    @property
+    def arguments(self) -> dict[str, Any]:
         return {
             "level": parse_level(self.level),
             "upper": self.upper,
@@ -49,17 +65,22 @@ class Selection:
             "opening": self.opening,
             "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
             "largest": self.largest,
+            "crop": None if self.crop is None else numbers(self.crop, 6, "--crop"),
+            "closing": self.closing,
+            "margin": self.margin,
+            "hollow": self.hollow,
+            "min_volume": self.min_volume,
         }
 
     def structure(self, scan: "Volume") -> "Structure":
         """Segment, say what was selected, and refuse to go on with nothing."""
-        return _announced([ts.segment(scan, **self._arguments)], scan)[0]
+        return _announced([ts.segment(scan, **self.arguments)], scan)[0]
 
     def frames(self, series: "TimeSeries") -> list["Structure"]:
         """`structure`, for every frame by one rule."""
         from ..algorithms.segmentation.frames import segment_frames
 
-        return _announced(segment_frames(series, **self._arguments), series[0])
+        return _announced(segment_frames(series, **self.arguments), series[0])
 
 
 def _announced(structures: list["Structure"], scan: "Volume") -> list["Structure"]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import tomosurf as ts
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ..core.volume import Volume
     from ..formats.arrays import Scan
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -22,6 +24,7 @@ class Source:
 
     series: options.Series = None
     spacing: options.Spacing = None
+    thickness: options.Thickness = None
     colors: options.Colors = None
     frame: Annotated[int | None, option("One frame of a time series, from 0.", "N", "--frame")] = (
         None
@@ -32,7 +35,13 @@ class Source:
         from ..formats.atomic import check_destination
         from .steps import describe
 
-        scan = ts.load(path, self.series, spacing=parse_spacing(self.spacing), colors=self.colors)
+        scan = ts.load(
+            path,
+            self.series,
+            spacing=parse_spacing(self.spacing),
+            thickness=self.thickness,
+            colors=self.colors,
+        )
         frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
         for output in outputs:
             if output is not None and output.is_file():
@@ -51,3 +60,31 @@ class Source:
         from ..core.volume import require_volume
 
         return require_volume(self.read(path, *outputs))
+
+
+@dataclass(frozen=True)
+class Sources:
+    """The options of `Source` that several scans can need, each given once or for every scan."""
+
+    series: Annotated[
+        list[str] | None, option("Once for each scan, if needed.", "SERIES", "--series")
+    ] = None
+    thickness: Annotated[
+        list[float] | None,
+        option("Over which a slice averages. Once for all, or once for each.", "MM", "--thickness"),
+    ] = None
+    spacing: options.Spacing = None
+
+    def read(self, paths: list[Path], *outputs: Path | None) -> "list[Volume]":
+        series = for_each(self.series, paths, "--series")
+        thicknesses = for_each(self.thickness, paths, "--thickness")
+        return [
+            Source(own, self.spacing, thickness).read_volume(path, *outputs)
+            for path, own, thickness in zip(paths, series, thicknesses, strict=True)
+        ]
+
+
+def for_each(values: list[T] | None, scans: list[Path], name: str) -> list[T | None]:
+    if values and len(values) not in (1, len(scans)):
+        raise InputError(f"Give {name} once, or once for each scan: not {len(values)} times.")
+    return [values[n % len(values)] if values else None for n in range(len(scans))]

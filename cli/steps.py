@@ -1,20 +1,25 @@
 """The steps that the commands share, each with its line of the summary."""
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import tomosurf as ts
 
-from ..core.errors import WriteError, warn
-from ..core.mesh import Mesh
+from ..core.errors import WriteError, log, warn
+from ..core.mesh import Mesh, empty_mesh
 from ..core.text import counted, millilitres, some_of
 from ..core.volume import TimeSeries
 from ..formats.arrays import Scan, first_frame
 from ..formats.files import check_output, part_paths, save
+from ..formats.suffixes import WITH_PARTS
 from .console import report
 
 _NOTABLE_VOLUME_ERROR = 0.1
+_MANY_TRIANGLES = 500_000
+
+Meshes = Mesh | dict[str, Mesh]
 
 
 def check_outputs(inputs: Iterable[Path], *outputs: tuple[Path | None, str]) -> None:
@@ -66,10 +71,53 @@ def check_volume(name: str, mesh: Mesh, voxel_volume: float) -> None:
 
 def write(thing: object, path: Path, **options: Any) -> None:
     save(thing, path, **options)
-    if isinstance(thing, dict) and path.suffix.lower() != ".glb":
+    if isinstance(thing, dict) and path.suffix.lower() not in WITH_PARTS:
         report("Wrote", some_of(part_paths(thing, path), 3))
     else:
         report("Wrote", path)
+
+
+def check_simplification(tolerance: float | None, triangles: int | None) -> None:
+    """Before any long work."""
+    if tolerance is not None or triangles is not None:
+        ts.simplify(empty_mesh(), tolerance, triangles)
+
+
+def simplified(
+    meshes: Meshes, tolerance: float | None, triangles: int | None, *, each: bool = False
+) -> Meshes:
+    """each: they are the frames of a time series, which have no walls in common."""
+    count = sum(len(m.faces) for m in (meshes.values() if isinstance(meshes, dict) else [meshes]))
+    if tolerance is None and triangles is None:
+        if count > _MANY_TRIANGLES:
+            log.info(
+                "That is %s triangles. --tolerance 0.2 would make a far smaller file.", f"{count:,}"
+            )
+        return meshes
+    report("Simplify", f"from {count:,} triangles")
+    if each and isinstance(meshes, dict):
+        frames = (ts.simplify(frame, tolerance, triangles) for frame in by_frame(meshes))
+        return {name: mesh for frame in frames for name, mesh in frame.items()}
+    return ts.simplify(meshes, tolerance, triangles)
+
+
+def write_meshes(
+    meshes: Meshes,
+    path: Path,
+    space: str,
+    preview: Path | None,
+    camera: "ts.Camera",
+    seconds: float | None = None,
+) -> None:
+    """The file, its preview if one is wanted, and a line about each mesh."""
+    parts = meshes if isinstance(meshes, dict) else {"": meshes}
+    with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
+        summaries = background.map(describe_mesh, parts.values())
+        write(meshes, path, space=space)
+        if preview is not None:
+            write(preview_of(meshes, camera, preview, seconds), preview)
+        for name, summary in zip(parts, summaries, strict=True):
+            report("Mesh", f"{name}: " * bool(name) + summary)
 
 
 def preview_kind(path: Path | None) -> str:

@@ -33,6 +33,10 @@ class SeveralSeriesError(ReadError):
         self.series = series
 
 
+class NoImagesError(ReadError):
+    """DICOM files hold other things than images."""
+
+
 class WriteError(TomosurfError):
     """An output cannot be written, or its format cannot hold what was to be saved."""
 

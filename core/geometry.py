@@ -18,6 +18,9 @@ _JITTER_FRACTION_OF_GAP = 0.02
 _VOID_MM = 25.0
 _VOID_TIMES_USUAL_GAP = 5.0
 
+# Rows or columns are the scanner's slices if their step is this many times each of the others.
+_THICK = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
@@ -216,6 +219,16 @@ def regridded(geometry: Geometry, first: ArrayLike, steps: ArrayLike, slices: in
         by_i * geometry.column_step,
         by_k * along.steps[0],
     )
+
+
+def thick_axis(geometry: Geometry) -> int:
+    """The array axis across the scanner's slices. A NIfTI file of a sagittal scan, for one, may
+    hold them along the columns."""
+    spacing = geometry.spacing
+    for axis in 1, 2:
+        if spacing[axis] >= _THICK * max(spacing[0], spacing[3 - axis]) and geometry.is_regular:
+            return axis
+    return 0
 
 
 def jitter_mm(geometry: Geometry) -> float:

@@ -26,6 +26,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _cache_setting = threading.Lock()
+_prepared: list[None] = []
 
 
 def jit(function: F) -> F:
@@ -54,12 +55,18 @@ def _or_none(load: Callable[..., Any]) -> Callable[..., Any]:
     """A cache entry that cannot be loaded is compiled again."""
 
     def attempt(*arguments: Any) -> Any:
+        _prepared.append(None)
         try:
             return load(*arguments)
         except Exception:
             return None
 
     return attempt
+
+
+def kernels_prepared() -> int:
+    """How many kernels this process has loaded or compiled so far."""
+    return len(_prepared)
 
 
 def inline(function: F) -> F:

@@ -87,6 +87,13 @@ class Mesh:
 
         return check_validity(self.vertices, self.faces, self.volume)
 
+    @cached_property
+    def crossing_faces(self) -> int:
+        """How many faces pass through another, or lie on one."""
+        from .self_intersections import crossing_faces
+
+        return int(np.count_nonzero(crossing_faces(self.vertices, self.faces)))
+
     def moved(self, new_from_old: Array) -> Mesh:
         """The mesh after a 4 x 4 transform. A mirror image still faces outwards."""
         turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]

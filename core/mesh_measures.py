@@ -64,3 +64,17 @@ def face_areas(vertices: Array, faces: Array) -> Array:
 def _fill_face_vectors(vertices: Array, faces: Array, vectors: Array) -> None:
     for face in range(len(faces)):
         put(vectors, face, twice_area_vector(vertices, faces, face))
+
+
+@jit
+def renumber(corners: Array, numbers: Array, used: Array) -> int:
+    """Number the vertices from 0 as they occur, and list them. `numbers` is left at -1 again."""
+    count = 0
+    for n in range(len(corners)):
+        if numbers[corners[n]] < 0:
+            numbers[corners[n]], used[count] = count, corners[n]
+            count += 1
+        corners[n] = numbers[corners[n]]
+    for vertex in used[:count]:
+        numbers[vertex] = -1
+    return count

@@ -23,6 +23,12 @@ def listening(listener: Listener) -> Iterator[None]:
         _listener.reset(token)
 
 
+def report_progress(stage: str, done: int, total: int) -> None:
+    """For work that is no list of items. The stage ends when `done` is `total`."""
+    if listener := _listener.get():
+        listener(stage, done, total)
+
+
 def track(items: Sequence[T], stage: str | None) -> Iterator[T]:
     """Yield `items`, reporting each one as done when the next is asked for."""
     listener = _listener.get()

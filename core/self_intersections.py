@@ -7,30 +7,30 @@ zero, so flat regions and exact contacts are not mistaken for crossings.
 
 import numpy as np
 
-from .arrays import Array, frozen
-from .bvh import LEAF, Bvh, bvh_of
+from .arrays import Array
+from .bvh import STACK, Bvh, bvh_of, corners_of, rows_of
+from .intrinsics.lanes import LANES, true_lanes
+from .intrinsics.scalars import lowest_one
 from .jit import inline, jit
 from .threads import parallel_ranges
-from .validity import merge_equal_points
-from .vectors import Vec, cross, dot, get, sub
+from .vectors import Vec, cross, dot, sub
 
 Triangle = tuple[Vec, Vec, Vec]
 
-# The relative error of a 3 x 3 determinant in double precision (Shewchuk 1997), rounded up.
-_ROUNDING = 1e-15
+# The relative error of a 3 x 3 determinant in double precision (Shewchuk 1997), rounded up;
+# and that of a dot product in single precision.
+_ROUNDING, _SINGLE_ROUNDING = 1e-15, 1e-6
 
 
 def crossing_faces(vertices: Array, faces: Array) -> Array:
     """(m,) bool, for (n, 3) float32 vertices and (m, 3) int32 faces. Equal points count as one."""
     crossing = np.zeros(len(faces), dtype=np.bool_)
     if len(faces):
-        tree, order = bvh_of(*merge_equal_points(frozen(vertices), faces))
-        corners = tree.vertices[tree.faces.T]
-        boxes = np.hstack((corners.min(axis=0), corners.max(axis=0)))
+        tree, order = bvh_of(vertices, faces)
         found = np.zeros_like(crossing)
         parallel_ranges(
-            lambda a, b: _mark(tree, boxes, np.empty(64, np.int64), found, a, b),
-            -(-len(faces) // LEAF),
+            lambda a, b: _mark(tree, np.empty(STACK, np.int64), found, a, b),
+            len(tree.corners),
             grain=256,
         )
         crossing[order] = found
@@ -38,52 +38,96 @@ def crossing_faces(vertices: Array, faces: Array) -> Array:
 
 
 @inline
-def _overlap(a: Array, m: int, b: Array, n: int) -> bool:
-    """Whether two boxes, each a row of low and high corners, have a point in common."""
+def bounds_of(a: Vec, b: Vec, c: Vec) -> tuple[Vec, Vec]:
+    """A triangle's box; of numbers or lanes."""
     return (
-        (a[m, 0] <= b[n, 3])
-        & (b[n, 0] <= a[m, 3])
-        & (a[m, 1] <= b[n, 4])
-        & (b[n, 1] <= a[m, 4])
-        & (a[m, 2] <= b[n, 5])
-        & (b[n, 2] <= a[m, 5])
+        (min(min(a[0], b[0]), c[0]), min(min(a[1], b[1]), c[1]), min(min(a[2], b[2]), c[2])),
+        (max(max(a[0], b[0]), c[0]), max(max(a[1], b[1]), c[1]), max(max(a[2], b[2]), c[2])),
+    )
+
+
+@inline
+def _overlapping(low: Vec, high: Vec, lows: Vec, highs: Vec) -> int:
+    """A bit for each of sixteen boxes that has a point in common with one."""
+    before = (lows[0] <= high[0]) & (lows[1] <= high[1]) & (lows[2] <= high[2])
+    return true_lanes(before & (highs[0] >= low[0]) & (highs[1] >= low[1]) & (highs[2] >= low[2]))
+
+
+@jit
+def _mark(tree: Bvh, stack: Array, found: Array, start: int, stop: int) -> None:
+    """Test the faces of each leaf against those of the later leaves that its box meets."""
+    boxes = tree.boxes
+    for leaf in range(start, stop):
+        parent, child = divmod(len(boxes) + leaf - 1, LANES)
+        own = boxes[parent, :, child]
+        low, high = (own[0], own[1], own[2]), (own[3], own[4], own[5])
+        stack[0], pending = 0, 1
+        while pending:
+            pending -= 1
+            node = stack[pending]
+            if node >= len(boxes) + leaf:
+                _mark_leaves(tree, leaf, node - len(boxes), low, high, found)
+            elif node < len(boxes):
+                met = _overlapping(low, high, rows_of(boxes, node, 0), rows_of(boxes, node, 3))
+                while met:
+                    stack[pending], met = LANES * node + 1 + lowest_one(met), met & (met - 1)
+                    pending += 1
+
+
+@inline
+def _lanes_of(tree: Bvh, leaf: int) -> Triangle:
+    return (
+        rows_of(tree.corners, leaf, 0),
+        rows_of(tree.corners, leaf, 3),
+        rows_of(tree.corners, leaf, 6),
     )
 
 
 @jit
-def _mark(tree: Bvh, boxes: Array, stack: Array, found: Array, start: int, stop: int) -> None:
-    """Test the faces of each leaf against those of the later leaves that its box meets."""
-    vertices, faces, nodes = tree
-    leaves = len(nodes) // 2
-    for leaf in range(start, stop):
-        stack[0], pending = 1, 1
-        while pending:
-            pending -= 1
-            node = stack[pending]
-            if not _overlap(nodes, node, nodes, leaves + leaf):
-                continue
-            if node < leaves:
-                stack[pending], stack[pending + 1] = 2 * node, 2 * node + 1
-                pending += 2
-                continue
-            other = node - leaves
-            for a in range(leaf * LEAF, min((leaf + 1) * LEAF, len(faces)) * (other >= leaf)):
-                if not _overlap(boxes, a, nodes, node):
-                    continue
-                for b in range(max(other * LEAF, a + 1), min((other + 1) * LEAF, len(faces))):
-                    if _overlap(boxes, a, boxes, b) and triangles_cross(
-                        _triangle(vertices, faces, a), _triangle(vertices, faces, b)
-                    ):
-                        found[a] = found[b] = True
+def _mark_leaves(tree: Bvh, leaf: int, other: int, low: Vec, high: Vec, found: Array) -> None:
+    corners, others = _lanes_of(tree, leaf), _lanes_of(tree, other)
+    (lows, highs), (other_lows, other_highs) = bounds_of(*corners), bounds_of(*others)
+    near = _overlapping(low, high, other_lows, other_highs)
+    while near:
+        lane, near = lowest_one(near), near & (near - 1)
+        face = other * LANES + lane
+        if face >= len(found):
+            return
+        triangle = corners_of(tree.corners, face)
+        met = _overlapping(*bounds_of(*triangle), lows, highs)
+        met &= (1 << (lane if leaf == other else LANES)) - 1
+        if met:
+            met &= ~surely_apart(triangle, corners)
+        while met:
+            own, met = leaf * LANES + lowest_one(met), met & (met - 1)
+            if triangles_cross(corners_of(tree.corners, own), triangle):
+                found[own] = found[face] = True
 
 
 @inline
-def _triangle(vertices: Array, faces: Array, face: int) -> Triangle:
+def surely_apart(triangle: Triangle, others: Triangle) -> int:
+    """A bit for each of sixteen float32 triangles that is seen, along the first one's normal, to
+    lie beyond one of its edges but for common corners. That settles nearly all neighbours."""
+    a, b, c = triangle
+    normal = cross(sub(b, a), sub(c, a))
     return (
-        get(vertices, faces[face, 0]),
-        get(vertices, faces[face, 1]),
-        get(vertices, faces[face, 2]),
+        _beyond(a, b, normal, others)
+        | _beyond(b, c, normal, others)
+        | _beyond(c, a, normal, others)
     )
+
+
+@inline
+def _beyond(start: Vec, end: Vec, normal: Vec, others: Triangle) -> int:
+    outward = cross(sub(end, start), normal)
+    slack = _SINGLE_ROUNDING * (abs(outward[0]) + abs(outward[1]) + abs(outward[2]))
+    beyond = -1
+    for corner in others:
+        x, y, z = offset = sub(corner, start)
+        size = abs(x) + abs(y) + abs(z)
+        is_end = (corner[0] == end[0]) & (corner[1] == end[1]) & (corner[2] == end[2])
+        beyond &= true_lanes((dot(offset, outward) >= size * slack) | is_end)
+    return beyond
 
 
 @inline

@@ -11,12 +11,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, finite_array
+from .arrays import Array, finite_array, positive_number
 from .content import Kind, is_two_valued, looks_like_labels
 from .errors import InputError, require
-from .geometry import Geometry, regridded
+from .geometry import Geometry, regridded, thick_axis
 
 Box = tuple[slice, slice, slice]
+
+# In pixels. With a smaller gap, gray values place a surface as well as any estimate between them.
+_THICK_GAP = 1.75
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +29,7 @@ class Volume:
     data: [slice, row, column], bool or any real dtype. CT is in Hounsfield units.
     geometry: where each voxel lies.
     modality: "CT", "MR" and so on, or "" if the file does not say.
+    thickness: the mm over which a slice averages, or None if that is unknown. It moves no slice.
     padding: the lowest and highest value that mark "nothing was measured here".
     label_names: for a label map, the name of each label that has one. Names make it a label map.
     label_colors: for a label map, the (red, green, blue) from 0 to 1 of each label that has one.
@@ -37,6 +41,7 @@ class Volume:
     geometry: Geometry
     _: KW_ONLY
     modality: str = ""
+    thickness: float | None = None
     padding: tuple[float, float] | None = None
     label_names: Mapping[int, str] = field(default_factory=dict)
     overlaps: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
@@ -45,6 +50,8 @@ class Volume:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _voxels(self.data))
+        if self.thickness is not None:
+            object.__setattr__(self, "thickness", positive_number(self.thickness, "The thickness"))
         require(self.geometry, Geometry, "For a spacing, use `Volume.from_array`.")
         if len(self.geometry.origins) != len(self.data):
             raise InputError(
@@ -58,6 +65,7 @@ class Volume:
         spacing: ArrayLike = (1.0, 1.0, 1.0),
         origin: ArrayLike = (0.0, 0.0, 0.0),
         slice_positions: ArrayLike | None = None,
+        thickness: float | None = None,
     ) -> Volume:
         """Wrap `data[slice, row, column]`, without a copy. A 2D array is one slice.
 
@@ -66,9 +74,11 @@ class Volume:
         spacing: (slice, row, column) in mm.
         origin: (x, y, z) of the centre of the first voxel.
         slice_positions: for uneven gaps, each slice's distance from `origin` in mm.
+        thickness: the mm over which a slice averages, if that is known.
         """
         voxels = _voxels(data)
-        return cls(voxels, Geometry.from_spacing(len(voxels), spacing, origin, slice_positions))
+        geometry = Geometry.from_spacing(len(voxels), spacing, origin, slice_positions)
+        return cls(voxels, geometry, thickness=thickness)
 
     def __repr__(self) -> str:
         size = " x ".join(map(str, self.shape))
@@ -122,10 +132,13 @@ class Volume:
 
         To keep the modality and the label names, use `dataclasses.replace(scan, data=data)`.
         """
-        return Volume(data, self.geometry, sources=self.sources)
+        return Volume(data, self.geometry, thickness=self.thickness, sources=self.sources)
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> Volume:
-        """Crop, subsample or flip, keeping every voxel in its place: `scan[60:181:4, :400]`."""
+        """Crop, subsample or flip, keeping every voxel in its place: `scan[60:181:4, :400]`.
+
+        Slices that are kept stay as thick as they were: if that was unknown, the former gap.
+        """
         parts = box if isinstance(box, tuple) else (box,)
         if len(parts) > 3 or not all(isinstance(part, slice) for part in parts):
             raise InputError("Index a Volume with up to three slices, or index its `data`.")
@@ -135,7 +148,11 @@ class Volume:
         geometry = regridded(
             self.geometry, [r.start for r in kept], [r.step for r in kept], len(data)
         )
-        return replace(self, data=data, geometry=geometry)
+        axis = thick_axis(geometry)
+        thickness = self.thickness if axis == thick_axis(self.geometry) else None
+        if thickness is None and abs(kept[axis].step) > 1:
+            thickness = self.spacing[axis]
+        return replace(self, data=data, geometry=geometry, thickness=thickness)
 
     def moved(self, new_from_old: ArrayLike) -> Volume:
         """The same voxels after a 4 x 4 transform of the world."""
@@ -208,6 +225,16 @@ class TimeSeries:
 
     def __getitem__(self, frame: int) -> Volume:
         return self.frames[frame]
+
+
+def gap_in_pixels(scan: Volume) -> float:
+    """The usual gap along the thick axis, over the finer side of a pixel across that axis."""
+    pixel = list(scan.spacing)
+    return pixel.pop(thick_axis(scan.geometry)) / min(pixel)
+
+
+def has_thick_slices(scan: Volume) -> bool:
+    return gap_in_pixels(scan) >= _THICK_GAP
 
 
 def with_labels_of(scan: Volume, other: Volume) -> Volume:

@@ -8,11 +8,14 @@ from .metrics import METRICS
 from .results import Results
 
 
-def regressions(results: Results, baseline: Results, *, tolerance: float = 0.02) -> list[str]:
+def regressions(
+    results: Results, baseline: Results, *, tolerance: float = 0.02, two_sided: bool = False
+) -> list[str]:
     """A sentence for each figure of `baseline` that is now missing or worse. Times are ignored.
 
     tolerance: the fraction of its distance from the ideal by which a figure may worsen. Each metric
         has a small absolute slack too, for rounding that differs between processors.
+    two_sided: a figure that has improved as much counts too. That catches a metric that flatters.
     """
     for each in results, baseline:
         require(each, Results, "`Results.load` reads a results.json.")
@@ -29,7 +32,9 @@ def regressions(results: Results, baseline: Results, *, tolerance: float = 0.02)
                 found.append(f"{old}: {name} is missing")
             elif (metric := METRICS.get(name)) and metric.better:
                 worse_by = (new.scores[name] - before) * (1 if metric.better == "lower" else -1)
-                if worse_by > tolerance * abs(before - metric.ideal) + metric.slack:
+                if (abs(worse_by) if two_sided else worse_by) > tolerance * abs(
+                    before - metric.ideal
+                ) + metric.slack:
                     found.append(f"{old}: {name} went from {before:.5g} to {new.scores[name]:.5g}")
     return found
 

@@ -111,6 +111,13 @@ def _on_a_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[tuple[Job, Ou
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from error
     with client:
+        try:
+            client.wait_for_workers(1, _CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The Dask scheduler at {scheduler} has no workers. Start some: `dask worker "
+                f"{scheduler}`."
+            ) from None
         submitted = {client.submit(run_job, job, pure=False): job for job in jobs}
         for future in as_completed(submitted, loop=client.loop):
             failure = future.exception()

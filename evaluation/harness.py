@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import platform
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,21 +15,25 @@ from numpy.typing import ArrayLike
 
 from ..algorithms.segmentation import Label, Level
 from ..core.arrays import positive_number, whole_number
-from ..core.errors import InputError, choose, log, several, warn
+from ..core.errors import InputError, TomosurfError, choose, log, several, warn
 from ..core.progress import track
 from ..core.structure import Structure
 from ..core.text import printable, some_of
 from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import checked_spacing
 from ..formats.atomic import check_destination, make_folder, write_text
+from ..formats.files import is_mesh_file
+from ..formats.listing import cases_in
+from ..formats.loading import read_scan
 from ..phantoms import PHANTOMS, Phantom
 from .cohort import run_jobs
 from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, Settings, Source
-from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
+from .methods_under_test import MethodSpec, MethodsUnderTest, anchored, name_of
 from .results import Results
 
 OUTPUTS = ("results.json", "results.csv", "index.html")
+_LINKED = (".csv", ".json", ".png", ".stl")
 
 _LIBRARIES = (
     "tomosurf",
@@ -61,11 +66,12 @@ def evaluate(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Score methods on phantoms, or on scans with slices dropped.
+    """Score methods on phantoms, or on scans with slices dropped or averaged.
 
     A subject that cannot be scored is listed in `Results.problems`, and the others go on.
 
-    subjects: paths of scans, "phantom:NAME", or `Volume`, `Structure` and `Phantom` objects. By
+    subjects: paths of scans or of folders of them, "phantom:NAME", or `Volume`, `Structure` and
+    `Phantom` objects. By
         default, all the phantoms.
     output: a folder for results.json, results.csv and index.html. A scan that was finished there
         before, with the same files, settings and code, is not scored again.
@@ -85,7 +91,7 @@ def evaluate(
         choose(dict.fromkeys(EXPERIMENTS), name, "experiment")
     settings = Settings(
         tuple(dict.fromkeys(experiments)) if experiments else None,
-        tuple(dict.fromkeys(several(methods))),
+        tuple(dict.fromkeys(map(anchored, several(methods)))),
         tuple(sorted({whole_number(factor, "every", least=2) for factor in several(every)})),
         tuple(sorted({positive_number(gap, "A gap") for gap in several(gaps)})),
         positive_number(pixel, "The pixel size"),
@@ -94,8 +100,9 @@ def evaluate(
         series,
         checked_spacing(spacing),
         pictures=output is not None,
+        folder=str(Path.cwd()),
     )
-    under_test = MethodsUnderTest(settings.methods)
+    under_test = MethodsUnderTest(settings.methods, settings.folder)
     jobs = _jobs(subjects, settings)
     folder = None if output is None else Path(output)
     if folder is not None:
@@ -124,7 +131,8 @@ def evaluate(
         write_text(folder / "results.json", results.to_json())
         write_text(folder / "results.csv", results.to_csv())
         figures = [figure for outcome in outcomes.values() for figure in outcome.figures]
-        write_text(folder / "index.html", report_page(results, figures))
+        beside = sorted(path.name for path in folder.iterdir() if path.suffix in _LINKED)
+        write_text(folder / "index.html", report_page(results, figures, beside))
     return results
 
 
@@ -132,7 +140,8 @@ def _jobs(subjects: Given | Sequence[Given], settings: Settings) -> list[Job]:
     listed = (
         [subjects] if isinstance(subjects, str) or not isinstance(subjects, Sequence) else subjects
     )
-    sources = list(dict.fromkeys(map(_source, listed))) or list[Source](PHANTOMS)
+    found = (each for subject in listed for each in _cohort(_source(subject), settings))
+    sources = list(dict.fromkeys(found)) or list[Source](PHANTOMS)
     paths = [source for source in sources if isinstance(source, Path)]
     jobs, seen = [], Counter[str]()
     for source in sources:
@@ -143,6 +152,18 @@ def _jobs(subjects: Given | Sequence[Given], settings: Settings) -> list[Job]:
         seen[name] += 1
         jobs.append(Job(name if seen[name] == 1 else f"{name} ({seen[name]})", source, settings))
     return jobs
+
+
+def _cohort(source: Source, settings: Settings) -> list[Source]:
+    """The scans in a folder that holds several; or else the source itself."""
+    if not isinstance(source, Path) or settings.series is not None:
+        return [source]
+    scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
+    if len(scans) > 1 and all(path.is_dir() for path in scans):
+        with suppress(TomosurfError), warnings.catch_warnings(action="ignore"):
+            read_scan(source, None, settings.spacing)
+            return [source]  # One study, whose other series are scouts and reports.
+    return [*scans] if len(scans) > 1 else [source]
 
 
 def _source(subject: Given) -> Source:

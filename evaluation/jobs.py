@@ -37,7 +37,10 @@ _FIXING_A_POSE = ("rounded-box", "vessel", "head")
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `evaluate` that decide the figures. See there."""
+    """The arguments of `evaluate` that decide the figures. See there.
+
+    folder: the caller's working folder, where an outside method's module may be.
+    """
 
     experiments: tuple[str, ...] | None
     methods: tuple[MethodSpec, ...]
@@ -49,11 +52,12 @@ class Settings:
     series: int | str | None
     spacing: Spacing | None
     pictures: bool
+    folder: str
 
     def as_json(self) -> dict[str, Any]:
         """Without the series, whose UID could identify a patient."""
         shown = {**vars(self), "methods": [name_of(spec) for spec in self.methods]}
-        del shown["series"], shown["pictures"]
+        del shown["series"], shown["pictures"], shown["folder"]
         return json.loads(
             json.dumps(
                 shown, default=lambda value: value.item() if hasattr(value, "item") else list(value)
@@ -78,7 +82,9 @@ class Job:
             stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
         except (OSError, TomosurfError):
             return None
-        settings = replace(self.settings, methods=tuple(map(_stable_name, self.settings.methods)))
+        settings = replace(
+            self.settings, methods=tuple(map(_stable_name, self.settings.methods)), folder=""
+        )
         parts = self.name, stamps, settings, under_test.fingerprint, _source_digest()
         return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
 
@@ -106,7 +112,7 @@ def run_job(job: Job) -> Outcome:
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
-            under_test = MethodsUnderTest(settings.methods)
+            under_test = MethodsUnderTest(settings.methods, settings.folder)
             for name, subject, usual in _subjects(job):
                 pictures = settings.pictures and len(outcome.figures) < 8
                 context = RunContext(
@@ -144,7 +150,9 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
         source = read_scan(source, settings.series, settings.spacing)
     unchosen = settings.level is None and settings.label is None
     if isinstance(source, Phantom):
-        usual = tuple(e for e in EXPERIMENTS if e != "fusion" or source.name in _FIXING_A_POSE)
+        usual = ("slices", "surfaces", "displays", "time") + ("fusion",) * (
+            source.name in _FIXING_A_POSE
+        )
         yield job.name, source, ("displays",) if source.signal else usual
     elif isinstance(source, TimeSeries):
         frames = segment_frames(source, settings.level, settings.label)
@@ -154,7 +162,7 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
             yield f"{job.name}: {name}", _cropped(structure), ("slices",)
     else:
         structure = as_structure(source, settings.level, settings.label)
-        yield job.name, structure, ("slices", "surfaces")
+        yield job.name, structure, ("slices", "surfaces", "thick")
 
 
 def _cropped(structure: Structure) -> Structure:
@@ -179,6 +187,7 @@ def _with_companions(path: Path) -> list[Path]:
 def _source_digest() -> str:
     digest = hashlib.sha256()
     for layer in "core", "formats", "algorithms", "renderer", "evaluation":
-        for path in sorted(Path(import_module(f"tomosurf.{layer}").__path__[0]).rglob("*.py")):
+        root = Path(import_module(f"tomosurf.{layer}").__path__[0])
+        for path in sorted([*root.rglob("*.py"), *root.rglob("*.npz")]):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -9,6 +9,9 @@ import hashlib
 import importlib
 import inspect
 import runpy
+import sys
+import sysconfig
+import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -24,9 +27,10 @@ from ..algorithms.interpolation.interpolating import along_slices
 from ..algorithms.surface import SURFACES
 from ..algorithms.surface.meshing import surface
 from ..core.arrays import Array
-from ..core.errors import InputError, choose
+from ..core.errors import InputError, TomosurfError, choose
 from ..core.mesh import Mesh
 from ..core.structure import Structure
+from ..core.text import printable, without_paths
 from ..core.volume import Volume
 from ..renderer import DISPLAYS
 
@@ -39,14 +43,17 @@ Mesher = Callable[[Structure], Mesh]
 # Marching cubes is also scored after these interpolations, as the surface method "<name>+cubes".
 _BEFORE_CUBES = ("shape-cubic", "guided")
 
+_LONGEST_FAILURE = 300
+
 
 class MethodsUnderTest:
     """All of Tomosurf's methods, or only those that `specs` names, and the outside ones in it.
 
+    folder: where an outside method's module is looked for, after Python's own path.
     fingerprint: changes when an outside method's source file does.
     """
 
-    def __init__(self, specs: Sequence[MethodSpec]) -> None:
+    def __init__(self, specs: Sequence[MethodSpec], folder: str) -> None:
         self.interpolators: dict[str, Interpolator] = {
             name: partial(along_slices, method=name) for name in INTERPOLATIONS
         }
@@ -57,6 +64,7 @@ class MethodsUnderTest:
             )
         self.displays = dict(DISPLAYS)
         self.fusions = dict.fromkeys(FUSIONS)
+        self.outside_meshers: list[str] = []
         tables: list[dict[str, Any]] = [
             self.interpolators,
             self.meshers,
@@ -71,7 +79,7 @@ class MethodsUnderTest:
             for name in [name for name in table if own and name not in own]:
                 del table[name]
         digest = hashlib.sha256()
-        for function in (_resolve(spec) for spec in specs if spec not in own):
+        for function in (_resolve(spec, folder) for spec in specs if spec not in own):
             self._add(function)
             with suppress(TypeError, OSError):
                 digest.update(
@@ -93,6 +101,7 @@ class MethodsUnderTest:
             self.interpolators[name] = partial(_interpolate_with, function)
         elif len(parameters) >= 2 >= len(needed):
             self.meshers[name] = partial(_mesh_with, function)
+            self.outside_meshers.append(name)
         else:
             raise InputError(
                 f"{name} must take (scan, level, positions) to interpolate, or (scan, level) to "
@@ -107,10 +116,33 @@ def name_of(spec: MethodSpec) -> str:
     return getattr(getattr(spec, "func", spec), "__name__", type(spec).__name__)
 
 
-def _resolve(spec: MethodSpec) -> Callable[..., Any]:
+def anchored(spec: MethodSpec) -> MethodSpec:
+    """With the full path of its file, so that a worker in any folder finds it."""
+    if isinstance(spec, str) and (file := spec.rpartition(":")[0]).endswith(".py"):
+        return f"{Path(file).expanduser().resolve()}:{name_of(spec)}"
+    return spec
+
+
+def failure(error: BaseException) -> str:
+    """What went wrong, and for an outside method in which of its files and lines."""
+    text = str(error) if isinstance(error, TomosurfError) else f"{type(error).__name__}: {error}"
+    libraries = (*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), "<frozen")
+    places = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith("tomosurf.")
+        and not frame.f_code.co_filename.startswith(libraries)
+    ]
+    return printable(without_paths(text))[:_LONGEST_FAILURE] + "".join(places[-1:])
+
+
+def _resolve(spec: MethodSpec, folder: str) -> Callable[..., Any]:
     function: object = spec
     if isinstance(spec, str):
         module, _, name = spec.rpartition(":")
+        neighbours = str(Path(module).parent) if module.endswith(".py") else folder
+        if neighbours not in sys.path:
+            sys.path.append(neighbours)
         try:
             names = (
                 runpy.run_path(module)
@@ -118,7 +150,7 @@ def _resolve(spec: MethodSpec) -> Callable[..., Any]:
                 else vars(importlib.import_module(module))
             )
         except Exception as error:
-            raise InputError(f"Cannot import {module} for {spec}: {error!r}.") from error
+            raise InputError(f"Cannot import {module} for {name}: {failure(error)}.") from error
         function = names.get(name)
     if not callable(function):
         raise InputError(f"{spec!r} is no function. Give `module:function` or `file.py:function`.")

@@ -12,6 +12,8 @@ from .results import Row
 
 K = TypeVar("K", bound=Hashable)
 
+_NEED_GRAY_VALUES = ("gray-linear", "gray-cubic")
+
 
 class Standing(NamedTuple):
     """means: by metric; None where a failure leaves it undefined."""
@@ -28,6 +30,11 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
     for row in rows:
         groups[key(row)].append(row)
     return groups
+
+
+def rankable(rows: Iterable[Row]) -> list[Row]:
+    """Without the gray methods on masks. With only two values they degenerate to `nearest`."""
+    return [row for row in rows if not (row.input == "mask" and row.method in _NEED_GRAY_VALUES)]
 
 
 def mean_of(rows: Sequence[Row], metric: str) -> float | None:

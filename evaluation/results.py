@@ -105,9 +105,9 @@ class Results:
                 row.seconds,
                 row.error,
             )
-            writer.writerow(_inert(cell) if isinstance(cell, str) else cell for cell in cells)
+            writer.writerow(inert(cell) if isinstance(cell, str) else cell for cell in cells)
         for subject, problem in self.problems.items():
-            writer.writerow(("", _inert(subject), *[""] * (len(metrics) + 4), _inert(problem)))
+            writer.writerow(("", inert(subject), *[""] * (len(metrics) + 4), inert(problem)))
         return text.getvalue()
 
 
@@ -120,6 +120,6 @@ def row_from_json(stored: dict[str, Any]) -> Row:
     return row
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     text = printable(text)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..core.arrays import Array
 from ..core.content import is_whole
 from ..core.errors import InputError, ReadError, WriteError, log
 from ..core.mesh import Mesh, checked, join
+from ..core.naming import chosen_parts
 from ..core.pictures import Animation, Picture
 from ..core.structure import Structure
 from ..core.text import file_stem, printable
@@ -28,12 +30,13 @@ from .pictures import (
     write_animation,
     write_picture,
 )
+from .suffixes import MESHES, WITH_PARTS
 
 PathLike = str | os.PathLike[str]
 
 #: The endings that each kind of thing can be saved with. "" is a folder.
 SUFFIXES = {
-    "mesh": (".stl", ".ply", ".obj", ".glb"),
+    "mesh": MESHES,
     "volume": (".nii", ".nii.gz", ".nrrd", ""),
     "picture": tuple(PICTURE_FORMATS),
     "animation": tuple(ANIMATION_FORMATS),
@@ -45,6 +48,7 @@ def load(
     series: int | str | None = None,
     *,
     spacing: ArrayLike | None = None,
+    thickness: float | None = None,
     colors: PathLike | None = None,
 ) -> Volume | TimeSeries:
     """Read a scan, mask or label map. The same slices at several times give a `TimeSeries`.
@@ -55,6 +59,7 @@ def load(
     series: where a folder holds several, one's number, UID or description. The error that is
         raised without it has the table to choose from.
     spacing: (slice, row, column) in mm, for a file that has none. It replaces the file's own.
+    thickness: the mm over which a slice averages. It replaces the file's own.
     colors: a Slicer or FreeSurfer color table, for the labels' names and colors. A .ctbl file
         of the same name beside the label map is taken by itself.
     """
@@ -62,6 +67,8 @@ def load(
     if is_mesh_file(source):
         raise ReadError(f"{source} is a mesh, not a scan. In Python, `load_mesh` reads it.")
     scan = read_scan(source, series, checked_spacing(spacing))
+    if thickness is not None:
+        scan = each_frame(scan, lambda frame: replace(frame, thickness=thickness))
     if colors is None:
         beside = source.parent / f"{volume_stem(source)}.ctbl"
         if not beside.is_file() or first_frame(scan).kind == "gray":
@@ -74,15 +81,15 @@ def load(
 
 
 def load_mesh(path: PathLike) -> Mesh:
-    """Read STL, PLY, OBJ or GLB into patient space (LPS, mm). Equal points are merged.
+    """Read STL, PLY, OBJ, VTP, GLB or 3MF into patient space (LPS, mm). Equal points are merged.
 
-    The parts of a GLB file become one mesh, which is no solid if they touch. See `load_meshes`.
+    The parts of a GLB or 3MF become one mesh, which is no solid if they touch. See `load_meshes`.
     """
     return join(list(load_meshes(path).values()))
 
 
 def load_meshes(path: PathLike) -> dict[str, Mesh]:
-    """As `load_mesh`, with each part of a GLB file under its name. Other files have one part."""
+    """As `load_mesh`, with each part of a GLB or 3MF under its name. Other files have one part."""
     from .meshes import read_meshes
 
     if not is_mesh_file(source := _path(path)):
@@ -95,14 +102,16 @@ def load_contours(
 ) -> dict[str, list[Array]]:
     """The closed outlines of a DICOM RTSTRUCT file, by the region's name, each (n, 3) in LPS mm.
 
-    `stitch(outlines, bridge_gaps=False)` makes a region's mesh.
+    `region_surfaces` makes their meshes, and `voxelize` their masks. Each region also knows its
+    color, and the slices of its scan if that is in the same folder.
 
+    path: the file, or a folder that holds it.
     label: some of the regions, by name or number. By default all.
     """
-    from .dicom.rtstruct import choose_regions, read_rtstruct
+    from .dicom.rtstruct import read_rtstruct
 
-    regions = choose_regions(read_rtstruct(_path(path)), label)
-    return {name: region.polygons for name, region in regions.items()}
+    regions = read_rtstruct(_path(path))
+    return dict(chosen_parts(regions, label, {name: each.number for name, each in regions.items()}))
 
 
 def is_mesh_file(path: Path) -> bool:
@@ -112,11 +121,10 @@ def is_mesh_file(path: Path) -> bool:
 def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
     """Write `thing` in the format that the path's ending names. A failure leaves the old file.
 
-    A `Mesh`: .stl, .ply, .obj, or .glb (metres, y up).
-    A dict of names to meshes: one .glb; or for another ending, `<stem>-<name>.<ending>` each.
-    A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM files.
-    A `Frame` or other picture: .png, .jpg, .webp.
-    An `Animation`: .gif, .webp.
+    A `Mesh`: .stl, .ply, .obj, .vtp, .3mf, or .glb (metres, y up).
+    A dict of names to meshes: one .glb or .3mf; or for another ending, `<stem>-<name>.<ending>`
+    each. A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM
+    files. A `Frame` or other picture: .png, .jpg, .webp. An `Animation`: .gif, .webp.
 
     space: for meshes, "LPS" or "RAS". The file notes which.
     """
@@ -170,7 +178,7 @@ def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> N
         write_mesh(checked(meshes), path, space)
     elif not meshes or not all(isinstance(mesh, Mesh) for mesh in meshes.values()):
         raise InputError("A dict to be saved must map one or more names to meshes.")
-    elif suffix == ".glb":
+    elif suffix in WITH_PARTS:
         write_scene({str(name): checked(mesh) for name, mesh in meshes.items()}, path, space)
     else:
         for mesh, part in zip(meshes.values(), part_paths(meshes, path), strict=True):

@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..core.arrays import Array
 from ..core.content import is_two_valued
 from ..core.errors import ReadError
 from ..core.progress import track
+from ..core.segments import Segment, merge_segments
 from ..core.text import printable, some_of
 from ..core.volume import Volume, on_one_grid
 from .arrays import Scan
-from .segments import merge_segments
 
 _ENDING = re.compile(r"(\.seg)?\.(nii|nrrd|nhdr|mha|mhd|mgz|mgh|hdr|npy)(\.gz)?$", re.IGNORECASE)
 
@@ -37,12 +36,12 @@ def read_mask_folder(folder: Path, paths: list[Path], read: Callable[[Path], Sca
             raise refuse(n, "is no mask")
         return scan
 
-    def segments() -> Iterator[tuple[int, Array]]:
+    def segments() -> Iterator[Segment]:
         for n in track(range(len(paths)), "Reading masks"):
             if not on_one_grid(scan := mask(n) if n else first, first):
                 raise refuse(n, f"is on another grid than {printable(within[0])}")
             sources.extend(scan.sources)
-            yield n + 1, scan.data != 0
+            yield n + 1, ..., scan.data != 0
 
     first = mask(0)
     sources: list[Path] = []

@@ -1,4 +1,4 @@
-"""Mesh files. STL, PLY and OBJ are in millimetres and note their space as 3D Slicer does."""
+"""Mesh files. All but GLB are in millimetres and note their space as 3D Slicer does."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.colors import one_each
+from ..core.colors import as_rgb, one_each
 from ..core.errors import WriteError, choose
 from ..core.limits import check_limit
 from ..core.mesh import Mesh, join
@@ -16,7 +16,12 @@ from ..core.validity import merge_equal_points
 from .arrays import FLIP_XY, reading
 from .atomic import atomic_file
 from .stl import read_binary_stl, write_stl
+from .suffixes import WITH_PARTS
+from .three_mf import read_3mf, write_3mf
+from .vtp import read_vtp, write_vtp
 
+_NOTE = "Tomosurf mesh in mm. SPACE={}"
+_GAMMA = 2.2  # glTF's colors are linear.
 _SPACES = {"LPS": None, "RAS": FLIP_XY}
 
 # glTF fixes its own space: metres, +y up, +z to the front and so +x to the patient's left.
@@ -24,15 +29,15 @@ _GLTF_FROM_LPS = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 
 
 
 def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
-    suffix = path.suffix.lower()
-    if suffix == ".glb":
+    if (suffix := path.suffix.lower()) in WITH_PARTS:
         write_scene({path.stem: mesh}, path, space)
         return
-    if (turn := choose(_SPACES, space, "space")) is not None:
-        mesh = mesh.moved(turn)
-    note = f"Tomosurf mesh in mm. SPACE={space}"
+    mesh, note = _in_space(mesh, space), _NOTE.format(space)
     if suffix == ".stl":
         write_stl(mesh, path, note)
+        return
+    if suffix == ".vtp":
+        write_vtp(mesh, path, space)
         return
     from trimesh.exchange import obj, ply
 
@@ -46,21 +51,29 @@ def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
         file.write(content)
 
 
+def _in_space(mesh: Mesh, space: str) -> Mesh:
+    return mesh if (turn := choose(_SPACES, space, "space")) is None else mesh.moved(turn)
+
+
 def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
-    """A GLB with one named, colored part per mesh."""
+    """A GLB or 3MF with one named, colored part per mesh."""
+    if not any(len(mesh.faces) for mesh in meshes.values()):
+        raise WriteError(f"{path} cannot be written: its format has no way to hold an empty mesh.")
+    if path.suffix.lower() == ".3mf":
+        parts = {name: _in_space(mesh, space) for name, mesh in meshes.items() if len(mesh.faces)}
+        write_3mf(parts, path, _NOTE.format(space))
+        return
     import trimesh
 
     if space != "LPS":
         raise WriteError(f"GLB has a fixed space (metres, y up), so {path} cannot be in {space}.")
-    if not any(len(mesh.faces) for mesh in meshes.values()):
-        raise WriteError(f"{path} cannot be written: GLB has no way to hold an empty mesh.")
     scene = trimesh.Scene()
     for (name, mesh), color in zip(
         meshes.items(), one_each(None, [mesh.color for mesh in meshes.values()]), strict=True
     ):
         if len(mesh.faces):
             part = _as_trimesh(mesh.moved(_GLTF_FROM_LPS))
-            linear = [channel**2.2 for channel in color]
+            linear = [channel**_GAMMA for channel in color]
             material = trimesh.visual.material.PBRMaterial(
                 name, baseColorFactor=[*linear, 1.0], metallicFactor=0.0, roughnessFactor=0.6
             )
@@ -80,30 +93,47 @@ def read_meshes(path: Path) -> dict[str, Mesh]:
     """A file's parts in LPS. As in Slicer, that is the space of a file that names none."""
     suffix = path.suffix.lower()
     with reading(path, "a mesh"):
-        mesh = read_binary_stl(path) if suffix == ".stl" else None
-        parts = _read_with_trimesh(path, suffix) if mesh is None else {path.stem: mesh}
-        if suffix == ".glb":
-            return {name: each.moved(np.linalg.inv(_GLTF_FROM_LPS)) for name, each in parts.items()}
-        with path.open("rb") as file:
-            is_ras = b"SPACE=RAS" in file.read(1024).upper()
-        mesh = join(list(parts.values()))
-        return {path.stem: mesh.moved(FLIP_XY) if is_ras else mesh}
+        if suffix == ".3mf":
+            parts, note = read_3mf(path)
+        elif suffix == ".vtp":
+            mesh, space = read_vtp(path)
+            parts, note = [("", _merged(mesh))], f"SPACE={space}"
+        else:
+            solid = read_binary_stl(path) if suffix == ".stl" else None
+            parts = _read_with_trimesh(path, suffix) if solid is None else [("", solid)]
+            with path.open("rb") as file:
+                note = file.read(1024).decode("latin-1")
+        if suffix not in WITH_PARTS:
+            parts = [(path.stem, join([mesh for _, mesh in parts]))]
+        turn = FLIP_XY if "SPACE=RAS" in note.upper() else None
+        turn = np.linalg.inv(_GLTF_FROM_LPS) if suffix == ".glb" else turn
+        meshes: dict[str, Mesh] = {}
+        for n, (given, mesh) in enumerate(parts):
+            name = printable(given) or path.stem
+            meshes[f"{name} ({n})" if name in meshes else name] = (
+                mesh if turn is None else mesh.moved(turn)
+            )
+        return meshes
 
 
-def _read_with_trimesh(path: Path, suffix: str) -> dict[str, Mesh]:
+def _merged(mesh: Mesh) -> Mesh:
+    return Mesh(*merge_equal_points(mesh.vertices, mesh.faces))
+
+
+def _read_with_trimesh(path: Path, suffix: str) -> list[tuple[str, Mesh]]:
     import trimesh
 
-    scene = trimesh.load_scene(path, suffix[1:], process=False, skip_materials=True)
+    scene = trimesh.load_scene(path, suffix[1:], process=False, skip_materials=suffix != ".glb")
     parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
     order = {name: n for n, name in enumerate(scene.geometry)}
     parts.sort(key=lambda part: order.get(part.metadata.get("name", ""), 0))
     if not any(len(part.faces) for part in parts):
         raise ValueError("it holds no triangles")
     check_limit("triangles", sum(len(part.faces) for part in parts), str(path))
-    meshes: dict[str, Mesh] = {}
+    meshes = []
     for n, part in enumerate(parts):
-        name, mesh = printable(part.metadata.get("node", n)), Mesh(part.vertices, part.faces)
-        meshes[f"{name} ({n})" if name in meshes else name] = Mesh(
-            *merge_equal_points(mesh.vertices, mesh.faces)
-        )
+        mesh = _merged(Mesh(part.vertices, part.faces))
+        linear = getattr(getattr(part.visual, "material", None), "baseColorFactor", None)
+        mesh.color = None if linear is None else as_rgb((linear[:3] / 255) ** (1 / _GAMMA))
+        meshes.append((str(part.metadata.get("node", n)), mesh))
     return meshes

@@ -34,6 +34,7 @@ _SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
 _CARET_EXTENSION = 30  # The label table that Workbench and TotalSegmentator write.
 _LABEL_INTENT = 1002
 _PADDING_NOTE = re.compile(r"padding=(\S+):(\S+)")
+_THICKNESS_NOTE = re.compile(r"thickness=([0-9]*\.?[0-9]*[1-9][0-9]*(?:e[+-]?[0-9]{1,2})?)(?: |$)")
 _MODALITY_NOTE = re.compile(r"modality=(\w+)")
 
 
@@ -49,6 +50,7 @@ def read_nifti(path: Path, spacing: Spacing | None) -> Scan:
         voxel_file = _other_half(path) if paired else path
         note = header["descrip"].item().decode(errors="replace")
         padding, modality = _PADDING_NOTE.search(note), _MODALITY_NOTE.search(note)
+        thickness = _THICKNESS_NOTE.search(note)
         data = _voxels(voxel_file, header, paired)
         step = float(header["pixdim"][4]) if header["pixdim"][4] > 0 else 1.0
         seconds = _SECONDS_PER_UNIT.get(header.get_xyzt_units()[1], 1.0)
@@ -60,6 +62,7 @@ def read_nifti(path: Path, spacing: Spacing | None) -> Scan:
             (float(header["toffset"]) + step * np.arange(len(data))) * seconds,
             label_names=_label_names(header),
             modality=modality[1] if modality else "",
+            thickness=float(thickness[1]) if thickness else None,
             padding=(float(padding[1]), float(padding[2])) if padding else None,
             sources=(path, voxel_file),
         )
@@ -181,6 +184,8 @@ def write_nifti(scan: Scan, path: Path) -> None:
     notes = [f"modality={volume.modality}"] if volume.modality.isalnum() else []
     if volume.padding is not None:
         notes.append("padding={!r}:{!r}".format(*map(float, volume.padding)))
+    if volume.thickness and len(" ".join(notes)) < 60:  # The field holds 80 characters.
+        notes.append(f"thickness={volume.thickness:.5g}")
     header["descrip"] = " ".join(notes).encode()
     if volume.label_names:
         header["intent_code"] = _LABEL_INTENT

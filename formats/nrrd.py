@@ -13,6 +13,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.errors import ReadError, choose
 from ..core.limits import check_limit
+from ..core.segments import merge_segments
 from ..core.text import printable
 from ..core.volume import TimeSeries
 from .arrays import (
@@ -26,7 +27,6 @@ from .arrays import (
     warn_of_no_orientation,
 )
 from .atomic import atomic_file
-from .segments import merge_segments
 
 # The signs that take each named space to LPS. The standard makes the scanner's space LPS too.
 _SIGNS = {
@@ -59,6 +59,8 @@ def read_nrrd(path: Path, spacing: Spacing | None) -> Scan:
         if "Segment0_Name" in header or "Segment0_ID" in header:
             data, about["label_names"], about["overlaps"] = _merge_layers(data, header)
         about["modality"] = printable(header.get("tomosurf_modality", ""))
+        stated = np.nan_to_num(header.get("thicknesses", [0]))
+        about["thickness"] = float(header.get("tomosurf_thickness", max(stated))) or None
         if "tomosurf_padding" in header:
             about["padding"] = tuple(map(float, header["tomosurf_padding"].split()))
         times = (
@@ -147,7 +149,9 @@ def _merge_layers(
         return layer == value if f"Segment{n}_LabelValue" in header else layer != 0
 
     masks = map(inside, numbers, stored)
-    return merge_segments(layers.shape[1:], names, zip(own_labels, masks, strict=True))
+    return merge_segments(
+        layers.shape[1:], names, ((n, ..., mask) for n, mask in zip(own_labels, masks, strict=True))
+    )
 
 
 def write_nrrd(scan: Scan, path: Path) -> None:
@@ -173,6 +177,8 @@ def write_nrrd(scan: Scan, path: Path) -> None:
             header |= {f"Segment{n}_{key}": str(value) for key, value in fields.items()}
     if volume.modality.isalnum():
         header["tomosurf_modality"] = volume.modality
+    if volume.thickness:
+        header["tomosurf_thickness"] = str(volume.thickness)
     if volume.padding is not None:
         header["tomosurf_padding"] = " ".join(map(str, volume.padding))
     with atomic_file(path) as file:

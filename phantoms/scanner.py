@@ -103,7 +103,8 @@ class Scanner:
         values = self.outside + (self.inside - self.outside) * fraction
         if self.noise:
             values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
-        return Volume(values.astype(np.float32), geometry, modality="CT")
+        thickness = self.gap if self.thickness is None else self.thickness or self.gap / 100
+        return Volume(values.astype(np.float32), geometry, modality="CT", thickness=thickness)
 
     def _filled_fraction(self, phantom: Phantom, points: Array, normal: Array) -> Array:
         """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""

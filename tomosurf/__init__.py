@@ -23,11 +23,15 @@ if TYPE_CHECKING:
         interpolate_field as interpolate_field,
     )
     from .algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
+    from .algorithms.reconstruction.reconstructing import reconstruct as reconstruct
     from .algorithms.segmentation import segment as segment
+    from .algorithms.simplification.simplifying import simplify as simplify
     from .algorithms.surface.contours.polygons import stitch as stitch
     from .algorithms.surface.label_meshing import label_surfaces as label_surfaces
     from .algorithms.surface.meshing import frame_surfaces as frame_surfaces
     from .algorithms.surface.meshing import surface as surface
+    from .algorithms.surface.region_meshing import region_surfaces as region_surfaces
+    from .algorithms.voxelization.voxelizing import voxelize as voxelize
     from .core.errors import InputError as InputError
     from .core.errors import LimitError as LimitError
     from .core.errors import ReadError as ReadError
@@ -52,6 +56,8 @@ if TYPE_CHECKING:
     from .evaluation.metrics.surfaces import score_surface as score_surface
     from .evaluation.results import Results as Results
     from .evaluation.results import Row as Row
+    from .evaluation.scoring.scores import Scores as Scores
+    from .evaluation.scoring.scoring import score as score
     from .formats.files import load as load
     from .formats.files import load_contours as load_contours
     from .formats.files import load_mesh as load_mesh
@@ -72,10 +78,14 @@ _NAMES_BY_MODULE = {
     "algorithms.interpolation.filling": "fill_between_slices",
     "algorithms.interpolation.frames": "interpolate_time",
     "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
+    "algorithms.reconstruction.reconstructing": "reconstruct",
     "algorithms.segmentation": "segment",
+    "algorithms.simplification.simplifying": "simplify",
     "algorithms.surface.contours.polygons": "stitch",
     "algorithms.surface.label_meshing": "label_surfaces",
     "algorithms.surface.meshing": "frame_surfaces surface",
+    "algorithms.voxelization.voxelizing": "voxelize",
+    "algorithms.surface.region_meshing": "region_surfaces",
     "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
     "core.geometry": "Geometry",
     "core.limits": "limits",
@@ -91,6 +101,8 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.pictures": "score_frame",
     "evaluation.metrics.surfaces": "score_surface",
     "evaluation.results": "Results Row",
+    "evaluation.scoring.scores": "Scores",
+    "evaluation.scoring.scoring": "score",
     "formats.files": "load load_mesh load_meshes save load_contours",
     "renderer.camera": "Camera",
     "renderer.frame": "Frame",

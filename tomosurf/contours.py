@@ -1,17 +1,18 @@
 """Maleika's model from contours, stage by stage.
 
-    binarize -> flood_holes -> label_sections -> canny_edges -> trace -> polar_form
-    dominant_points -> similarity_table -> similarity_path -> triangulate
+    binarize -> flood_holes -> label_sections -> canny_edges -> polar_form
+    dominant_points -> similarity_table -> similarity_path
 
-`surface(method="contours")` runs it all on a scan, and `stitch` on plain polygons. A contour is an
-(n, 2) array of x, y in mm within its slice, with the inside on its left.
+`surface(method="fast-triangulation")` runs those on a scan. The method "contours" and `stitch` use
+`trace` and `triangulate` instead. A contour is an (n, 2) array of x, y in mm within its slice, with
+the inside on its left.
 """
 
+from .algorithms.surface.contours.bands import triangulate
 from .algorithms.surface.contours.matching import (
     dominant_points,
     similarity_path,
     similarity_table,
-    triangulate,
 )
 from .algorithms.surface.contours.sections import (
     binarize,

@@ -13,5 +13,6 @@ FUSIONS: "MethodTable[Fusion]" = MethodTable(
     {
         "dual-surface-nets": "dual_nets:dual_surface_nets",
         "smooth": "smooth:smooth",
+        "reconstruct": "reconstructed:reconstructed",
     },
 )

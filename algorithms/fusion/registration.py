@@ -14,22 +14,21 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.geometry import regridded
 from ...core.structure import Structure
-from ...core.transforms import degrees_turned, rigid, transformed
+from ...core.transforms import degrees_turned, transformed
 from ...core.volume import Volume
 from ..interpolation.guided import guided
 from ..interpolation.outputs import refined
 from ..interpolation.positions import thick_first
+from ..rigid_fit import MOST_DEGREES, coarsened, gauss_newton_step
 
 _SAMPLES = 20_000
 _MOST_STEPS = 20
 _NOISE_IN_BLURS = 0.25  # A smaller motion is within what the slices can tell, so the headers stand.
-_MOST_DEGREES = 20
 _MOST_SHIFT_IN_BLURS = 15
 _SETTLED_MM = 2e-3
 
-# A motion that changes the difference this much less than the most telling one is not fixed by the
-# shape, as a turn of a ball is not. The headers keep it.
-_SINGULAR_VALUE_CUTOFF = 0.1
+# For each degree that it turns, a motion must raise the Dice overlap by this much.
+_GAIN_PER_DEGREE = 0.001
 
 
 def finest_blur(structures: Sequence[Structure]) -> float:
@@ -52,10 +51,10 @@ class Occupancy:
         self.centre = mask.corners.mean(axis=0)
         self.blurred = cache(self._blurred)
         # Room for the blur to spread into. Where the scan's edge cuts the structure, it goes on.
-        self._occupancy = _padded(_coarsened(mask, blur_mm / 2), 6 * blur_mm)
+        self._occupancy = _padded(coarsened(mask, blur_mm / 2), 6 * blur_mm)
 
     def _blurred(self, blur_mm: float) -> Volume:
-        occupancy = _coarsened(self._occupancy, blur_mm / 2)
+        occupancy = coarsened(self._occupancy, blur_mm / 2)
         steps = np.array(occupancy.spacing)
         # Averaging into voxels, and sampling between them, have blurred it a little already.
         sigmas = np.sqrt(np.maximum((blur_mm / steps) ** 2 - 0.25, 0))
@@ -68,22 +67,6 @@ class Occupancy:
         half = np.array(self.scan.shape) / 2
         reach = np.maximum(half - margin_mm / np.array(self.scan.spacing), half / 2)
         return (np.abs(indices + 0.5 - half) <= reach).all(axis=1)
-
-
-def _coarsened(volume: Volume, step_mm: float) -> Volume:
-    """The means of blocks of voxels about `step_mm` across."""
-    data, blocks = (
-        volume.data,
-        [
-            max(1, min(int(step_mm / s), n))
-            for s, n in zip(volume.spacing, volume.shape, strict=True)
-        ],
-    )
-    for axis, block in enumerate(blocks):
-        starts = np.arange(0, data.shape[axis], block)
-        counts = np.diff(starts, append=data.shape[axis]).reshape(-1, *[1] * (2 - axis))
-        data = np.add.reduceat(data, starts, axis, dtype=np.float32) / counts.astype(np.float32)
-    return Volume(data, regridded(volume.geometry, (np.array(blocks) - 1) / 2, blocks, len(data)))
 
 
 def _padded(volume: Volume, margin_mm: float) -> Volume:
@@ -107,11 +90,11 @@ def _points_where(volume: Volume, chosen: Array) -> Array:
 
 def register(
     fixed: Occupancy, moving: Occupancy, blur_mm: float, as_placed: float
-) -> tuple[Array, float] | None:
-    """The 4 x 4 motion of `moving` onto `fixed` and its `agreement`, or None if none is plausible.
+) -> tuple[Array, float]:
+    """The 4 x 4 motion of `moving` onto `fixed` and its `agreement`; no motion if none gains.
 
-    A descent that runs far, or ends worse than the headers, has latched on to something else. Then
-    more cautious ones are tried: without the coarse stages, and with a shift alone.
+    A descent that runs far, or ends no better than the headers, has latched on to something else.
+    Then more cautious ones are tried: without the coarse stages, and with a shift alone.
 
     as_placed: their `agreement` where the headers put them.
     """
@@ -123,10 +106,11 @@ def register(
             < _NOISE_IN_BLURS * blur_mm
         ):
             return np.eye(4), as_placed
-        near = degrees_turned(pose) <= _MOST_DEGREES and shift <= _MOST_SHIFT_IN_BLURS * blur_mm
-        if near and (reached := agreement(fixed, moving, pose, blur_mm)) >= as_placed - 0.01:
+        near = degrees_turned(pose) <= MOST_DEGREES and shift <= _MOST_SHIFT_IN_BLURS * blur_mm
+        reached = agreement(fixed, moving, pose, blur_mm) if near else 0
+        if reached > as_placed + _GAIN_PER_DEGREE * degrees_turned(pose):
             return pose, reached
-    return None
+    return np.eye(4), as_placed
 
 
 def _descend(fixed: Occupancy, moving: Occupancy, blurs: Array, may_turn: bool) -> Array:
@@ -149,22 +133,11 @@ def _descend(fixed: Occupancy, moving: Occupancy, blurs: Array, may_turn: bool) 
             if shared.sum() < 12 or not slopes[shared].any():
                 break
             residuals = wanted[shared] - _sample(source, moved[shared])
-            step, size_mm = _gauss_newton_step(points[shared], slopes[shared], residuals, may_turn)
+            step, size_mm = gauss_newton_step(points[shared], slopes[shared], residuals, may_turn)
             moving_from_fixed = moving_from_fixed @ step
             if size_mm < _SETTLED_MM:
                 break
     return np.linalg.inv(moving_from_fixed)
-
-
-def _gauss_newton_step(
-    points: Array, slopes: Array, residuals: Array, may_turn: bool
-) -> tuple[Array, float]:
-    """The least-squares motion from the residuals' Jacobian, and how far it moves a point."""
-    centre = points.mean(axis=0)
-    radius = np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1)))
-    jacobian = np.hstack((may_turn * np.cross(points - centre, slopes) / radius, slopes))
-    step = np.linalg.lstsq(jacobian, residuals, rcond=_SINGULAR_VALUE_CUTOFF)[0]
-    return rigid(np.degrees(step[:3] / radius), step[3:], centre), float(np.linalg.norm(step))
 
 
 def agreement(

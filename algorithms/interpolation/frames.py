@@ -19,7 +19,7 @@ from ...core.errors import InputError, require, warn
 from ...core.limits import check_limit
 from ...core.progress import track
 from ...core.structure import Structure
-from ...core.volume import Box, TimeSeries, Volume, bounding_box
+from ...core.volume import Box, TimeSeries, Volume, bounding_box, gap_in_pixels
 from ..choices import INTERPOLATION
 from ..segmentation import Label, Level
 from ..segmentation.frames import pop_selection, segment_frames
@@ -30,7 +30,7 @@ from .distance import FAR, distance_in_space
 from .interpolating import interpolate, method_for
 from .outputs import field_at
 from .pixels import finer_labels, finer_structure
-from .positions import gap_in_pixels, thick_first
+from .positions import thick_first
 
 # The methods judge what is near by the gap, so a usual time step is given this length in pixels.
 _PIXELS_PER_STEP = 3.0

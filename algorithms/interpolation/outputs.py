@@ -58,8 +58,24 @@ def refined(stack: Structure, method: Method) -> Structure:
     if stack.is_empty:
         return stack
     stack = cropped(stack)
-    field = field_at(stack, method, surface_positions(stack.volume), bridge_voids=True)
+    positions = surface_positions(stack.volume)
+    field = field_at(stack, method, positions, bridge_voids=True)
+    follow_ends(field.data, positions, stack.volume.slice_positions[-1])
     return Structure(field, 0.0, stack.description)
+
+
+def follow_ends(field: Array, positions: Array, last: float) -> None:
+    """Beyond the scan's end slices, let a shape that was closing go on closing, and be no plug.
+
+    positions: of the field's slices, as from `surface_positions`. last: of the last given slice.
+    """
+    for is_beyond, beyond, end, inner in (
+        (positions[0] < 0, 0, 1, 2),
+        (positions[-1] > last + 1e-3, -1, -2, -3),
+    ):
+        if is_beyond and len(field) > 3:
+            pace = (positions[beyond] - positions[end]) / (positions[end] - positions[inner])
+            field[beyond] += np.minimum(field[end] - field[inner], 0) * np.float32(pace)
 
 
 def labels_at(scan: Volume, method: Method, positions: Array, bridge_voids: bool) -> Volume:

@@ -7,27 +7,14 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, finite_array, positive_number
 from ...core.errors import InputError
-from ...core.geometry import jitter_mm, slices_at
+from ...core.geometry import jitter_mm, slices_at, thick_axis
 from ...core.limits import check_limit
 from ...core.volume import Volume
 
 
 def thick_first(scan: Volume) -> tuple[int, int, int]:
-    """The order of axes that puts the thick one first. It is its own inverse.
-
-    A NIfTI file of a sagittal scan, for one, may hold its slices along the columns.
-    """
-    spacing = scan.spacing
-    for axis, order in (1, (1, 0, 2)), (2, (2, 1, 0)):
-        if spacing[axis] >= 1.5 * max(spacing[0], spacing[3 - axis]) and scan.geometry.is_regular:
-            return order
-    return 0, 1, 2
-
-
-def gap_in_pixels(scan: Volume) -> float:
-    """The usual gap along the thick axis, over the finer side of a pixel across that axis."""
-    gap, *pixel = (scan.spacing[axis] for axis in thick_first(scan))
-    return gap / min(pixel)
+    """The order of axes that puts the thick one first. It is its own inverse."""
+    return ((0, 1, 2), (1, 0, 2), (2, 1, 0))[thick_axis(scan.geometry)]
 
 
 def output_positions(scan: Volume, positions: ArrayLike | None, gap: float | None) -> Array:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...core.structure import Structure
+from ...core.structure import Structure, with_recipe
 from ...core.volume import TimeSeries, Volume
 from . import Label, Level, segment
 
-_SELECTION = ("upper", "fill_holes", "largest", "seed", "opening")
+_SELECTION: tuple[str, ...] = ("upper", "fill_holes", "largest", "seed", "opening")
+_SELECTION += ("crop", "closing", "margin", "hollow", "min_volume")
 
 
 def pop_selection(options: dict[str, Any]) -> dict[str, Any]:
@@ -36,4 +37,6 @@ def segment_frames(
     whole = segment(stacked, level, label=label, upper=cleaning.pop("upper", None))
     parts = [series[0].with_data(data) for data in np.split(whole.volume.data, len(series))]
     cleaned = [segment(part, whole.level, **cleaning) for part in parts]
-    return [replace(each, description=whole.description) for each in cleaned]
+    return [
+        with_recipe(replace(each, description=whole.description), each._recipe) for each in cleaned
+    ]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array, whole_number
 from ...core.errors import InputError, log, several
+from ...core.segments import stored_values
 from ...core.structure import Structure
 from ...core.text import some_of
 from ...core.volume import Volume
@@ -52,11 +53,6 @@ def labels_in(scan: Volume) -> list[int]:
 
 def label_name(scan: Volume, label: int) -> str:
     return scan.label_names.get(label, f"label {label}")
-
-
-def stored_values(scan: Volume, labels: Sequence[int]) -> list[int]:
-    """The values of the voxels that have any of these labels, where segments overlap too."""
-    return [*labels, *(both for both, parts in scan.overlaps.items() if set(parts) & set(labels))]
 
 
 def present_labels(scan: Volume) -> list[int]:

@@ -31,6 +31,21 @@ def keep_largest(structure: Structure, count: int) -> Structure:
     return with_inside(structure, (kept & (sizes > 0))[pieces])
 
 
+def without_specks(structure: Structure, least_mm3: float) -> Structure:
+    """Drop the pieces, and then fill the cavities, whose voxels hold less than a volume."""
+    from scipy import ndimage
+
+    pieces, sizes = connected_components(structure.mask)
+    inside = (sizes >= least_mm3)[pieces]
+    cavities, count = ndimage.label(filled(inside) > inside)
+    where = np.nonzero(cavities)
+    sizes = np.bincount(
+        cavities[where], structure.volume.geometry.voxel_volumes[where[0]], count + 1
+    )
+    inside[where] = sizes[cavities[where]] < least_mm3
+    return with_inside(structure, inside)
+
+
 def keep_nearest(structure: Structure, point: Array) -> Structure:
     """Keep the connected piece that has the voxel nearest to a world point."""
     scan = structure.volume

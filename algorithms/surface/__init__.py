@@ -15,6 +15,8 @@ SURFACES: "MethodTable[Mesh]" = MethodTable(
         "cuberille": "cuberille:cuberille",
         "surface-nets": "surface_nets:surface_nets",
         "contours": "contours.stitching:contours",
+        "fast-triangulation": "contours.fast_triangulation:fast_triangulation",
         "smooth": "smooth.one_scan:smooth",
+        "reconstruct": "reconstructed:reconstructed",
     },
 )

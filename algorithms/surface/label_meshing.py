@@ -7,15 +7,17 @@ from typing import Any
 from ...core.errors import configure
 from ...core.mesh import Mesh, join
 from ...core.progress import track
+from ...core.segments import stored_values
 from ...core.tables import MethodTable
 from ...core.volume import TimeSeries, Volume, require_volume
 from ..choices import method_with
+from ..segmentation import segment
+from ..segmentation.frames import pop_selection
 from ..segmentation.labels import (
     Label,
     chosen_labels,
     labels_as_structure,
     relabelled,
-    stored_values,
     value_counts,
 )
 from .meshing import surface
@@ -39,7 +41,7 @@ def label_surfaces(
     method: with "smooth", the default, or "surface-nets", touching labels share their wall, with no
         gap and no overlap. Any other method of `surface` meshes each label by itself. So does an
         `interpolation`. Segments that overlap in their file each keep their own shape.
-    options: as for `surface`.
+    options: as for `surface`. With those of `segment`, each label is meshed by itself.
     """
     method = label_method(method, options)
     if not isinstance(scan, TimeSeries):
@@ -73,7 +75,12 @@ def _meshes(
 ) -> dict[str, Mesh]:
     values = {name: stored_values(scan, numbers) for name, numbers in chosen.items()}
     meshes: dict[str, Mesh] = {}
-    if method in SHARING and not _interpolates(options) and [0] not in chosen.values():
+    options = dict(options)
+    if selection := pop_selection(options):  # Each is shaped by itself, so no wall is shared.
+        for name, numbers in chosen.items():
+            shaped = segment(scan, label=numbers, **selection)
+            meshes[name] = surface(shaped, method=method, **options)
+    elif method in SHARING and not _interpolates(options) and [0] not in chosen.values():
         for layer in _layers(values):
             meshes |= _with_shared_walls(scan, layer, method, options)
     for name, numbers in chosen.items():

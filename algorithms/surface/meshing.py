@@ -14,7 +14,7 @@ from ..choices import choose_surface, method_with
 from ..interpolation import INTERPOLATIONS
 from ..interpolation.outputs import refined
 from ..interpolation.positions import thick_first
-from ..segmentation import Label, Level, as_structure
+from ..segmentation import Label, Level, as_structure, segment
 from ..segmentation.frames import pop_selection, segment_frames
 from . import SURFACES
 
@@ -35,14 +35,17 @@ def surface(
     If nothing is inside, the mesh is empty.
 
     level, label: as for `segment`.
-    method: "marching-cubes", "cuberille", "surface-nets", "contours" or "smooth". By default, the
-        most accurate for this kind of scan.
+    method: "marching-cubes", "cuberille", "surface-nets", "contours", "fast-triangulation",
+        "smooth" or "reconstruct". By default, the most accurate for this kind of scan.
     interpolation: a method of `interpolate`, whose field is meshed; or None for the slices as
         they are. Either, with no method, means marching cubes. "auto" chooses along with it.
     bridge_gaps: as for `interpolate`.
-    options: the surface method's own.
+    options: the surface method's own; and for a scan those of `segment`, such as `largest`.
     """
-    structure = as_structure(scan, level, label)
+    if isinstance(scan, Volume):
+        structure = segment(scan, level, label=label, **pop_selection(options))
+    else:
+        structure = as_structure(scan, level, label)
     method, interpolation = settle_methods(structure, method, interpolation, options)
     mesher = configure(SURFACES, method, "surface method", options)
     stacks = [structure] if bridge_gaps else structure.stacks()
@@ -84,5 +87,5 @@ def settle_methods(
 ) -> tuple[str, str | None]:
     """The surface method and the interpolation that `surface` uses for these arguments."""
     if method is None and interpolation == "auto":
-        return (named, None) if (named := method_with(options)) else choose_surface(structure)
+        return method_with(options) or choose_surface(structure), None
     return method or "marching-cubes", None if interpolation in ("auto", "none") else interpolation

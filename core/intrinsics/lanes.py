@@ -244,6 +244,19 @@ def pick(lanes: Any, numbers: Any) -> Any:
 
 
 @instruction
+def multiply_add(lanes: Any, factor: Any, total: Any) -> Any:
+    """`lanes * factor + total`, fused where the processor can. So its last bit depends on that."""
+
+    def emit(context: Any, builder: Any, a: Any, b: Any, c: Any) -> Any:
+        kind = ir.FunctionType(a.type, [a.type] * 3)
+        name = f"llvm.fmuladd.v{LANES}{a.type.element.intrinsic_name}"
+        fused = cgutils.get_or_insert_function(builder.module, kind, name)
+        return builder.call(fused, [a, _cast(context, builder, lanes, b, factor), c])
+
+    return _common(lanes, total), emit
+
+
+@instruction
 def lane_ones(words: Any) -> Any:
     """The number of set bits in each lane."""
     return words, lambda _, builder, value: _llvm_function("ctpop", builder, False, value)

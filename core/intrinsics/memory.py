@@ -85,6 +85,16 @@ def load(array: Any, start: Any) -> Any:
 
 
 @instruction
+def load_within(array: Any, start: Any) -> Any:
+    """`load`, where all sixteen are known to exist. It spares an inner loop the test."""
+
+    def emit(context: Any, builder: Any, value: Any, first: Any) -> Any:
+        return _Memory(context, builder, array, value).read(first, LANES)
+
+    return LanesType(array.dtype), emit
+
+
+@instruction
 def store(array: Any, start: Any, lanes: Any) -> Any:
     """The reverse of `load`. Lanes beyond the array's end are dropped."""
 

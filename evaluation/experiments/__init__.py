@@ -9,6 +9,8 @@ EXPERIMENTS: MethodTable[None] = MethodTable(
         "surfaces": "surfaces:surfaces",
         "displays": "displays:displays",
         "fusion": "fusion:fusion",
+        "thick": "thick:thick",
+        "thick-fusion": "thick:thick_fusion",
         "time": "frames:dropped_frames",
     },
 )

@@ -3,20 +3,20 @@
 import base64
 import io
 import math
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from PIL import Image
 
 from ...core.arrays import Array
-from ...core.errors import TomosurfError
+from ...core.jit import kernels_prepared
 from ...core.pictures import Picture
 from ...core.structure import Structure
-from ...core.text import printable, without_paths
 from ...phantoms import Phantom, Scanner
-from ..methods_under_test import MethodsUnderTest
+from ..methods_under_test import MethodsUnderTest, failure
 from ..results import Row
 
 T = TypeVar("T")
@@ -71,20 +71,25 @@ class RunContext:
         run: Callable[[], T],
         score: Callable[[T], dict[str, Any]],
     ) -> T | None:
-        """Time `run`, and record its scores or failure for (experiment, input, setting, method)."""
+        """Time `run`, and record its scores or failure for (experiment, input, setting, method).
+
+        A run that had to import a library or prepare a kernel is timed again.
+        """
         result, scores, problem = None, {}, ""
-        start = time.perf_counter()
         try:
-            try:
-                result = run()
-            finally:
-                seconds = round(time.perf_counter() - start, 4)
-            scores = {name: float(f"{value:.6g}") for name, value in score(result).items()}
+            for _ in range(2):
+                loaded, start = (len(sys.modules), kernels_prepared()), time.perf_counter()
+                try:
+                    result = run()
+                finally:
+                    seconds = round(time.perf_counter() - start, 4)
+                if loaded == (len(sys.modules), kernels_prepared()):
+                    break
+            scores = {name: float(f"{value:.6g}") for name, value in score(cast(T, result)).items()}
             if not all(map(math.isfinite, scores.values())):
                 raise ValueError("a score is not a number")
         except (Exception, SystemExit) as error:  # An outside method can fail in any way.
-            kind = "" if isinstance(error, TomosurfError) else f"{type(error).__name__}: "
-            result, scores, problem = None, {}, printable(without_paths(f"{kind}{error}"))[:300]
+            result, scores, problem = None, {}, failure(error)
         experiment, given, setting, method = case
         self.rows.append(
             Row(experiment, self.subject, given, setting, method, scores, seconds, problem)
@@ -92,9 +97,12 @@ class RunContext:
         return result
 
     def show(self, experiment: str, caption: str, picture: Picture) -> None:
-        Image.fromarray(picture.image).save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
-        data = base64.b64encode(buffer.getvalue()).decode()
-        self.figures.append(Figure(experiment, self.subject, caption, data))
+        self.figures.append(Figure(experiment, self.subject, caption, webp_base64(picture.image)))
+
+
+def webp_base64(image: Array) -> str:
+    Image.fromarray(image).save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
+    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def still(subject: Subject) -> Phantom | Structure:

@@ -37,7 +37,7 @@ def fusion(subject: Subject, context: RunContext) -> None:
     voxels = [float(np.linalg.norm(scan.volume.spacing)) for scan in scans]
 
     def alone(n: int) -> Fusion:
-        mesh = surface(scans[n], method="surface-nets")
+        mesh = surface(scans[n])
         return Fusion(mesh.moved(np.linalg.inv(motion)) if n else mesh)
 
     def fused(name: str) -> Fusion:
@@ -45,7 +45,7 @@ def fusion(subject: Subject, context: RunContext) -> None:
             return fuse(scans, name)
 
     def score(result: Fusion) -> dict[str, float]:
-        scores = reference.score(result.mesh)
+        scores = reference.score(result.mesh, within=min(scans[0].volume.spacing) / 2)
         scores["nodes_near_truth"] = 100 * np.mean(_node_errors(result, reference) <= min(voxels))
         if result.poses:
             # How far the error of the pose moves the true surface off itself. A turn that the shape
@@ -60,7 +60,9 @@ def fusion(subject: Subject, context: RunContext) -> None:
         return scores
 
     trials = {"axial alone": partial(alone, 0), "sagittal alone": partial(alone, 1)}
-    trials |= {name: partial(fused, name) for name in context.under_test.fusions}
+    trials |= {
+        name: partial(fused, name) for name in context.under_test.fusions if name != "reconstruct"
+    }
     tried = {
         name: context.trial(("fusion", "mask", _FACTOR, name), run, score)
         for name, run in trials.items()

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...algorithms.surface.meshing import surface
+from ...core.arrays import Array
 from ...core.mesh import Mesh
 from ...core.pictures import Picture
 from ...core.structure import Structure
@@ -63,6 +64,8 @@ def _mesh_all(
 ) -> None:
     meshes = {}
     for name, method in context.under_test.meshers.items():
+        if name == "reconstruct" and given.is_mask:  # It would be `smooth` again.
+            continue
         case = "surfaces", input_kind(given), setting, name
         mesh = context.trial(case, partial(method, given), reference.score)
         if mesh is not None and pictured and context.pictures:
@@ -76,15 +79,17 @@ def _mesh_all(
 
 
 def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float) -> Picture:
-    """Each mesh with its facets showing, colored pixel by pixel by its distance from the truth."""
+    camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)
+    cells = [error_map(mesh, reference, camera, worst_mm) for mesh in meshes.values()]
+    return labelled_grid([cells], list(meshes))
+
+
+def error_map(mesh: Mesh, reference: Reference, camera: Camera, worst_mm: float) -> Array:
+    """A mesh with its facets showing, colored pixel by pixel by its distance from the truth."""
     from matplotlib import colormaps
 
-    camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)
-    cells = []
-    for mesh in meshes.values():
-        frame = render(mesh, camera, color="white", shading="flat")
-        hit = np.isfinite(frame.depth)
-        errors = reference.measure(frame.points[hit])[0] / worst_mm
-        frame.image[hit] = frame.image[hit] * colormaps[ERROR_COLORMAP](errors)[:, :3]
-        cells.append(frame.image)
-    return labelled_grid([cells], list(meshes))
+    frame = render(mesh, camera, color="white", shading="flat")
+    hit = np.isfinite(frame.depth)
+    errors = reference.measure(frame.points[hit])[0] / worst_mm
+    frame.image[hit] = frame.image[hit] * colormaps[ERROR_COLORMAP](errors)[:, :3]
+    return frame.image

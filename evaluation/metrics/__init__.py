@@ -37,6 +37,9 @@ METRICS = {
         "Nodes within a voxel of their start, %", "higher", 1, 0.1, ideal=100
     ),
     "nodes_near_truth": Metric("Nodes within a voxel of the truth, %", "higher", 1, 0.1, ideal=100),
+    "within_half_pixel": Metric(
+        "Within half a pixel, %", "higher", 1, 0.1, of_failure=0, ideal=100
+    ),
     "ssim": Metric("SSIM", "higher", 4, 2e-4, of_failure=0, ideal=1),
     "rmse": Metric("RMSE, gray levels", "lower", 2, 0.02),
     "psnr": Metric("PSNR, dB", "higher", 1),

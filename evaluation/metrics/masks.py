@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import InputError
+from ...core.content import is_two_valued
+from ...core.errors import InputError, warn
 from ...core.structure import Structure
 from ...core.volume import Volume, on_one_grid
 
@@ -26,10 +27,15 @@ def score_masks(
         weights = truth.geometry.voxel_volumes if weights is None else weights
         if isinstance(found, Volume) and not on_one_grid(found, truth):
             raise InputError(f"{found} and {truth} do not have their voxels in the same places.")
-    found, truth = (
-        np.asarray(each.data if isinstance(each, Volume) else each, dtype=np.bool_)
-        for each in (found, truth)
-    )
+    arrays = [
+        np.asarray(each.data if isinstance(each, Volume) else each) for each in (found, truth)
+    ]
+    if any(each.ndim == 3 and each.size and not is_two_valued(each) for each in arrays):
+        warn(
+            "`score_masks` counts every voxel that is not zero as inside, but this holds several "
+            "labels or probabilities. Use `score` for those."
+        )
+    found, truth = (each.astype(np.bool_, copy=False) for each in arrays)
     if found.shape != truth.shape or truth.ndim != 3:
         raise InputError(f"The result has shape {found.shape}, where {truth.shape} was expected.")
     areas = np.array(

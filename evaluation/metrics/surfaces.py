@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array, degrees_between, whole_number
-from ...core.bvh import Bvh, build_bvh, closest_triangles
+from ...core.bvh import Bvh, build_bvh
+from ...core.closest_points import closest_triangles
 from ...core.errors import InputError
 from ...core.mesh import Mesh, checked
 from ...core.mesh_measures import face_areas, face_vectors
@@ -53,7 +54,8 @@ class Reference:
         distances, faces = closest_triangles(self._tree, points)
         return distances, face_vectors(self.mesh.vertices, self._tree.faces[faces])
 
-    def score(self, mesh: Mesh) -> dict[str, float]:
+    def score(self, mesh: Mesh, within: float | None = None) -> dict[str, float]:
+        """within: also give the percentage of both surfaces that is this near to the other."""
         mesh, phantom, count = checked(mesh), self.phantom, len(self._points)
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
@@ -69,6 +71,8 @@ class Reference:
             "solid": validity.is_solid,
             "components": validity.components,
         }
+        if within is not None:
+            scores["within_half_pixel"] = 100 * np.average(distances <= within, weights=weights)
         if volume > 0:
             scores["volume_error"] = 100 * abs(mesh.volume - volume) / volume
         if validity.genus is not None:

@@ -1,7 +1,7 @@
 """Filling the report's template. Jinja escapes every piece of text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +9,16 @@ import jinja2
 
 from ..experiments.context import Figure
 from ..metrics import METRICS
-from ..ranking import convergence_order, grouped, mean_of, standings
+from ..ranking import convergence_order, grouped, mean_of, rankable, standings
 from ..results import Results, Row
 from . import wording
 from .plots import Curve, curves_plot
 
 _MOST_FIGURES = 24
-_FIGURES_IN_VIEW = 3
+_FIGURES_IN_VIEW, _OPENING_FIGURES = 3, 2
 
 
-def report_page(results: Results, figures: Sequence[Figure]) -> str:
-    by_experiment = grouped(results.rows, lambda row: row.experiment)
-    sections = [
-        _section(name, by_experiment[name], [f for f in figures if f.experiment == name])
-        for name in wording.SECTIONS
-        if name in by_experiment
-    ]
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -33,9 +27,27 @@ def report_page(results: Results, figures: Sequence[Figure]) -> str:
         lstrip_blocks=True,
     )
     environment.filters["figure"] = _figure
-    return environment.get_template("page.jinja").render(
+    return environment.get_template(name)
+
+
+def html_tables(tables: Mapping[str, Sequence[Sequence[str]]]) -> str:
+    """Tables by their titles, each with its headings first."""
+    return template("tables.jinja").render(tables=tables)
+
+
+def report_page(results: Results, figures: Sequence[Figure], files: Sequence[str]) -> str:
+    """files: those beside the page that it links to."""
+    by_experiment = grouped(rankable(results.rows), lambda row: row.experiment)
+    sections = [
+        _section(name, by_experiment[name], [f for f in figures if f.experiment == name])
+        for name in wording.SECTIONS
+        if name in by_experiment
+    ]
+    return template("page.jinja").render(
         results=results,
         sections=sections,
+        opening=[section for section in sections if section["figures"]][:_OPENING_FIGURES],
+        files=files,
         subjects=list(dict.fromkeys(row.subject for row in results.rows)),
         failures=[row for row in results.rows if row.error],
         metrics=METRICS,

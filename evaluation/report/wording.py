@@ -7,17 +7,33 @@ class Section(NamedTuple):
     """setting: what a row's setting means. metrics: the columns; the first one ranks."""
 
     title: str
-    question: str
     method: str
     setting: str
     metrics: tuple[str, ...]
     pictures: str
 
 
+_THICK_METRICS = ("mean_distance", "p95_distance", "normal_error", "psnr", "ssim", "solid")
+
 SECTIONS = {
+    "thick": Section(
+        "Thick slices that average",
+        "A thin scan is averaged into slabs, as a scanner's thick slices are. Each method's mesh "
+        "is measured against the thin scan's, and its gray values, if it has any, too.",
+        "Thin slices to a slab",
+        _THICK_METRICS,
+        "Pale is on the true surface; the redder, the further from it.",
+    ),
+    "thick-fusion": Section(
+        "Thick scans across each other",
+        "A thin scan is averaged into slabs along each of its axes. Each gets 1% noise; the second "
+        "and third another gain, and headers that are off by 2 mm and 3 degrees.",
+        "Thin slices to a slab",
+        _THICK_METRICS,
+        "Pale is on the true surface; the redder, the further from it.",
+    ),
     "slices": Section(
         "Estimating missing slices",
-        "How well can the slices between two given ones be guessed?",
         "Only one slice in every few is handed to a method. What it makes of the others "
         "is compared with what was really there. A Dice overlap of 1 is perfect and 0 is none.",
         "One slice kept in",
@@ -26,7 +42,6 @@ SECTIONS = {
     ),
     "surfaces": Section(
         "Surfaces from thick slices",
-        "How close does each method's mesh come to the true surface?",
         "A phantom is scanned at several slice gaps, and meshes are measured "
         "against its formula. A real scan gives up three slices in four, and meshes are measured "
         "against the surface from all of them. The normal error says how wrongly the facets face: "
@@ -45,7 +60,6 @@ SECTIONS = {
     ),
     "displays": Section(
         "Ways to draw a surface",
-        "Which way of drawing a scan looks most like the real thing?",
         "Each method draws a scanned phantom. Its picture is compared with one traced from the "
         "phantom's formula, under the same camera and light. An SSIM of 1 means they are equal.",
         "Slice gap in mm",
@@ -54,27 +68,23 @@ SECTIONS = {
     ),
     "fusion": Section(
         "Two scans across each other",
-        "Does a second scan, cut the other way, give a better surface?",
         "A phantom is scanned with 4 mm axial slices, then moved by 3 mm and turned by 5 degrees, "
         "and scanned with 5 mm sagittal ones. A real scan is thinned to every 4th slice and to "
         "every 4th column. A method must find the movement and make one mesh. For comparison, "
-        "SurfaceNets is run on each scan alone. A node is a corner of the mesh; a voxel's size "
-        "is its diagonal.",
+        "the best method is run on each scan alone.",
         "Slice gap in mm (phantoms), or one slice kept in (scans)",
         (
             "mean_distance",
             "max_distance",
             "normal_error",
             "pose_error",
-            "nodes_near_cell",
-            "nodes_near_truth",
+            "within_half_pixel",
             "solid",
         ),
         "Pale is on the true surface; the redder, the further from it.",
     ),
     "time": Section(
         "Estimating missing moments",
-        "How well can a moving shape be guessed between two frames?",
         "Only one frame in every few of a series is handed to a method. What it makes "
         "of the others is compared with what was really there, frame by frame.",
         "One frame kept in",
@@ -83,7 +93,12 @@ SECTIONS = {
     ),
 }
 
-INPUTS = {"mask": "masks (each voxel only in or out)", "gray": "gray values"}
+INPUTS = {
+    "mask": "masks (each voxel only in or out)",
+    "gray": "gray values",
+    "box": "slabs with a box profile",
+    "triangular": "slabs with a triangular profile",
+}
 
 #: A method that is not here is shown without a description.
 METHODS = {
@@ -93,21 +108,26 @@ METHODS = {
     "shape-linear": "moves one outline evenly towards the next",
     "shape-cubic": "moves outlines along a curve through four slices",
     "guided": "follows each section's motion, and uses gray values",
-    "smooth": "the surface of least bending through the outlines",
+    "smooth": "a smooth surface that is faithful to the voxels",
     "guided+cubes": "guided, then marching cubes",
     "marching-cubes": "triangles where the values cross the level",
     "cuberille": "the faces of the voxels",
     "surface-nets": "voxel faces, relaxed like an elastic net",
     "contours": "each slice's outline stitched to the next",
     "dual-surface-nets": "two elastic nets drawn towards each other",
-    "axial alone": "surface-nets on the first scan",
-    "sagittal alone": "surface-nets on the second scan",
+    "axial alone": "smooth on the first scan",
+    "sagittal alone": "smooth on the second scan",
     "shape-cubic+cubes": "shape-cubic, then marching cubes",
     "raycast-depth": "rays; the nearer, the brighter",
     "raycast-gradient": "rays, lit by the slope of the values",
     "cuberille-context": "voxel faces, lit as their neighbours suggest",
     "cuberille-gradient": "voxel faces, lit by the slope of the values",
     "dividing-cubes": "points a pixel apart",
+    "reconstruct": "a network's estimate of what each slab averaged",
+    "reconstruct, spline": "the same with no training",
+    "b-spline": "SciPy's cubic zoom, then marching cubes",
+    "slicer_recipe": "3D Slicer: Flying Edges, then a windowed sinc",
+    "distance_script": "signed distance, cubic zoom, blur, marching cubes",
     "itk_contours": "ITK: 3D Slicer's Fill between slices",
     "vtk_surface_nets": "VTK's SurfaceNets",
     "skimage_marching_cubes": "scikit-image's marching cubes",

@@ -38,6 +38,7 @@ class Storage(NamedTuple):
 class Image:
     """One frame of one file. Geometry that the file lacks is an empty tuple.
 
+    thickness, pitch: in mm, as its tags give them; 0 if they do not.
     contrast: what sets it apart from other images of the same place and time, such as its echo.
     clocks: each way of telling its time, best first, in seconds or as a count; None if absent.
     aside: why it is no slice of a stack, or "" if it may be one.
@@ -52,6 +53,7 @@ class Image:
     orientation: tuple[float, ...]
     pixel_spacing: tuple[float, ...]
     thickness: float
+    pitch: float
     contrast: tuple[tuple[str, Any], ...]
     clocks: tuple[float | None, ...]
     acquisition: int | None
@@ -168,7 +170,8 @@ def _image(
         position=position,
         orientation=orientation,
         pixel_spacing=_numbers(tags, "PixelSpacing", 2),
-        thickness=abs(float(tags.first("SliceThickness", "SpacingBetweenSlices", default=0))),
+        thickness=abs(float(tags.first("SliceThickness", default=0))),
+        pitch=abs(float(tags.first("SpacingBetweenSlices", default=0))),
         contrast=(
             ("echo", tags.first("EchoNumbers")),
             ("TE", tags.first("EffectiveEchoTime", "EchoTime")),

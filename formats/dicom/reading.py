@@ -1,7 +1,7 @@
 """From DICOM files to a volume or a time series.
 
 Geometry comes from each image's position and orientation alone. The tags for gantry tilt, slice
-thickness, slice spacing and instance number are wrong too often to be trusted.
+spacing and instance number are wrong too often to be trusted, and thickness moves no slice.
 """
 
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ...core.arrays import Array, unit
-from ...core.errors import ReadError, warn
+from ...core.errors import NoImagesError, ReadError, warn
 from ...core.geometry import Geometry, missing_slices
 from ...core.limits import check_limit
 from ...core.progress import track
@@ -24,6 +24,9 @@ from .tags import tolerant
 
 # The first clocks of an `Image` run in seconds. The others only count.
 _CLOCKS_IN_SECONDS = 2
+
+# A thickness of more gaps than this is a whole slab's or a mistake.
+_MOST_GAPS_THICK = 5
 
 
 def read_dicom(
@@ -46,7 +49,12 @@ def read_dicom(
     _warn_of_gaps(geometry, frames[0])
     volumes = tuple(
         Volume(
-            data, geometry, modality=stack.series.modality, padding=padding, sources=tuple(paths)
+            data,
+            geometry,
+            modality=stack.series.modality,
+            thickness=_thickness(frames[0], geometry) if spacing is None else None,
+            padding=padding,
+            sources=tuple(paths),
         )
         for data in values.reshape(len(frames), -1, rows, columns)
     )
@@ -59,7 +67,7 @@ def _find_stack(origin: Path, paths: Sequence[Path], series: int | str | None) -
     stacks = find_stacks(image for each in contents if isinstance(each, list) for image in each)
     if not stacks:
         hint = "For an RTSTRUCT file, use `tomosurf mesh FILE` or `load_contours`."
-        raise damaged[0].error if damaged else ReadError(f"{origin} holds no images. {hint}")
+        raise damaged[0].error if damaged else NoImagesError(f"{origin} holds no images. {hint}")
     stack = choose_stack(origin, stacks, series)
     for each in damaged:
         if each.series_uid in ("", stack.series.uid):
@@ -131,7 +139,7 @@ def _geometry(origin: Path, stack: Stack, images: list[Image], spacing: Spacing 
     along_row, down_column = unit(np.reshape(first.orientation or (1, 0, 0, 0, 1, 0), (2, 3)))
     across = unit(np.cross(along_row, down_column))
     gap, row_mm, column_mm = spacing or (
-        first.thickness or first.pixel_spacing[0],
+        first.thickness or first.pitch or first.pixel_spacing[0],
         *first.pixel_spacing,
     )
     origins = np.array([image.position for image in images])
@@ -142,6 +150,13 @@ def _geometry(origin: Path, stack: Stack, images: list[Image], spacing: Spacing 
         usual = np.median(np.diff(origins, axis=0) @ across)
         origins = origins[0] + (origins - origins[0]) * gap / usual
     return Geometry(origins, row_mm * down_column, column_mm * along_row, gap * across)
+
+
+def _thickness(images: list[Image], geometry: Geometry) -> float | None:
+    """The tag's value, if it is the same for all slices and could be true."""
+    values = np.array([image.thickness for image in images])
+    is_plausible = 0 < values[0] <= _MOST_GAPS_THICK * geometry.spacing[0]
+    return float(values[0]) if is_plausible and np.allclose(values, values[0], 0.01) else None
 
 
 def _warn_of_gaps(geometry: Geometry, images: list[Image]) -> None:

@@ -1,27 +1,23 @@
 """DICOM RT Structure Sets: named outlines in patient space."""
 
-from collections.abc import Mapping
+from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pydicom
 from pydicom.dataelem import RawDataElement
 
-from ...core.arrays import Array
-from ...core.errors import InputError, ReadError, several
+from ...core.arrays import Array, unit
+from ...core.colors import as_rgb
+from ...core.errors import ReadError, log
+from ...core.outlines import Outlines
 from ...core.text import printable, some_of
 from ..arrays import reading
-from .tags import tolerant
+from ..sniffing import files_under, sniff
+from .tags import Tags, frame_tags, tolerant
 
-_MOST_LISTED = 60
-
-
-class Region(NamedTuple):
-    """polygons: each (n, 3) x, y, z in mm."""
-
-    number: int
-    polygons: list[Array]
+# An outline is on a slice if it is within this fraction of the least gap.
+_ON_A_SLICE = 0.25
 
 
 def is_rtstruct(path: Path) -> bool:
@@ -33,32 +29,107 @@ def is_rtstruct(path: Path) -> bool:
         return header.get("Modality") == "RTSTRUCT"
 
 
-def read_rtstruct(path: Path) -> dict[str, Region]:
-    """The regions that have closed, flat outlines, by name. Points and open lines are no solids."""
-    with tolerant(), reading(path, "a DICOM RT Structure Set"):
-        dataset = pydicom.dcmread(path, force=True)
-        if "ROIContourSequence" not in dataset:
-            raise ValueError("it holds no outlines")
-        raw = dataset.get_item("ROIContourSequence")
-        if isinstance(raw, RawDataElement) and len(raw.value or b"") < raw.length:
-            raise ValueError("it is truncated")
-        names = {int(roi.ROINumber): roi.get("ROIName") for roi in dataset.StructureSetROISequence}
-        regions: dict[str, Region] = {}
-        for roi in dataset.ROIContourSequence:
-            number = int(roi.ReferencedROINumber)
-            polygons = [
-                _points(contour)
-                for contour in roi.get("ContourSequence", ())
-                if contour.ContourGeometricType in ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
-            ]
-            name = printable(names.get(number) or f"region {number}")
-            if polygons:
-                regions[f"{name} ({number})" if name in regions else name] = Region(
-                    number, polygons
-                )
+def structure_sets(path: Path) -> list[Path]:
+    """The file if it is one, or those in a folder."""
+    files = files_under(path) if path.is_dir() else [path] * path.is_file()
+    return [file for file in files if sniff(file) == "dicom" and is_rtstruct(file)]
+
+
+def read_rtstruct(path: Path) -> dict[str, Outlines]:
+    """The regions that have closed, flat outlines, by name, from a file or a folder with one."""
+    file = path
+    if path.is_dir():
+        if len(files := structure_sets(path)) != 1:
+            raise ReadError(f"{path} holds {len(files)} structure sets, not one. {some_of(files)}")
+        file = files[0]
+    with tolerant(), reading(file, "a DICOM RT Structure Set"):
+        dataset = pydicom.dcmread(file, force=True)
+        regions, skipped = _regions(dataset)
+        series = {str(e.value) for e in _references(dataset) if e.keyword == "SeriesInstanceUID"}
     if not regions:
-        raise ReadError(f"{path} has no closed outlines, only points or lines.")
+        raise ReadError(f"{file} has no closed outlines, only points or lines.")
+    if skipped:
+        log.info("Skipped, as they have no closed outline: %s.", some_of(skipped, len(skipped)))
+    polygons = [each for region in regions.values() for each in region if len(each) > 2]
+    drawn = np.reshape([polygon.mean(axis=0) for polygon in polygons], (-1, 3))
+    beside = files_under(path) if path.is_dir() else list(path.parent.iterdir()) if series else []
+    slices = _slices_of_the_scan(beside, series, drawn)
+    for region in regions.values():
+        region.planes_are_complete = slices is not None
+        region.planes = _parallel(polygons, region) if slices is None else slices
     return regions
+
+
+def _references(dataset: pydicom.Dataset) -> list[pydicom.DataElement]:
+    frames = dataset.get("ReferencedFrameOfReferenceSequence") or []
+    return [element for frame in frames for element in frame.iterall()]
+
+
+def _regions(dataset: pydicom.Dataset) -> tuple[dict[str, Outlines], list[str]]:
+    """Those with outlines, and the names of the others."""
+    if "ROIContourSequence" not in dataset:
+        raise ValueError("it holds no outlines")
+    raw = dataset.get_item("ROIContourSequence")
+    if isinstance(raw, RawDataElement) and len(raw.value or b"") < raw.length:
+        raise ValueError("it is truncated")
+    names = {int(roi.ROINumber): roi.get("ROIName") for roi in dataset.StructureSetROISequence}
+    regions: dict[str, Outlines] = {}
+    for roi in dataset.ROIContourSequence:
+        number, color = int(roi.ReferencedROINumber), Tags([roi]).values("ROIDisplayColor")
+        closed = [
+            contour
+            for contour in roi.get("ContourSequence") or ()
+            if contour.ContourGeometricType in ("CLOSED_PLANAR", "CLOSEDPLANAR_XOR")
+            and contour.get("ContourData")
+        ]
+        if closed:
+            name = printable(names.pop(number, None) or f"region {number}")
+            regions[f"{name} ({number})" if name in regions else name] = Outlines(
+                map(_points, closed),
+                number,
+                as_rgb(np.clip(color, 0, 255) / 255) if len(color) == 3 else None,
+                exclusive=any(each.ContourGeometricType == "CLOSEDPLANAR_XOR" for each in closed),
+            )
+    return regions, [name or f"region {number}" for number, name in names.items()]
+
+
+def _area_vector(polygon: Array) -> Array:
+    return np.cross(polygon[:-1] - polygon[0], polygon[1:] - polygon[0]).sum(axis=0)
+
+
+def _parallel(polygons: list[Array], region: Outlines) -> Array:
+    """A point on each of the polygons that is parallel to the region's."""
+    normal = unit(max(map(_area_vector, region), key=np.linalg.norm))
+    flat = (each.mean(axis=0) for each in polygons if np.ptp(each @ normal) < 0.1)
+    return np.reshape(list(flat), (-1, 3))
+
+
+def _slices_of_the_scan(files: list[Path], series: set[str], drawn: Array) -> Array | None:
+    """The origins of a series, among those referred to if any are, that holds every outline."""
+    stacks = defaultdict(list)
+    for file in files:
+        try:
+            if file.is_file() and sniff(file) == "dicom":
+                with tolerant(), reading(file, "DICOM"):
+                    header = pydicom.dcmread(file, force=True, stop_before_pixels=True)
+                    for frame in range(int(header.get("NumberOfFrames") or 1)):
+                        tags = frame_tags(header, frame)
+                        key = (
+                            tags.first("SeriesInstanceUID"),
+                            tags.values("ImageOrientationPatient"),
+                        )
+                        if len(origin := tags.values("ImagePositionPatient")) == 3:
+                            stacks[key].append(origin)
+        except ReadError:  # The outlines do not need it.
+            continue
+    for (uid, directions), origins in stacks.items():
+        if len(directions) == 6 and (uid in series or not series):
+            normal = unit(np.cross(directions[:3], directions[3:]))
+            heights = np.unique((origins @ normal).round(2))
+            misses = np.abs((drawn @ normal)[:, None] - heights).min(axis=1)
+            if len(heights) > 1 and (misses < _ON_A_SLICE * np.diff(heights).min()).all():
+                return np.array(origins)
+    return None
 
 
 def _points(contour: pydicom.Dataset) -> Array:
@@ -69,25 +140,3 @@ def _points(contour: pydicom.Dataset) -> Array:
     if len(numbers) != 3 * count:
         raise ValueError(f"an outline has {len(numbers)} numbers for {count} points")
     return np.array(numbers, dtype=np.float64).reshape(-1, 3)
-
-
-def list_regions(regions: Mapping[str, Region]) -> str:
-    return some_of((f"{region.number} ({name})" for name, region in regions.items()), _MOST_LISTED)
-
-
-def choose_regions(regions: Mapping[str, Region], label: object) -> dict[str, Region]:
-    """Those that `label` gives by name, in any case, or by number. With None, all."""
-    chosen = dict(regions) if label is None else {}
-    for wanted in map(str, () if label is None else several(label)):
-        alike = [
-            name
-            for name, region in regions.items()
-            if wanted.casefold() in (name.casefold(), str(region.number))
-        ]
-        found = [wanted] if wanted in regions else alike
-        if len(found) != 1:
-            raise InputError(
-                f"{wanted!r} does not name one region. They are: {list_regions(regions)}."
-            )
-        chosen[found[0]] = regions[found[0]]
-    return chosen

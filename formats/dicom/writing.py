@@ -79,8 +79,9 @@ def _series(frames: tuple[Volume, ...], folder: Path) -> Dataset:
     dataset.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     dataset.SeriesNumber, dataset.SeriesDescription = 1, "Written by Tomosurf"
     dataset.ImageOrientationPatient = _decimals(np.concatenate((along_row, down_column)))
-    dataset.SliceThickness, *pixel_spacing = _decimals(np.array(volume.spacing))
+    dataset.SpacingBetweenSlices, *pixel_spacing = _decimals(np.array(volume.spacing))
     dataset.PixelSpacing = pixel_spacing
+    dataset.SliceThickness = volume.thickness and format_number_as_ds(volume.thickness)
     dataset.Rows, dataset.Columns = volume.shape[1:]
     dataset.SamplesPerPixel, dataset.PhotometricInterpretation = 1, "MONOCHROME2"
     dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 16, 15

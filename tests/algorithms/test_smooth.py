@@ -74,7 +74,7 @@ def test_real_organs_with_slices_dropped_are_closer_than_vtks(abdomen_labels, la
     ("gap", "gray", "method", "allowance"),
     [
         (1, True, "marching-cubes", 1.6),  # The manual says why the closer `smooth` is passed over.
-        (4, True, "smooth", 1),
+        (4, True, "reconstruct", 1),
         (1, False, "smooth", 1),
         (4, False, "smooth", 1),
     ],

@@ -3,7 +3,8 @@ import pytest
 import trimesh
 
 import tomosurf as ts
-from tomosurf.core.bvh import build_bvh, closest_triangles
+from tomosurf.core.bvh import build_bvh
+from tomosurf.core.closest_points import closest_triangles
 from tomosurf.phantoms import sphere
 
 

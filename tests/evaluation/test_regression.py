@@ -1,4 +1,6 @@
-"""The project's own figures and pictures must not get worse. `make baseline` accepts new ones."""
+"""The project's own figures and pictures must not change unawares. `make baseline` accepts new
+ones.
+"""
 
 import os
 from pathlib import Path
@@ -15,13 +17,16 @@ REFERENCES = Path(__file__).with_name("references")
 ACCEPTING = bool(os.environ.get("TOMOSURF_ACCEPT"))
 
 
-def test_the_phantom_suite_is_no_worse_than_its_baseline():
+def test_the_phantom_suite_agrees_with_its_baseline():
     results = ts.evaluate(every=[2, 4], gaps=[2, 4])
     assert not [row for row in results.rows if row.error]
     if ACCEPTING:
         (REFERENCES / "phantoms.json").write_text(results.to_json())
     assert (
-        ts.regressions(results, ts.Results.load(REFERENCES / "phantoms.json"), tolerance=0.05) == []
+        ts.regressions(
+            results, ts.Results.load(REFERENCES / "phantoms.json"), tolerance=0.05, two_sided=True
+        )
+        == []
     )
 
 

@@ -14,6 +14,9 @@ from ....core.arrays import Array
 from ....core.disjoint_sets import find_root, unite
 from ....core.jit import inline, jit
 
+#: The numbers of some contours in the lower slice, and of some in the upper.
+Group = tuple[list[int], list[int]]
+
 # The upper slice is moved by this much, so that equal contours cross instead of coinciding.
 _SHIFT_MM = np.array((1.4142e-5, 1.7321e-5))
 
@@ -27,8 +30,8 @@ def segments_of(contours: Sequence[Array]) -> tuple[Array, Array]:
     return np.hstack((points, points[following])), np.repeat(np.arange(len(sizes)), sizes)
 
 
-def groups(lower: Sequence[Array], upper: Sequence[Array]) -> list[tuple[list[int], list[int]]]:
-    """For each piece of surface, the numbers of its contours in the lower and the upper slice."""
+def groups(lower: Sequence[Array], upper: Sequence[Array]) -> list[Group]:
+    """One for each piece of surface."""
     if not lower and not upper:
         return []
     segments, owners = segments_of([*lower, *upper])
@@ -38,7 +41,7 @@ def groups(lower: Sequence[Array], upper: Sequence[Array]) -> list[tuple[list[in
     _connect(
         segments[order], owners[order], len(lower), parents, *np.empty((2, len(parents)), np.int64)
     )
-    found: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    found: dict[int, Group] = defaultdict(lambda: ([], []))
     for contour, root in enumerate(parents.tolist()):
         is_upper = contour >= len(lower)
         found[root][is_upper].append(contour - len(lower) * is_upper)
@@ -65,7 +68,7 @@ def _cross(a: Array, b: Array) -> bool:
 
 
 @jit
-def look_left(
+def _look_left(
     segments: Array, owners: Array, sets: Array, own: int, x: float, y: float
 ) -> tuple[bool, int]:
     """Whether an odd number of edges lie left of a point, and the nearest one's contour.
@@ -111,7 +114,7 @@ def _connect(
     for cluster in range(len(parents)):
         if leftmost[cluster] >= 0:
             x, y = segments[leftmost[cluster], 0], segments[leftmost[cluster], 1]
-            odd, hit = look_left(segments, owners, clusters, cluster, x, y)
+            odd, hit = _look_left(segments, owners, clusters, cluster, x, y)
             if odd:
                 unite(parents, cluster, hit)
     for contour in range(len(parents)):

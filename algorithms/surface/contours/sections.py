@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ....core.arrays import Array, finite_array
+from ....core.errors import InputError
 from ....core.jit import inline, jit
 from ....core.volume import Volume
 from ...segmentation.thresholds import threshold
@@ -50,6 +51,11 @@ def trace(
     pixel: the (row, column) spacing in mm.
     """
     values = np.asarray(image)
+    if values.ndim != 2 or values.dtype.kind not in "biuf":
+        raise InputError(
+            "`trace` takes one slice, as a 2D array of numbers such as `scan.data[10]`. For a "
+            'whole scan, use `surface(scan, method="contours")`.'
+        )
     inside = np.pad(values >= np.float64(level), 1)
     least = _LEAST_FRACTION
     if values.dtype == np.bool_:

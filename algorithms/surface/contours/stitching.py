@@ -1,39 +1,36 @@
 """From the contours of all slices to one solid."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
-from ....core.arrays import Array, finite_number, prefix_sum
+from ....core.arrays import Array, finite_number
 from ....core.geometry import Geometry
 from ....core.lattice import lattice_of
 from ....core.limits import check_limit
 from ....core.mesh import Mesh, empty_mesh
 from ....core.structure import Structure
 from ....core.threads import parallel_map
-from .branching import joined
-from .caps import cap
-from .grouping import groups
-from .matching import MATCHING_RATIO, band
+from .bands import MATCHING_RATIO, band
 from .sections import flood_holes, trace
+from .slab import Slab
 
+#: For each slice, contours that do not touch, with the inside on their left.
+Sections = Sequence[Sequence[Array]]
 
-class _Side(NamedTuple):
-    """One slice's contours, and the vertex number at which each starts."""
-
-    contours: Sequence[Array]
-    starts: Array
+#: The triangles from contour i of slice k to contour j of the next, given k, i and j.
+Bands = Callable[[int, int, int], Array]
 
 
 def contours(
     stack: Structure, *, flood: bool = False, matching_ratio: float = MATCHING_RATIO
 ) -> Mesh:
-    """Trace each slice's outlines and stitch them to the next slice's (Maleika).
+    """Trace each slice's outlines and stitch them to the next slice's.
 
-    The mesh passes through every outline. Between very unlike sections it may pass through itself.
+    The mesh passes through every outline, and never through itself.
 
-    flood: fill the holes in each section first, as the paper does.
+    flood: fill the holes in each section first, as Maleika does.
     matching_ratio: as for `tomosurf.contours.triangulate`.
     """
     if (box := stack.bounding_box((1, 3, 3))) is None:
@@ -43,88 +40,39 @@ def contours(
     images = list(map(flood_holes, stack.mask.data)) if flood else stack.volume.data
     level, pixel_mm = 0.5 if flood else stack.level, stack.volume.spacing[1:]
     sections = parallel_map(lambda image: trace(image, level, pixel_mm), images, "Tracing")
-    return stitched(sections, stack.volume.geometry, matching_ratio)
+    return stitched(sections, stack.volume.geometry, least_cost_bands(sections, matching_ratio))
 
 
-def stitched(
-    sections: Sequence[Sequence[Array]], geometry: Geometry, matching_ratio: float
-) -> Mesh:
-    """sections: for each slice of `geometry`, contours that do not touch, inside on the left."""
+def least_cost_bands(sections: Sections, matching_ratio: float) -> Bands:
     finite_number(matching_ratio, "matching_ratio")
-    starts = prefix_sum(np.array([len(c) for section in sections for c in section], dtype=np.int64))
-    check_limit("triangles", 2 * starts[-1], "The mesh")
-    firsts = prefix_sum(np.array([len(section) for section in sections]))
-    nothing = _Side([], starts[:0])
-    sides = [
-        nothing,
-        *(_Side(s, starts[n:]) for s, n in zip(sections, firsts, strict=False)),
-        nothing,
-    ]
+    return lambda k, i, j: band(sections[k][i], sections[k + 1][j], matching_ratio)
 
-    def slab(k: int) -> "_Slab":
-        at_the_end = k in (0, len(sections))
-        return _Slab(k - 1, sides[k], sides[k + 1], at_the_end, matching_ratio)
+
+def stitched(sections: Sections, geometry: Geometry, bands: Bands, *, lidded: bool = False) -> Mesh:
+    """lidded: as for `Slab`. Beyond the first and the last slice it always holds."""
+    starts = np.cumsum([0, 0, *(sum(map(len, section)) for section in sections), 0])
+    check_limit("triangles", 2 * starts[-1], "The mesh")
+    padded, gaps = [[], *sections, []], np.pad(geometry.gaps, 1, mode="edge")
+    _, row_mm, column_mm = geometry.spacing
+
+    def placed(k: int, points: Array) -> Array:
+        indices = points[:, ::-1] / (1, row_mm, column_mm) + (k, 0, 0)
+        return geometry.index_to_world(indices).astype(np.float32)
+
+    def slab(n: int) -> tuple[Array, Array]:
+        """Between slices n - 1 and n."""
+        has_lids, place = lidded or n in (0, len(sections)), partial(placed, n - 1)
+        joining = partial(bands, n - 1)
+        points, faces = Slab(padded[n], padded[n + 1], gaps[n], joining, place, has_lids).surface()
+        return place(points), faces
 
     slabs = parallel_map(slab, range(len(sections) + 1), "Stitching")
-    places = [
-        np.column_stack((own, np.full(len(own), k)))
-        for k, own in enumerate(np.concatenate([np.empty((0, 2)), *s]) for s in sections)
-    ]
-    faces, count = [], int(starts[-1])
-    for each in slabs:
-        own_faces = np.concatenate(each.faces)
-        faces.append(np.where(own_faces < 0, count + ~own_faces, own_faces))
-        places += each.places
-        count += each.count
-    x, y, k = np.concatenate(places).T
-    _, row_mm, column_mm = geometry.spacing
-    vertices = geometry.index_to_world(np.column_stack((k, y / row_mm, x / column_mm)))
-    return Mesh(vertices, np.concatenate(faces)[:, :: -1 if geometry.mirrored else 1])
-
-
-class _Slab:
-    """The surface between slice k and the next. Its own new vertices are numbered -1, -2, ..."""
-
-    def __init__(
-        self, k: int, lower: _Side, upper: _Side, at_the_end: bool, matching_ratio: float
-    ) -> None:
-        self.k, self.count = k, 0
-        self.places: list[Array] = []
-        self.faces: list[Array] = [np.empty((0, 3), dtype=np.int64)]
-        for below, above in groups(lower.contours, upper.contours):
-            if below and above:
-                first, first_numbers = self._one_contour(
-                    lower, below, [upper.contours[n] for n in above], False
-                )
-                second, second_numbers = self._one_contour(
-                    upper, above, [lower.contours[n] for n in below], True
-                )
-                faces = band(first, second, matching_ratio, may_shift=len(below) == len(above) == 1)
-                self.faces.append(np.concatenate((first_numbers, second_numbers))[faces])
-            else:
-                side, chosen = (lower, below) if below else (upper, above)
-                patch = cap([side.contours[n] for n in chosen], at_the_end=at_the_end)
-                self._add(side, chosen, *patch, is_upper=not below)
-
-    def _one_contour(
-        self, side: _Side, chosen: list[int], opposite: list[Array], is_upper: bool
-    ) -> tuple[Array, Array]:
-        """The chosen contours as one, and its points' vertex numbers."""
-        if len(chosen) == 1:
-            return side.contours[chosen[0]], np.arange(*side.starts[chosen[0] : chosen[0] + 2])
-        chosen = sorted(chosen, key=lambda n: -len(side.contours[n]))
-        points, walk, saddles = joined([side.contours[n] for n in chosen], opposite)
-        return points[walk, :2], self._add(side, chosen, points, saddles, is_upper)[walk]
-
-    def _add(
-        self, side: _Side, chosen: list[int], points: Array, faces: Array, is_upper: bool
-    ) -> Array:
-        """Add a patch that rises from some contours, upside down if they are the upper slice's."""
-        numbers = [np.arange(*side.starts[n : n + 2]) for n in chosen]
-        new = points[sum(map(len, numbers)) :].copy()
-        new[:, 2] = self.k + (1 - new[:, 2] if is_upper else new[:, 2])
-        vertices = np.concatenate([*numbers, ~np.arange(self.count, self.count + len(new))])
-        self.places.append(new)
-        self.count += len(new)
-        self.faces.append(vertices[faces[:, ::-1] if is_upper else faces])
-        return vertices
+    given, added, faces, count = [], [], [], starts[-1]
+    for n, (vertices, own) in enumerate(slabs):
+        lower, both = starts[n + 1] - starts[n], starts[n + 2] - starts[n]
+        given.append(vertices[:lower])
+        added.append(vertices[both:])
+        faces.append(np.where(own < both, own + starts[n], own - both + count).astype(np.int32))
+        count += len(added[-1])
+    turn = -1 if geometry.mirrored else 1
+    return Mesh(np.concatenate(given + added), np.concatenate(faces)[:, ::turn])

@@ -12,7 +12,7 @@ from ....core.structure import Structure
 from ....core.threads import parallel_map
 from ....core.volume import Box
 from ...interpolation.guided import guided_cluster
-from ...interpolation.outputs import field_at
+from ...interpolation.outputs import field_at, follow_ends
 from ...interpolation.positions import slice_numbers
 from .control_grid import control_grid
 from .evidence import evidence_of
@@ -37,6 +37,7 @@ def spline_field(
     scan = stack.volume
     pixel = min(scan.spacing[1:])
     fine = field_at(stack, guided_cluster, positions, bridge_voids=True).data
+    follow_ends(fine, positions, scan.slice_positions[-1])
     axes = [
         positions / pixel,
         *(

@@ -5,9 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ....core.arrays import Array, prefix_sum
-from ....core.jit import jit
 from ....core.mesh import Mesh, empty_mesh
-from ....core.mesh_measures import vertex_normals
+from ....core.mesh_measures import renumber, vertex_normals
 from .network import Network
 
 
@@ -24,7 +23,7 @@ def solids_of(net: Network, vertices: Array, count: int, *, mirrored: bool) -> l
     meshes = []
     for start, stop in pairwise(starts[1:]):
         faces = triangles[start:stop].copy()
-        own = vertices[used[: _renumber(faces.ravel(), numbers, used)]]
+        own = vertices[used[: renumber(faces.ravel(), numbers, used)]]
         normals = _shading_normals(own, faces, is_outer[start:stop])
         meshes.append(Mesh._of_kernel_output(own, faces, normals) if len(faces) else empty_mesh())
     return meshes
@@ -36,17 +35,3 @@ def _shading_normals(vertices: Array, faces: Array, is_outer: Array) -> Array | 
         return None
     outer = vertex_normals(vertices, faces[is_outer])
     return np.where(outer.any(axis=1, keepdims=True), outer, vertex_normals(vertices, faces))
-
-
-@jit
-def _renumber(corners: Array, numbers: Array, used: Array) -> int:
-    """Number the vertices from 0 as they occur, and list them. `numbers` is left at -1 again."""
-    count = 0
-    for n in range(len(corners)):
-        if numbers[corners[n]] < 0:
-            numbers[corners[n]], used[count] = count, corners[n]
-            count += 1
-        corners[n] = numbers[corners[n]]
-    for vertex in used[:count]:
-        numbers[vertex] = -1
-    return count

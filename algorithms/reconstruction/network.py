@@ -1,0 +1,163 @@
+"""The learned prior: a U-Net from five thick slices to the profile within the middle one.
+
+It has no biases, and its first layer is blind to a constant. So a uniform region stays uniform, and
+scaling or shifting the values scales or shifts the result: CT and MR need no normalization.
+`training/` makes the weights.
+"""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.intrinsics.lanes import LANES
+from .convolution import PIXELS, Walk, convolve
+from .profiles import COEFFICIENTS, conditions
+
+WEIGHTS = Path(__file__).with_name("weights.npz")
+
+_LEVELS = 4
+
+# An image is mirrored this far beyond its border, and on to a multiple of the coarsest pixel.
+_MARGIN, _COARSEST = 8, 2 ** (_LEVELS - 1)
+
+# The mean over mirror images is a few per cent closer. A scan gets as many as fit this many voxels.
+_MIRRORS = [(way, way * y, way * x) for y in (1, -1) for x in (1, -1) for way in (1, -1)]
+_MOST_VOXEL_PASSES = 8_000_000
+
+
+class Cell(NamedTuple):
+    """The arguments of `conditions`."""
+
+    ratio: float
+    fill: float
+    is_first: bool
+    is_last: bool
+
+
+def passes_for(voxels: int) -> int:
+    return next((n for n in (8, 4, 2) if n * voxels <= _MOST_VOXEL_PASSES), 1)
+
+
+@cache
+def _kernels() -> dict[str, Array]:
+    """Each layer's (outputs, rows, columns, inputs), and each block's (conditions, channels)."""
+    with np.load(WEIGHTS) as stored:
+        kernels = {name: stored[name].astype(np.float32) for name in stored.files}
+    # Rounding to half precision has left it a trace of a mean.
+    kernels["entry"] -= kernels["entry"].mean(axis=(1, 2, 3), keepdims=True)
+    return kernels
+
+
+class _Features:
+    """(rows, columns, channels) within a border of zeros, with room to the right for whole
+    groups of pixels at twice the step."""
+
+    def __init__(self, rows: int, columns: int, channels: int) -> None:
+        self.rows, self.columns, self.channels = rows, columns, channels
+        self.whole = np.zeros((rows + 2, columns + 2 * PIXELS + 2, channels), dtype=np.float32)
+        self.row = self.whole.shape[1] * channels
+
+    @property
+    def inside(self) -> Array:
+        return self.whole[1:-1, 1 : self.columns + 1]
+
+    def walk(self, row: int = 0, column: int = 0, stride: int = 1) -> Walk:
+        start = (row + 1) * self.row + (column + 1) * self.channels
+        return Walk(start, stride * self.row, stride * self.channels)
+
+    def clear_border(self) -> None:
+        self.whole[:, self.columns + 1 :] = 0
+
+
+class Network:
+    """One thread's room to run it on images of one size."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape, self._kernels = shape, _kernels()
+        rows, columns = (-(-(side + 2 * _MARGIN) // _COARSEST) * _COARSEST for side in shape)
+        self._input = _Features(rows, columns, self._kernels["entry"].shape[-1])
+        widths = [self._kernels[f"encoders.{n}.0.first"].shape[0] for n in range(_LEVELS)]
+        self._streams, self._hidden = (
+            [_Features(rows >> n, columns >> n, width) for n, width in enumerate(widths)]
+            for _ in range(2)
+        )
+
+    def coefficients(self, slices: Array, cell: Cell, passes: int) -> Array:
+        """(rows, columns, COEFFICIENTS) from (5, rows, columns): the mean over mirror images."""
+        total = np.zeros((*self._shape, COEFFICIENTS), dtype=np.float32)
+        for z, y, x in _MIRRORS[:passes]:
+            given = conditions(cell.ratio, cell.fill, *(cell.is_first, cell.is_last)[::z])
+            signs = np.float32(z) ** np.arange(COEFFICIENTS, dtype=np.float32)
+            total += self._run(slices[::z, ::y, ::x], given)[::y, ::x] * (signs / passes)
+        return total
+
+    def _run(self, slices: Array, features: Array) -> Array:
+        (rows, columns), given = self._shape, self._input
+        margins = [
+            (_MARGIN + 1, full - side - _MARGIN + 1)
+            for side, full in ((rows, given.rows), (columns, given.columns))
+        ]
+        centred = np.pad(slices - slices[:, 0, 0].mean(), [(0, 0), *margins], "reflect")
+        given.whole[:, : given.columns + 2] = np.moveaxis(centred, 0, -1)
+        _apply(self._kernels["entry"], given, given.walk(-1, -1), self._streams[0])
+        self._level(0, features)
+        stream, output = self._streams[0], self._hidden[0]
+        _apply(self._kernels["exit"], stream, stream.walk(), output)
+        return output.inside[_MARGIN : _MARGIN + rows, _MARGIN : _MARGIN + columns, :COEFFICIENTS]
+
+    def _level(self, level: int, features: Array) -> None:
+        self._blocks(f"encoders.{level}", level, features)
+        if level + 1 < _LEVELS:
+            fine, coarse = self._streams[level : level + 2]
+            _apply(self._kernels[f"downs.{level}"], fine, fine.walk(stride=2), coarse)
+            self._level(level + 1, features)
+            for n, kernel in enumerate(np.split(self._kernels[f"ups.{level}"], 4)):
+                _apply(kernel, coarse, coarse.walk(), fine, quarter=divmod(n, 2), is_added=True)
+        self._blocks(f"decoders.{level}", level, features)
+
+    def _blocks(self, prefix: str, level: int, features: Array) -> None:
+        stream, hidden, n = self._streams[level], self._hidden[level], 0
+        while f"{prefix}.{n}.first" in self._kernels:
+            first, second, gains = (
+                self._kernels[f"{prefix}.{n}.{part}"] for part in ("first", "second", "gains")
+            )
+            _apply(first, stream, stream.walk(-1, -1), hidden, floor=0.0)
+            _apply(
+                second * (1 + features @ gains),
+                hidden,
+                hidden.walk(-1, -1),
+                stream,
+                is_added=True,
+            )
+            n += 1
+
+
+def _apply(
+    kernel: Array,
+    source: _Features,
+    reading: Walk,
+    target: _Features,
+    *,
+    quarter: tuple[int, int] | None = None,
+    is_added: bool = False,
+    floor: float = -np.inf,
+) -> None:
+    """quarter: write only this pixel of every 2 x 2, as a transposed convolution does."""
+    kernel = np.pad(kernel, [(0, -len(kernel) % LANES)] + [(0, 0)] * 3)
+    groups = kernel.reshape(len(kernel) // LANES, LANES, kernel.shape[1], -1)
+    writing, grid = (target.walk(*quarter, 2), source) if quarter else (target.walk(), target)
+    convolve(
+        source.whole.ravel(),
+        reading,
+        source.row,
+        np.ascontiguousarray(np.moveaxis(groups, 1, -1)),
+        target.whole.ravel(),
+        writing,
+        (grid.rows, grid.columns),
+        is_added,
+        floor,
+    )
+    target.clear_border()

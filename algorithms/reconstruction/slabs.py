@@ -1,0 +1,110 @@
+"""The forward model: each slice is the mean of a slab. All places are in mm along the stack."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ...core.arrays import Array, frozen
+from ...core.jit import jit
+from ...core.threads import parallel_map
+from ...core.volume import Volume
+
+# The spline is solved for at this many places to a slice.
+_SPLINE_STEPS = 8
+
+# The weight of curvature against the slices, at the highest frequency that they sample. Slabs that
+# overlap hardly see that frequency, so without more weight their noise would be magnified.
+_STIFFNESS, _STIFFNESS_IN_OVERLAP = 1e-4, 2e-2
+
+# Slabs count as overlapping from this thickness in gaps.
+_OVERLAP = 1.25
+
+# Smaller entries of a matrix over slices are left out.
+_NEGLIGIBLE = 2e-4
+
+
+class Slabs(NamedTuple):
+    """centres, thicknesses: (slices,). pitches: (slices,) the usual gap round each, which a lone
+    missing or repeated slice does not change. ends: of the scan's region. pixel: its size."""
+
+    centres: Array
+    thicknesses: Array
+    pitches: Array
+    ends: tuple[float, float]
+    pixel: float
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        return self.centres - self.thicknesses / 2, self.centres + self.thicknesses / 2
+
+
+def slabs_of(stack: Volume) -> Slabs:
+    """Where the thickness is unknown, it is the gap."""
+    centres, gaps = stack.slice_positions, stack.geometry.gaps
+    threes = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 1, "reflect"), 3)
+    usual = np.pad(np.median(threes, axis=1), 1, "edge")
+    pitches = np.minimum(usual[:-1], usual[1:])[: len(centres)]
+    thicknesses = pitches if stack.thickness is None else np.full(len(centres), stack.thickness)
+    ends = -gaps[0] / 2, centres[-1] + gaps[-1] / 2
+    return Slabs(centres, thicknesses, pitches, ends, float(np.sqrt(np.prod(stack.spacing[1:]))))
+
+
+def thin_edges(slabs: Slabs, step: float) -> Array:
+    """The edges of even slices about `step` thick. Even gaps each get a whole number of them."""
+    pitch, (low, high) = float(np.median(slabs.pitches)), slabs.ends
+    if np.ptp(slabs.pitches) > 0.02 * pitch:
+        pitch = float(slabs.pitches.min())
+    count = (high - low) / pitch * max(round(pitch / step), 1)
+    return np.linspace(low, high, max(round(count), 1) + 1)
+
+
+def overlaps(edges: Array, lows: Array, highs: Array) -> Array:
+    """(intervals, thin slices): the mm that each interval has in common with each thin slice."""
+    shared = np.minimum(highs[:, None], edges[1:]) - np.maximum(lows[:, None], edges[:-1])
+    return np.maximum(shared, 0)
+
+
+def averaging(edges: Array, lows: Array, highs: Array) -> Array:
+    """The matrix from thin slices to their means over intervals. The outermost go on for ever."""
+    return overlaps(np.r_[-np.inf, edges[1:-1], np.inf], lows, highs) / (highs - lows)[:, None]
+
+
+def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
+    """(intervals, slices): means of the profile of least curvature that has the slabs' means."""
+    if len(slabs.centres) == 1:
+        return np.ones((len(lows), 1))
+    pitch = float(np.median(slabs.pitches))
+    edges = thin_edges(slabs, slabs.pitches.min() / _SPLINE_STEPS)
+    step, forward = edges[1] - edges[0], sparse.csr_array(averaging(edges, *slabs.bounds))
+    overlapping = (slabs.thicknesses[1:] > _OVERLAP * np.diff(slabs.centres)).any()
+    stiffness = _STIFFNESS_IN_OVERLAP if overlapping else _STIFFNESS
+    count = len(edges) - 1
+    curvature = sparse.diags_array((1.0, -2.0, 1.0), offsets=(0, 1, 2), shape=(count - 2, count))
+    weight = stiffness * (pitch / np.pi / step) ** 4 * step / pitch
+    system = sparse.csc_array(forward.T @ forward + weight * curvature.T @ curvature)
+    return sparse.csr_array(averaging(edges, lows, highs)) @ splu(system).solve(forward.T.toarray())
+
+
+def combined(matrix: Array, slices: Array, total: Array | None = None) -> Array:
+    """`matrix` times float32 slices, added to `total` if that is given."""
+    slices = frozen(slices)
+    result = np.zeros((len(matrix), *slices.shape[1:]), np.float32) if total is None else total
+
+    def fill(n: int) -> None:
+        used = np.flatnonzero(np.abs(matrix[n]) > _NEGLIGIBLE)
+        weights = matrix[n, used] + (matrix[n].sum() - matrix[n, used].sum()) / max(len(used), 1)
+        _add_weighted(slices, used, weights.astype(np.float32), result[n])
+
+    parallel_map(fill, range(len(matrix)))
+    return result
+
+
+@jit
+def _add_weighted(slices: Array, used: Array, weights: Array, image: Array) -> None:
+    for j in range(len(image)):
+        for n in range(len(used)):
+            source, weight, target = slices[used[n], j], weights[n], image[j]
+            for i in range(len(target)):
+                target[i] += weight * source[i]

@@ -1,0 +1,1 @@
+"""From meshes and outlines back to voxels."""

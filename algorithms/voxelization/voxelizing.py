@@ -1,0 +1,82 @@
+"""`voxelize`: meshes or outlines on the grid of a scan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Array
+from ...core.errors import InputError, warn
+from ...core.limits import check_limit
+from ...core.mesh import Mesh, checked
+from ...core.progress import track
+from ...core.segments import Segment, merge_segments
+from ...core.text import printable
+from ...core.volume import Box, Volume, require_volume
+from .scan_lines import box_around, filled
+
+Shape = Mesh | Sequence[ArrayLike]
+
+
+def voxelize(shape: Shape | Mapping[str, Shape], like: Volume, *, partial: bool = False) -> Volume:
+    """A bool mask on the grid of a scan, true where a voxel's centre is inside.
+
+    shape: a closed mesh; or a region's outlines, as from `load_contours`. A dict of either gives a
+        label map with their names and colors, numbered from 1, in which overlaps are kept.
+    like: any scan, tilted or unevenly spaced too.
+    partial: give the float32 fraction of each voxel that is inside, for one shape.
+    """
+    grid = require_volume(like)
+    check_limit("voxels", grid.data.size, "The voxelization")
+    if not isinstance(shape, Mapping):
+        data: Array = np.zeros(grid.shape, dtype=np.float32 if partial else np.bool_)
+        box, inside = _inside("The shape", shape, grid, partial)
+        data[box] = inside
+        return grid.with_data(data)
+    if partial or not shape:
+        raise InputError("Give one or more shapes; for partial volumes, just one and no dict.")
+    names = {n: printable(name) for n, name in enumerate(shape, start=1)}
+
+    def segments() -> Iterator[Segment]:
+        for n, each in enumerate(track(list(shape.values()), "Voxelizing"), start=1):
+            yield n, *_inside(names[n], each, grid, False)
+
+    labels, named, overlaps = merge_segments(grid.shape, names, segments())
+    colors = [getattr(each, "color", None) for each in shape.values()]
+    return replace(
+        grid.with_data(labels),
+        label_names=named,
+        overlaps=overlaps,
+        label_colors={n: color for n, color in enumerate(colors, start=1) if color},
+    )
+
+
+def require_closed(name: str, mesh: Mesh) -> None:
+    if count := mesh.validity.open_edges:
+        raise InputError(
+            f"{name} is open: {count:,} edges belong to one face only, so it has no inside. "
+            "Close its holes first."
+        )
+
+
+def _inside(name: str, shape: Shape, grid: Volume, partial: bool) -> tuple[Box, Array]:
+    if isinstance(shape, Mesh):
+        require_closed(name, mesh := checked(shape))
+    else:
+        from .outlines import solid_for
+
+        mesh = solid_for(shape, grid.geometry)
+    low, high = (
+        box_around(mesh.vertices, grid.geometry) if len(mesh.faces) else np.zeros((2, 3), int)
+    )
+    slices, rows, columns = map(slice, np.clip(low, 0, grid.shape), np.clip(high, 0, grid.shape))
+    box = slices, rows, columns
+    inside = np.zeros(grid.data[box].shape, dtype=np.bool_)
+    if inside.size:
+        inside = filled(mesh, grid.geometry, box, partial=partial)
+    if not inside.any():
+        warn(f"{name} holds no voxel of the scan: it lies outside, or between their centres.")
+    return box, inside

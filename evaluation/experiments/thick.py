@@ -1,0 +1,156 @@
+"""Thin gray scans averaged into thick slabs, as a scanner would, and reconstructed."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...algorithms.choices import is_gray
+from ...algorithms.interpolation.positions import thick_first
+from ...algorithms.reconstruction.reconstructing import as_seen_by, reconstruct
+from ...algorithms.surface.marching_cubes import marching_cubes
+from ...algorithms.surface.meshing import surface
+from ...algorithms.surface.reconstructed import isosurface
+from ...core.mesh import Mesh
+from ...core.structure import Structure, recipe_of
+from ...core.transforms import rigid
+from ...core.volume import Volume, has_thick_slices
+from ...phantoms import Phantom
+from ..metrics.surfaces import Reference
+from ..sampling import averaged, zoomed
+from .context import RunContext, Subject, scanned, still
+from .surfaces import ERROR_RANGE_IN_GAPS, error_maps
+
+PROFILES = ("box", "triangular")
+BASELINE = "b-spline"
+
+_USUAL_FACTORS, _LEAST_SLABS, _SAMPLES, _SSIM_PLANES = (3, 5), 3, 20_000, 24
+
+# For fusion: the noise as a fraction of the scan's contrast; and the order of axes, the gain and
+# the error of the header, 3 degrees and 2 mm, of each scan.
+_NOISE = 0.01
+_STACKS = (
+    ((0, 1, 2), 1.0, (0, 0, 0), (0, 0, 0)),
+    ((2, 1, 0), 1.25, (1.7, -1.7, 1.8), (1.2, -1.1, 1.2)),
+    ((1, 0, 2), 0.8, (-2, 2, -1), (-1, 1.5, 0.9)),
+)
+
+#: A method's mesh, and how to get the gray values behind it if it has any.
+Made = tuple[Mesh, Callable[[], Volume] | None]
+
+
+def thick(subject: Subject, context: RunContext) -> None:
+    meshers = context.under_test.meshers
+    names = [
+        n for n in ("reconstruct", "smooth", *context.under_test.outside_meshers) if n in meshers
+    ]
+    for factor, thin, choose in _cases(subject, context) if names else ():
+        case = _Case(thin, choose, context)
+        for profile in PROFILES:
+            slabs = averaged(thin, factor, profile)
+            trials = {BASELINE: partial(case.zoom, slabs)}
+            trials |= {name: partial(case.mesh, name, slabs) for name in names}
+            if "reconstruct" in names:
+                trials["reconstruct, spline"] = partial(case.untrained, slabs)
+            case.run("thick", profile, factor, trials)
+
+
+def thick_fusion(subject: Subject, context: RunContext) -> None:
+    for factor, whole, choose in _cases(subject, context):
+        if "reconstruct" not in context.under_test.fusions or not whole.geometry.is_regular:
+            return
+        thin = whole[tuple(slice(side // factor * factor) for side in whole.shape)]
+        case, rng = _Case(thin, choose, context), np.random.default_rng(0)
+        noise, centre = (
+            _NOISE * np.ptp(np.percentile(thin.data, (1, 99))),
+            thin.corners.mean(axis=0),
+        )
+        for profile in PROFILES:
+            scans = []
+            for order, gain, turn, shift in _STACKS:
+                slabs = averaged(thin.transposed(order), factor, profile)
+                data = gain * (slabs.data + noise * rng.standard_normal(slabs.shape, np.float32))
+                scans.append(replace(slabs, data=data).moved(rigid(turn, shift, centre)))
+            trials = {BASELINE: partial(case.zoom, scans[0])}
+            for count, name in enumerate(("one scan", "two scans", "three scans"), start=1):
+                trials[name] = partial(case.fused, scans[:count])
+            case.run("thick-fusion", profile, factor, trials)
+
+
+def _cases(
+    subject: Subject, context: RunContext
+) -> list[tuple[int, Volume, Callable[[Volume], Structure]]]:
+    """Each factor, the thin scan cut to a whole number of slabs, and how to find its structure."""
+    subject = still(subject)
+    whole = scanned(subject, context.pixel, 1.0)[1] if isinstance(subject, Phantom) else subject
+    if not is_gray(whole) or has_thick_slices(whole.volume) or not whole.volume.geometry.is_regular:
+        return []
+    scan, choose = recipe_of(whole)
+    scan = scan.measured().transposed(thick_first(scan))
+    factors = [n for n in context.every if n in _USUAL_FACTORS] or context.every
+    count = scan.shape[0]
+    return [(n, scan[: count // n * n], choose) for n in factors if count // n >= _LEAST_SLABS]
+
+
+class _Case:
+    def __init__(
+        self, thin: Volume, choose: Callable[[Volume], Structure], context: RunContext
+    ) -> None:
+        self.thin, self.choose, self.context = thin, choose, context
+        self.reference = Reference(marching_cubes(choose(thin)), _SAMPLES)
+
+    def zoom(self, slabs: Volume) -> Made:
+        values = zoomed(slabs, self.thin)
+        return marching_cubes(self.choose(values)), lambda: values
+
+    def mesh(self, name: str, slabs: Volume) -> Made:
+        mesh = self.context.under_test.meshers[name](self.choose(slabs))
+        return mesh, partial(reconstruct, slabs, self.thin) if name == "reconstruct" else None
+
+    def untrained(self, slabs: Volume) -> Made:
+        mesh = surface(self.choose(slabs), method="reconstruct", prior="spline")
+        return mesh, partial(reconstruct, slabs, self.thin, method="spline")
+
+    def fused(self, scans: list[Volume]) -> Made:
+        values = reconstruct(scans)
+        return isosurface(self.choose(values)), partial(
+            as_seen_by, self.thin, values, values.data.min()
+        )
+
+    def run(
+        self, experiment: str, profile: str, factor: int, trials: Mapping[str, Callable[[], Made]]
+    ) -> None:
+        found = {
+            name: self.context.trial((experiment, profile, factor, name), trial, self._score)
+            for name, trial in trials.items()
+        }
+        meshes = {name: result[0] for name, result in found.items() if result}
+        if self.context.pictures and profile == PROFILES[0] and meshes:
+            gap = factor * self.thin.spacing[0]
+            worst = ERROR_RANGE_IN_GAPS * gap
+            caption = f"Slabs of {gap:.3g} mm; darkest red is {worst:.3g} mm or more"
+            self.context.show(experiment, caption, error_maps(meshes, self.reference, worst))
+
+    def _score(self, result: Made) -> dict[str, float]:
+        mesh, values = result
+        return self.reference.score(mesh) | (gray_scores(values(), self.thin) if values else {})
+
+
+def gray_scores(found: Volume, truth: Volume) -> dict[str, float]:
+    """Over the truth's range of values. SSIM is the mean over some planes across the slices."""
+    from skimage.metrics import structural_similarity
+
+    span, count = float(truth.data.max()) - float(truth.data.min()), truth.shape[1]
+    squares = [
+        np.mean(np.square(a - b, dtype=np.float64))
+        for a, b in zip(found.data, truth.data, strict=True)
+    ]
+    similarities = [
+        structural_similarity(
+            found.data[:, j], truth.data[:, j].astype(np.float32), data_range=span
+        )
+        for j in np.linspace(0, count - 1, _SSIM_PLANES + 2)[1:-1].astype(int)
+    ]
+    psnr = 10 * np.log10(span**2 / max(np.mean(squares), 1e-10 * span**2))
+    return {"psnr": float(psnr), "ssim": float(np.mean(similarities))}

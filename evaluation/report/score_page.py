@@ -1,0 +1,56 @@
+"""The report of `score`: tables, and a signed error map for each label."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from ...core.errors import TomosurfWarning
+from ...core.progress import track
+from ...renderer.rendering import render
+from ..experiments.context import webp_base64
+from ..scoring.measures import mesh_of, signed_errors
+from ..scoring.regions import Region
+from ..scoring.scores import Figures, Scores, tables, worst
+from .page import template
+
+_COLORMAP, _SIZE, _MAPS_OF_A_COHORT = "coolwarm", 240, 12
+
+
+def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any]]]) -> str:
+    """cases: for each, how to get the two regions of its labels."""
+    rows = worst(scores, len(list(scores.rows())))
+    found = [row for row in rows if math.isfinite(row[2]["hd"])]
+    regions_of = lru_cache(1)(lambda case: cases[case]())
+    with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # Said once already.
+        maps = [
+            _error_map(f"{case} {label}".strip(), *regions_of(case)[label], figures=figures)
+            for case, label, figures in track(
+                found[:_MAPS_OF_A_COHORT] if scores.is_cohort else found, "Error maps"
+            )
+        ]
+    return template("scores.jinja").render(
+        tables=tables(scores),
+        overall=scores.summary()["all"],
+        misses=len(rows) - len(found),
+        count=len(rows),
+        maps=maps,
+        gradient=[to_hex(color) for color in colormaps[_COLORMAP](np.linspace(0, 1, 9))],
+        tolerance=scores.tolerance,
+    )
+
+
+def _error_map(name: str, found: Region, truth: Region, figures: Figures) -> dict[str, Any]:
+    errors = signed_errors(mesh := mesh_of(found), mesh_of(truth))
+    limit = float(f"{max(np.quantile(np.abs(errors), 0.99), 0.1):.2g}")
+    views = [
+        render(mesh, view, _SIZE, values=errors, colormap=_COLORMAP, value_range=(-limit, limit))
+        for view in ("anterior", "posterior")
+    ]
+    data = webp_base64(np.hstack([view.image for view in views]))
+    return {"name": name, "data": data, "limit": f"{limit:g}", "figures": figures}

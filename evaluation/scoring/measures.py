@@ -1,0 +1,146 @@
+"""How well two regions agree. docs/evaluation.md defines each measure."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ...algorithms.voxelization.scan_lines import box_around, filled
+from ...algorithms.voxelization.voxelizing import require_closed
+from ...core.arrays import Array
+from ...core.bvh import Bvh, build_bvh
+from ...core.closest_points import closest_triangles
+from ...core.geometry import Geometry
+from ...core.mesh import Mesh
+from ...core.mesh_measures import face_areas, face_vectors
+from ..metrics.surfaces import spread_points
+from .regions import Region, Voxels
+
+MEASURES = ("dice", "iou", "volume_error", "hd", "hd95", "assd", "nsd")
+
+# A given mesh is sampled at so many points, and two are overlapped on a grid of so many cells.
+_SAMPLES, _CELLS = 100_000, 8_000_000
+
+# Between grids that differ, a voxel is sampled at eight points, if there are no more than these.
+_MOST_POINTS = 4_000_000
+
+# In mm: float32 vertices that are nearer than this lie on each other.
+_ON_THE_SURFACE = 1e-4
+
+
+def measures(found: Region | None, truth: Region | None, tolerance: float) -> dict[str, float]:
+    if found is None or truth is None:
+        miss = 0, 0, 100 if truth else math.inf, math.inf, math.inf, math.inf, 0
+        return dict(zip(MEASURES, map(float, miss), strict=True))
+    shared, *volumes = _overlap(found, truth)
+    ways = _one_way(found, truth), _one_way(truth, found)
+    distances, areas = (np.concatenate(each) for each in zip(*ways, strict=True))
+    values = (
+        2 * shared / sum(volumes),
+        shared / (sum(volumes) - shared),
+        100 * abs(abs(found.volume / truth.volume) - 1),
+        distances.max(),
+        max(_percentile(*way, 0.95) for way in ways),
+        distances @ areas / areas.sum(),
+        areas[distances <= tolerance + _ON_THE_SURFACE].sum() / areas.sum(),
+    )
+    return dict(zip(MEASURES, map(float, values), strict=True))
+
+
+def mesh_of(region: Region) -> Mesh:
+    return region if isinstance(region, Mesh) else region.mesh
+
+
+def signed_errors(found: Mesh, truth: Mesh) -> Array:
+    """For each vertex of `found`, its distance from `truth`: positive outside it."""
+    distances, nearest = closest_triangles(tree := build_bvh(truth), found.vertices)
+    faces = tree.faces[nearest]
+    offsets = found.vertices - truth.vertices[faces].mean(axis=1)
+    return np.copysign(distances, np.sum(offsets * face_vectors(truth.vertices, faces), axis=1))
+
+
+def _one_way(start: Region, end: Region) -> tuple[Array, Array]:
+    """The distances from points on one surface to the other, and the area of each point."""
+    mesh = mesh_of(start)
+    tree: Bvh = build_bvh(mesh_of(end))
+    thirds = np.repeat(face_areas(mesh.vertices, mesh.faces) / 3, 3)
+    points, areas = mesh.vertices, np.bincount(mesh.faces.ravel(), thirds, len(mesh.vertices))
+    if isinstance(start, Mesh):  # Its triangles may be large, so its vertices serve only `hd`.
+        points = np.vstack((spread_points(mesh, _SAMPLES, "mesh")[0], points[areas > 0]))
+        areas = np.pad(np.full(_SAMPLES, mesh.area / _SAMPLES), (0, len(points) - _SAMPLES))
+    distances = closest_triangles(tree, points, _ON_THE_SURFACE)[0]
+    return distances * (distances >= _ON_THE_SURFACE), areas
+
+
+def _percentile(distances: Array, areas: Array, fraction: float) -> float:
+    order = np.argsort(distances)
+    totals = np.cumsum(areas[order])
+    return float(distances[order[np.searchsorted(totals, fraction * totals[-1])]])
+
+
+def _overlap(a: Region, b: Region) -> tuple[float, float, float]:
+    """The volume that they share, and that of each, all measured the same way."""
+    if isinstance(a, Mesh):
+        return _overlap_of_meshes(a, b) if isinstance(b, Mesh) else _overlap(b, a)
+    if isinstance(b, Mesh):
+        b = _on_grid(b, a)
+    fine, coarse = sorted((a, b), key=lambda each: each.voxel_volumes.mean())
+    return min(_shared_volume(fine, coarse), a.volume, b.volume), a.volume, b.volume
+
+
+def _on_grid(mesh: Mesh, like: Voxels) -> Voxels:
+    """A mesh as the voxels whose centres it holds, so a mask's own mesh has a Dice of 1 with it."""
+    require_closed("A mesh", mesh)
+    grid = like.structure.volume
+    k, j, i = map(slice, *box_around(mesh.vertices, grid.geometry))
+    inside = filled(mesh, grid.geometry, (k, j, i), partial=False)
+    return Voxels(grid, (k, j, i), inside.view(np.uint8), 0.5, 0)
+
+
+def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
+    for mesh in a, b:
+        require_closed("A mesh", mesh)
+    low = np.maximum(a.vertices.min(axis=0), b.vertices.min(axis=0)).astype(np.float64)
+    sides = np.minimum(a.vertices.max(axis=0), b.vertices.max(axis=0)) - low
+    volumes = abs(a.volume), abs(b.volume)
+    if sides.min() <= 0:
+        return 0.0, *volumes
+    count = round(_CELLS ** (1 / 3))
+    grid = Geometry.from_spacing(count, sides[::-1] / count, low + sides / count / 2)
+    box = slice(0, count), slice(0, count), slice(0, count)
+    first, second = (filled(mesh, grid, box, partial=False) for mesh in (a, b))
+    # What the smaller has outside the other is subtracted, so that equal meshes agree exactly.
+    cell, both = np.prod(sides / count), np.count_nonzero(first & second)
+    estimates = [
+        volume - cell * (np.count_nonzero(own) - both)
+        for mesh, volume, own in zip((a, b), volumes, (first, second), strict=True)
+        if (np.ptp(mesh.vertices, axis=0) <= sides * (1 + 1e-5)).all()
+    ]
+    return float(np.clip(min(estimates, default=cell * both), 0, min(volumes))), *volumes
+
+
+def _shared_volume(fine: Voxels, coarse: Voxels) -> float:
+    own, other = fine.structure.volume, coarse.structure.volume
+    probes = np.array(
+        [(k, j, i) for k in range(own.shape[0]) for j, i in ((0, 0), (99, 0), (0, 99))]
+    )
+    there = other.world_to_index(own.index_to_world(probes))
+    offset = np.round(there[0] - probes[0]).astype(int)
+    if np.abs(there - probes - offset).max() < 0.01:
+        low, high = np.maximum(-offset, 0), np.minimum(own.shape, other.shape - offset)
+        if (high <= low).any():
+            return 0.0
+        both = (
+            fine.inside[*map(slice, low, high)]
+            & coarse.inside[*map(slice, low + offset, high + offset)]
+        )
+        return float(np.count_nonzero(both, axis=(1, 2)) @ fine.voxel_volumes[low[0] : high[0]])
+    voxels, shared = np.argwhere(fine.inside), 0.0
+    nudges = (
+        list(product((-0.25, 0.25), repeat=3)) if 8 * len(voxels) <= _MOST_POINTS else [(0, 0, 0)]
+    )
+    for part, nudge in product(np.array_split(voxels, len(voxels) // _MOST_POINTS + 1), nudges):
+        nearest = np.round(other.world_to_index(own.index_to_world(part + nudge))).astype(np.intp)
+        hits = coarse.inside[*np.clip(nearest, 0, np.subtract(other.shape, 1)).T]
+        shared += fine.voxel_volumes[part[hits, 0]].sum() / len(nudges)
+    return shared
