@@ -4,7 +4,9 @@ Nothing is printed as markup, and control characters are replaced, so text from 
 """
 
 import logging
+import shutil
 import sys
+import textwrap
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -23,7 +25,11 @@ _QUIET_SECONDS = 0.5
 
 def say(text: str, stream: TextIO | None = None) -> None:
     stream = stream or sys.stdout
-    safe = "\n".join(map(printable, text.split("\n")))
+    lines = list(map(printable, text.split("\n")))
+    if stream is sys.stderr and stream.isatty():  # A terminal would break it in mid-word.
+        width = shutil.get_terminal_size().columns - 1
+        lines[0] = textwrap.fill(lines[0], width, break_long_words=False, break_on_hyphens=False)
+    safe = "\n".join(lines)
     encoding = stream.encoding or "utf-8"
     print(safe.encode(encoding, "replace").decode(encoding), file=stream, flush=True)
 

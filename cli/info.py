@@ -22,6 +22,7 @@ def info(
     series: options.Series = None,
     spacing: options.Spacing = None,
     colors: options.Colors = None,
+    channel: options.Channel = None,
 ) -> None:
     """Describe a scan, a mesh or a structure set."""
     from ..formats.files import is_mesh_file
@@ -47,7 +48,7 @@ def info(
             facts["regions"] = facts.get("regions", {}) | {prefix + n: found[n] for n in found}
     try:
         if not (facts and scan.is_file()):
-            facts |= _scan_facts(scan, series, spacing, colors)
+            facts |= _scan_facts(scan, series, spacing, colors, channel)
     except SeveralSeriesError as several:
         facts["series"] = several.series
         if not as_json:
@@ -65,12 +66,14 @@ def info(
 
 
 def _scan_facts(
-    scan: Path, series: str | None, spacing: str | None, colors: Path | None
+    scan: Path, series: str | None, spacing: str | None, colors: Path | None, channel: int | None
 ) -> dict[str, Any]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TomosurfWarning)
         facts = ts.describe(
-            ts.load(scan, series, spacing=options.parse_spacing(spacing), colors=colors)
+            ts.load(
+                scan, series, spacing=options.parse_spacing(spacing), colors=colors, channel=channel
+            )
         )
     facts["notes"] += [str(each.message) for each in caught if each.category is TomosurfWarning]
     return facts

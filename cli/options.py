@@ -84,6 +84,9 @@ Colors = Annotated[
     Path | None,
     option("A Slicer or FreeSurfer table of label names and colors.", "FILE", "--colors"),
 ]
+Channel = Annotated[
+    int | None, option("Of pictures or fractional segments, one, from 0.", "N", "--channel")
+]
 Level = Annotated[
     str | None,
     option("Inside is at or above this: a number, or for CT bone, skin or lung.", "L", "--level"),
@@ -112,7 +115,9 @@ Zoom = Annotated[float, option("Magnify about the middle.", "X")]
 Window = Annotated[str | None, option("bone, soft-tissue, lung, brain, or CENTRE,WIDTH.", "W")]
 Preview = Annotated[Path | None, option("Also write a picture. A .gif moves.", "FILE")]
 MeshOutput = Annotated[Path, output("The mesh: .stl, .ply, .obj, .vtp, .glb or .3mf.")]
-VolumeOutput = Annotated[Path, output("The result: .nii.gz, .nii, .nrrd, or a DICOM folder.")]
+VolumeOutput = Annotated[
+    Path, output("The result: .nii.gz, .nii, .nrrd, a DICOM folder, or for labels .dcm.")
+]
 Tolerance = Annotated[
     float | None, option("Simplify, and stay this near to the surface.", "MM", "--tolerance")
 ]

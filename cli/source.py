@@ -26,6 +26,7 @@ class Source:
     spacing: options.Spacing = None
     thickness: options.Thickness = None
     colors: options.Colors = None
+    channel: options.Channel = None
     frame: Annotated[int | None, option("One frame of a time series, from 0.", "N", "--frame")] = (
         None
     )
@@ -41,6 +42,7 @@ class Source:
             spacing=parse_spacing(self.spacing),
             thickness=self.thickness,
             colors=self.colors,
+            channel=self.channel,
         )
         frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
         for output in outputs:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, unit
+from .arrays import Array, finite_array, unit
 from .errors import InputError, require
 from .threads import parallel_ranges
 
@@ -55,7 +55,7 @@ class Mesh:
         return f"<Mesh of {len(self.faces):,} triangles and {len(self.vertices):,} vertices>"
 
     def _repr_png_(self) -> bytes:
-        # The one call from core upwards: a notebook asks the mesh itself for its picture.
+        # A call from core upwards: a notebook asks the mesh itself for its picture.
         return import_module("tomosurf").render(self, size=512)._repr_png_()
 
     @cached_property
@@ -96,12 +96,23 @@ class Mesh:
 
     def moved(self, new_from_old: Array) -> Mesh:
         """The mesh after a 4 x 4 transform. A mirror image still faces outwards."""
-        turn, shift = new_from_old[:3, :3], new_from_old[:3, 3]
+        matrix = finite_array(new_from_old, (4, 4), "The transform")
+        turn, shift = matrix[:3, :3], matrix[:3, 3]
+        if not np.linalg.det(turn):
+            raise InputError("The transform flattens space, so it would leave no solid.")
         faces = self.faces if np.linalg.det(turn) > 0 else self.faces[:, ::-1]
         normals = unit(self.normals @ np.linalg.inv(turn))
         moved = Mesh(self.vertices @ turn.T + shift, faces, normals)
         moved.color = self.color
         return moved
+
+    def to_trimesh(self) -> Any:
+        """A `trimesh.Trimesh` with the same coordinates. `load_mesh` is the way back."""
+        return import_module("tomosurf.formats.objects").as_trimesh(self)
+
+    def to_pyvista(self) -> Any:
+        """A `pyvista.PolyData` with the same coordinates. `load_mesh` is the way back."""
+        return import_module("tomosurf.formats.objects").as_pyvista(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -47,5 +47,7 @@ def counted(count: int, one: str, many: str = "") -> str:
 
 
 def millilitres(mm3: float) -> str:
-    """A volume in ml, or in mm³ if that would show fewer than two digits."""
+    """A volume in ml, or in mm³ or µm³ if that would show fewer than two digits."""
+    if 0 < abs(mm3) < 1e-3:
+        return f"{mm3 * 1e9:,.{0 if abs(mm3) > 1e-7 else 3}f} µm³"
     return f"{mm3 / 1000:,.2f} ml" if abs(mm3) >= 100 or not mm3 else f"{mm3:.3g} mm³"

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
+from importlib import import_module
 from itertools import pairwise, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +17,7 @@ from .arrays import Array, finite_array, positive_number
 from .content import Kind, is_two_valued, looks_like_labels
 from .errors import InputError, require
 from .geometry import Geometry, regridded, thick_axis
+from .header import Header
 
 Box = tuple[slice, slice, slice]
 
@@ -22,8 +25,24 @@ Box = tuple[slice, slice, slice]
 _THICK_GAP = 1.75
 
 
+class _Convertible:
+    """These call upwards from core, since an object is asked for them itself."""
+
+    def to_simpleitk(self) -> Any:
+        """A `SimpleITK.Image` in the same place. `load` is the way back."""
+        return import_module("tomosurf.formats.objects").as_simpleitk(self)
+
+    def to_nibabel(self) -> Any:
+        """A NIfTI image of nibabel's in the same place. `load` is the way back."""
+        return import_module("tomosurf.formats.nifti").nifti_image(self, "A NIfTI image")
+
+    def _repr_png_(self) -> bytes:
+        volume = self[0] if isinstance(self, TimeSeries) else self
+        return import_module("tomosurf").render_slices(volume, size=300)._repr_png_()
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Volume:
+class Volume(_Convertible):
     """A stack of parallel slices: gray values, a mask or a label map.
 
     data: [slice, row, column], bool or any real dtype. CT is in Hounsfield units.
@@ -47,6 +66,7 @@ class Volume:
     overlaps: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     label_colors: Mapping[int, tuple[float, float, float]] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
+    _header: Header = field(default_factory=Header)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _voxels(self.data))
@@ -66,18 +86,41 @@ class Volume:
         origin: ArrayLike = (0.0, 0.0, 0.0),
         slice_positions: ArrayLike | None = None,
         thickness: float | None = None,
+        *,
+        direction: ArrayLike | None = None,
+        affine: ArrayLike | None = None,
     ) -> Volume:
         """Wrap `data[slice, row, column]`, without a copy. A 2D array is one slice.
 
-        Columns run along +x, rows along +y and slices along +z.
+        Unless told otherwise, columns run along +x, rows along +y and slices along +z.
 
         spacing: (slice, row, column) in mm.
         origin: (x, y, z) of the centre of the first voxel.
         slice_positions: for uneven gaps, each slice's distance from `origin` in mm.
         thickness: the mm over which a slice averages, if that is known.
+        direction: as in ITK, a 3 x 3 matrix or its nine numbers row by row. Its columns are the
+            unit vectors in LPS along which the column, the row and the slice number rise.
+        affine: instead of all but `thickness`, 4 x 4 from [slice, row, column, 1] to LPS.
         """
+        if hasattr(data, "GetSpacing") or hasattr(data, "affine"):
+            raise InputError(
+                f"This {type(data).__name__} knows where its voxels lie, which an array does not. "
+                "Use `load(image)` for SimpleITK's and nibabel's."
+            )
         voxels = _voxels(data)
         geometry = Geometry.from_spacing(len(voxels), spacing, origin, slice_positions)
+        if affine is not None:
+            is_plain = np.allclose(spacing, 1) and not np.any(origin)
+            if not is_plain or direction is not None or slice_positions is not None:
+                raise InputError("An affine says it all. Give no spacing, origin or direction.")
+            geometry = Geometry.from_affine(affine, len(voxels))
+        elif direction is not None:
+            turn, start = np.eye(4), np.asarray(origin)
+            turn[:3, :3] = finite_array(np.ravel(direction), (9,), "direction").reshape(3, 3)
+            if not np.allclose(np.linalg.norm(turn[:3, :3], axis=0), 1, atol=1e-3):
+                raise InputError("The direction's columns must be unit vectors. See `affine`.")
+            turn[:3, 3] = start - turn[:3, :3] @ start
+            geometry = geometry.moved(turn)
         return cls(voxels, geometry, thickness=thickness)
 
     def __repr__(self) -> str:
@@ -132,7 +175,13 @@ class Volume:
 
         To keep the modality and the label names, use `dataclasses.replace(scan, data=data)`.
         """
-        return Volume(data, self.geometry, thickness=self.thickness, sources=self.sources)
+        return Volume(
+            data,
+            self.geometry,
+            thickness=self.thickness,
+            sources=self.sources,
+            _header=self._header,
+        )
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> Volume:
         """Crop, subsample or flip, keeping every voxel in its place: `scan[60:181:4, :400]`.
@@ -157,7 +206,7 @@ class Volume:
     def moved(self, new_from_old: ArrayLike) -> Volume:
         """The same voxels after a 4 x 4 transform of the world."""
         matrix = finite_array(new_from_old, (4, 4), "The transform")
-        return replace(self, geometry=self.geometry.moved(matrix))
+        return replace(self, geometry=self.geometry.moved(matrix), _header=Header())
 
     def transposed(self, axes: Sequence[int]) -> Volume:
         """The same voxels in the same places, with the array's axes in another order."""
@@ -194,7 +243,7 @@ class Volume:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TimeSeries:
+class TimeSeries(_Convertible):
     """The same slices at several times. It has a length, and indexing gives a `Volume`.
 
     frames: volumes of one shape in one place.
@@ -260,6 +309,13 @@ def depth_within(scan: Volume, points: Array) -> Array:
     half = np.array(scan.shape) / 2
     beyond = np.abs(scan.world_to_index(points) + 0.5 - half) - half
     return -(beyond * scan.spacing).max(axis=-1)
+
+
+def labels_at(scan: Volume, points: Array) -> Array:
+    """The value of the voxel that holds each of (..., 3) world points; zero outside the scan."""
+    indices = np.floor(scan.world_to_index(points) + 0.5).astype(np.intp)
+    nearest = np.clip(indices, 0, np.subtract(scan.shape, 1))
+    return scan.data[tuple(np.moveaxis(nearest, -1, 0))] * (nearest == indices).all(axis=-1)
 
 
 def first_slice_points(scan: Volume) -> Array:

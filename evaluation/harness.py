@@ -24,7 +24,7 @@ from ..formats.arrays import checked_spacing
 from ..formats.atomic import check_destination, make_folder, write_text
 from ..formats.files import is_mesh_file
 from ..formats.listing import cases_in
-from ..formats.loading import read_scan
+from ..formats.loading import Choice, read_scan
 from ..phantoms import PHANTOMS, Phantom
 from .cohort import run_jobs
 from .experiments import EXPERIMENTS
@@ -161,7 +161,7 @@ def _cohort(source: Source, settings: Settings) -> list[Source]:
     scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
     if len(scans) > 1 and all(path.is_dir() for path in scans):
         with suppress(TomosurfError), warnings.catch_warnings(action="ignore"):
-            read_scan(source, None, settings.spacing)
+            read_scan(source, Choice(spacing=settings.spacing))
             return [source]  # One study, whose other series are scouts and reports.
     return [*scans] if len(scans) > 1 else [source]
 

@@ -20,7 +20,7 @@ from ..core.structure import Structure
 from ..core.text import without_paths
 from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import Spacing
-from ..formats.loading import read_scan
+from ..formats.loading import Choice, read_scan
 from ..formats.sniffing import files_under
 from ..phantoms import Phantom, named
 from .experiments import EXPERIMENTS
@@ -147,7 +147,7 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
     if isinstance(source, str):
         source = named(source)
     elif isinstance(source, Path):
-        source = read_scan(source, settings.series, settings.spacing)
+        source = read_scan(source, Choice(settings.series, settings.spacing))
     unchosen = settings.level is None and settings.label is None
     if isinstance(source, Phantom):
         usual = ("slices", "surfaces", "displays", "time") + ("fusion",) * (

@@ -70,6 +70,11 @@ class Results:
         failures = sum(bool(row.error) for row in self.rows)
         return f"<Results: {len(self.rows)} rows, {failures} failed, {len(self.problems)} problems>"
 
+    def _repr_html_(self) -> str:
+        from .report.page import summary_html
+
+        return summary_html(self)
+
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
         """Read a `results.json`, or the one in a folder."""

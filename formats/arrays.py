@@ -22,6 +22,15 @@ Spacing = tuple[float, float, float]
 #: Turns RAS into LPS, and back.
 FLIP_XY = np.diag((-1.0, -1.0, 1.0, 1.0))
 
+_MM_PER_UNIT = {
+    **dict.fromkeys(("mm", "millimeter"), 1.0),
+    **dict.fromkeys(("cm", "centimeter"), 10.0),
+    **dict.fromkeys(("m", "meter"), 1000.0),
+    **dict.fromkeys(("um", "µm", "μm", "\\u00b5m", "micron", "micrometer"), 1e-3),
+    **dict.fromkeys(("nm", "nanometer"), 1e-6),
+    **dict.fromkeys(("å", "angstrom"), 1e-7),
+}
+
 # Deflate cannot do better than this.
 _BEST_COMPRESSION = 1032
 
@@ -63,6 +72,11 @@ def checked_spacing(spacing: ArrayLike | None) -> Spacing | None:
     return gap, row, column
 
 
+def millimetres_in(unit: str) -> float | None:
+    """None for what is no length, such as "pixel"."""
+    return _MM_PER_UNIT.get(unit.strip().lower().removesuffix("s").replace("metre", "meter"))
+
+
 def no_spacing(path: object, cause: str) -> ReadError:
     return ReadError(
         f"{path} {cause}. Give the spacing in mm as slice, row, column: "
@@ -71,7 +85,7 @@ def no_spacing(path: object, cause: str) -> ReadError:
 
 
 def scan_of(
-    path: Path,
+    path: Path | str,
     data: Array,
     world_from_index: Array | None,
     spacing: Spacing | None,
@@ -92,14 +106,14 @@ def scan_of(
         world_from_index[:3, :3] = unit(world_from_index[:3, :3].T).T * spacing
     data = data.reshape((1,) * (4 - data.ndim) + data.shape)
     geometry = Geometry.from_affine(world_from_index, data.shape[1])
-    about.setdefault("sources", (path,))
+    about.setdefault("sources", (path,) if isinstance(path, Path) else ())
     frames = tuple(Volume(np.ascontiguousarray(frame), geometry, **about) for frame in data)
     if len(frames) == 1:
         return frames[0]
     return TimeSeries(frames, np.arange(len(frames)) if times is None else times)
 
 
-def warn_of_no_orientation(path: Path) -> None:
+def warn_of_no_orientation(path: Path | str) -> None:
     warn(f"{path} gives voxel sizes but no orientation, so left and right may be swapped.")
 
 
@@ -113,7 +127,7 @@ def each_frame(scan: Scan, change: Callable[[Volume], Volume]) -> Scan:
     return change(scan)
 
 
-def regular_array(scan: Scan, path: Path) -> tuple[Array, Array, float | None]:
+def regular_array(scan: Scan, path: Path | str) -> tuple[Array, Array, float | None]:
     """For formats with one matrix: the voxels, that matrix, and the time step if there is one."""
     geometry = first_frame(scan).geometry
     if not geometry.is_regular:

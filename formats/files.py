@@ -22,8 +22,9 @@ from ..core.volume import TimeSeries, Volume
 from .arrays import checked_spacing, each_frame, first_frame
 from .atomic import check_destination
 from .color_tables import read_color_table, with_color_table
-from .loading import read_scan
+from .loading import Choice, read_scan
 from .mask_folders import volume_stem
+from .objects import library_of, mesh_from, scan_from
 from .pictures import (
     ANIMATION_FORMATS,
     PICTURE_FORMATS,
@@ -37,36 +38,42 @@ PathLike = str | os.PathLike[str]
 #: The endings that each kind of thing can be saved with. "" is a folder.
 SUFFIXES = {
     "mesh": MESHES,
-    "volume": (".nii", ".nii.gz", ".nrrd", ""),
+    "volume": (".nii", ".nii.gz", ".nrrd", ".dcm", ""),
     "picture": tuple(PICTURE_FORMATS),
     "animation": tuple(ANIMATION_FORMATS),
 }
 
 
 def load(
-    path: PathLike,
+    path: PathLike | Any,
     series: int | str | None = None,
     *,
     spacing: ArrayLike | None = None,
     thickness: float | None = None,
     colors: PathLike | None = None,
+    channel: int | None = None,
 ) -> Volume | TimeSeries:
     """Read a scan, mask or label map. The same slices at several times give a `TimeSeries`.
 
-    path: a DICOM folder, file or zip; NIfTI, NRRD or MetaImage; a folder of PNG or TIFF slices;
-        a multi-page TIFF; `.npy`; or a folder with a mask for each organ, which becomes one
-        label map. The format is told by content.
+    path: a DICOM folder, file, zip or segmentation object; NIfTI, Analyze, MGZ, NRRD or MetaImage;
+        a folder of PNG or TIFF slices; a multi-page TIFF; `.npy`; or a folder with a mask for each
+        organ, which becomes one label map. The format is told by content. An image of SimpleITK's
+        or nibabel's will do too.
     series: where a folder holds several, one's number, UID or description. The error that is
         raised without it has the table to choose from.
     spacing: (slice, row, column) in mm, for a file that has none. It replaces the file's own.
     thickness: the mm over which a slice averages. It replaces the file's own.
     colors: a Slicer or FreeSurfer color table, for the labels' names and colors. A .ctbl file
         of the same name beside the label map is taken by itself.
+    channel: of pictures with several, one, from 0. Of a fractional DICOM segmentation, the segment
+        whose fractions are wanted instead of the label map.
     """
-    source = _path(path)
-    if is_mesh_file(source):
+    if library_of(path):
+        source, scan = Path("The image"), scan_from(path, checked_spacing(spacing))
+    elif is_mesh_file(source := _path(path)):
         raise ReadError(f"{source} is a mesh, not a scan. In Python, `load_mesh` reads it.")
-    scan = read_scan(source, series, checked_spacing(spacing))
+    else:
+        scan = read_scan(source, Choice(series, checked_spacing(spacing), channel))
     if thickness is not None:
         scan = each_frame(scan, lambda frame: replace(frame, thickness=thickness))
     if colors is None:
@@ -80,11 +87,14 @@ def load(
     return each_frame(scan, lambda frame: with_color_table(frame, table))
 
 
-def load_mesh(path: PathLike) -> Mesh:
+def load_mesh(path: PathLike | Any) -> Mesh:
     """Read STL, PLY, OBJ, VTP, GLB or 3MF into patient space (LPS, mm). Equal points are merged.
 
     The parts of a GLB or 3MF become one mesh, which is no solid if they touch. See `load_meshes`.
+    A mesh of trimesh's or PyVista's is taken as it is.
     """
+    if library_of(path):
+        return mesh_from(path)
     return join(list(load_meshes(path).values()))
 
 
@@ -122,9 +132,10 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
     """Write `thing` in the format that the path's ending names. A failure leaves the old file.
 
     A `Mesh`: .stl, .ply, .obj, .vtp, .3mf, or .glb (metres, y up).
-    A dict of names to meshes: one .glb or .3mf; or for another ending, `<stem>-<name>.<ending>`
-    each. A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM
-    files. A `Frame` or other picture: .png, .jpg, .webp. An `Animation`: .gif, .webp.
+    A dict of names to meshes: one .glb or .3mf; or for another ending, `<stem>-<name>.<ending>`.
+    A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM files.
+    A mask or label map that was made from a DICOM scan: also .dcm, a segmentation object.
+    A `Frame` or other picture: .png, .jpg, .webp. An `Animation`: .gif, .webp.
 
     space: for meshes, "LPS" or "RAS". The file notes which.
     """
@@ -191,6 +202,10 @@ def _save_scan(scan: Volume | TimeSeries, path: Path) -> None:
         from .nrrd import write_nrrd
 
         write_nrrd(scan, path)
+    elif suffix == ".dcm":
+        from .dicom.segmentation_writing import write_segmentation
+
+        write_segmentation(scan, path)
     elif suffix:
         from .nifti import write_nifti
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..core.text import printable
 from ..core.validity import merge_equal_points
 from .arrays import FLIP_XY, reading
 from .atomic import atomic_file
+from .objects import as_trimesh
 from .stl import read_binary_stl, write_stl
 from .suffixes import WITH_PARTS
 from .three_mf import read_3mf, write_3mf
@@ -42,10 +42,10 @@ def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
     from trimesh.exchange import obj, ply
 
     if suffix == ".ply":
-        content = ply.export_ply(_as_trimesh(mesh), vertex_normal=True, include_attributes=False)
+        content = ply.export_ply(as_trimesh(mesh), vertex_normal=True, include_attributes=False)
         content = re.sub(rb"comment .*", f"comment {note}".encode(), content, count=1)
     else:
-        text = obj.export_obj(_as_trimesh(mesh), True, False, False, header=note)
+        text = obj.export_obj(as_trimesh(mesh), True, False, False, header=note)
         content = (text if len(mesh.faces) else f"# {note}\n").encode()
     with atomic_file(path) as file:
         file.write(content)
@@ -72,7 +72,7 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
         meshes.items(), one_each(None, [mesh.color for mesh in meshes.values()]), strict=True
     ):
         if len(mesh.faces):
-            part = _as_trimesh(mesh.moved(_GLTF_FROM_LPS))
+            part = as_trimesh(mesh.moved(_GLTF_FROM_LPS))
             linear = [channel**_GAMMA for channel in color]
             material = trimesh.visual.material.PBRMaterial(
                 name, baseColorFactor=[*linear, 1.0], metallicFactor=0.0, roughnessFactor=0.6
@@ -81,12 +81,6 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
             scene.add_geometry(part, node_name=name, geom_name=name)
     with atomic_file(path) as file:
         file.write(trimesh.exchange.gltf.export_glb(scene, include_normals=True))
-
-
-def _as_trimesh(mesh: Mesh) -> Any:
-    import trimesh
-
-    return trimesh.Trimesh(mesh.vertices, mesh.faces, vertex_normals=mesh.normals, process=False)
 
 
 def read_meshes(path: Path) -> dict[str, Mesh]:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import ReadError, choose
-from .arrays import Scan, Spacing, check_claim, reading, scan_of
+from ..core.limits import check_limit
+from .arrays import Scan, Spacing, check_claim, no_spacing, reading, scan_of
+from .voxel_files import data_files, voxels_as_text, voxels_in
 
 _SIZES = {"CHAR": 1, "SHORT": 2, "INT": 4, "LONG": 4, "LONG_LONG": 8}
 _TYPES = {
@@ -44,16 +46,22 @@ def read_metaimage(path: Path, spacing: Spacing | None) -> Scan:
                 f"{path} does not hold one value per voxel in 2 to 4 dimensions. "
                 "Save the component that you want by itself."
             )
-        name = header["ElementDataFile"]
-        if name.upper().startswith("LIST") or "%" in name or header.get("BinaryData") == "False":
-            raise ReadError(f"{path} has its voxels as text or in many files. Save it as one .mha.")
-        local = name.upper() == "LOCAL"
-        voxel_file = path if local else path.parent / name
-        data = _voxels(voxel_file, file.tell() if local else 0, header, shape)
+        files, start = [path], file.tell()
+        if (entry := header["ElementDataFile"]).upper() != "LOCAL":
+            files, start = data_files(path, entry, map(os.fsdecode, file), shape[-1]), 0
+        count = math.prod(shape)
+        check_limit("voxels", count, str(path))
+        parts = [_voxels(each, start, header, count // len(files)) for each in files]
         sizes = header.numbers(len(shape), "ElementSpacing", "ElementSize")
-        matrix = None if sizes is None else _world_from_index(header, sizes)
-        times = np.arange(shape[3]) * sizes[3] if len(shape) == 4 and sizes is not None else None
-        return scan_of(path, data, matrix, spacing, times, sources=(path, voxel_file))
+        if sizes is None and spacing is None:
+            raise no_spacing(path, "does not say how large its voxels are")
+        sizes = np.ones(len(shape)) if sizes is None else sizes
+        times = np.arange(shape[3]) * sizes[3] if len(shape) == 4 else None
+        data, matrix = np.concatenate(parts).reshape(shape[::-1]), _world_from_index(header, sizes)
+        modality = {"MET_MOD_CT": "CT", "MET_MOD_MR": "MR"}.get(header.get("Modality", ""), "")
+        return scan_of(
+            path, data, matrix, spacing, times, modality=modality, sources=(path, *files)
+        )
 
 
 def _read_header(file: BinaryIO) -> _Header:
@@ -65,26 +73,26 @@ def _read_header(file: BinaryIO) -> _Header:
     return header
 
 
-def _voxels(path: Path, start: int, header: _Header, shape: list[int]) -> Array:
+def _voxels(path: Path, start: int, header: _Header, count: int) -> Array:
     order = ">" if header.flag("BinaryDataByteOrderMSB", "ElementByteOrderMSB") else "<"
     dtype = np.dtype(order + choose(_TYPES, header["ElementType"], "element type"))
     compressed = header.flag("CompressedData")
-    check_claim(path, shape, dtype.itemsize, compressed=compressed)
-    size, skip = math.prod(shape) * dtype.itemsize, int(header.get("HeaderSize", 0))
+    if "BinaryData" in header and not header.flag("BinaryData"):
+        return voxels_as_text(path.read_bytes()[start:], dtype, count)
+    check_claim(path, [count], dtype.itemsize, compressed=compressed)
+    size, skip = count * dtype.itemsize, int(header.get("HeaderSize", 0))
     with path.open("rb") as file:
         file.seek(path.stat().st_size - size if skip == -1 else skip or start)
         content = file.read()
     if compressed:
         content = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(content, size + 1)
-    if len(content) < size or content[size:].strip():
-        raise ValueError(f"DimSize and ElementType call for {size:,} bytes, not {len(content):,}")
-    return np.frombuffer(content, dtype, math.prod(shape)).reshape(shape[::-1]).copy()
+    return voxels_in(content, dtype, count, path)
 
 
 def _world_from_index(header: _Header, sizes: Array) -> Array:
     count, spatial = len(sizes), min(len(sizes), 3)
     directions = header.numbers(count**2, "TransformMatrix", "Orientation", "Rotation")
-    origin = header.numbers(count, "Offset", "Origin", "Position")
+    origin = header.numbers(count, "ImagePosition", "Origin", "Offset", "Position")
     directions = np.eye(count) if directions is None else directions.reshape(count, count)
     matrix = np.eye(4)
     matrix[:spatial, :spatial] = (directions.T * sizes)[:spatial, :spatial]

@@ -1,12 +1,10 @@
-"""NIfTI-1 and NIfTI-2, through nibabel. The file's RAS becomes LPS."""
+"""NIfTI-1, NIfTI-2, Analyze and FreeSurfer's MGH, through nibabel. Their RAS becomes LPS."""
 
 import gzip
 import re
-from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import nibabel
 import numpy as np
@@ -14,7 +12,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.content import looks_like_labels
 from ..core.errors import ReadError, log, warn
-from ..core.text import printable
+from ..core.header import Header
 from .arrays import (
     FLIP_XY,
     Scan,
@@ -28,10 +26,15 @@ from .arrays import (
     warn_of_no_orientation,
 )
 from .atomic import atomic_file
+from .caret import label_table, read_label_table
 
-_MM_PER_UNIT = {"meter": 1000.0, "micron": 0.001}
-_SECONDS_PER_UNIT = {"msec": 1e-3, "usec": 1e-6}
-_CARET_EXTENSION = 30  # The label table that Workbench and TotalSegmentator write.
+# By the codes in `xyzt_units`.
+_SPACE_BITS, _MM_PER_UNIT = 0x07, {1: 1000.0, 3: 0.001}
+_TIME_BITS, _SECONDS_PER_UNIT = 0x38, {16: 1e-3, 24: 1e-6}
+_FORM_FIELDS = (
+    *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
+    *("sform_code", "srow_x", "srow_y", "srow_z"),
+)
 _LABEL_INTENT = 1002
 _PADDING_NOTE = re.compile(r"padding=(\S+):(\S+)")
 _THICKNESS_NOTE = re.compile(r"thickness=([0-9]*\.?[0-9]*[1-9][0-9]*(?:e[+-]?[0-9]{1,2})?)(?: |$)")
@@ -42,29 +45,86 @@ def read_nifti(path: Path, spacing: Spacing | None) -> Scan:
     """Read a single file, or the `.hdr` of a pair. The sform is preferred to the qform."""
     with reading(path, "NIfTI"):
         with _open(path) as file:
-            two = 540 in (int.from_bytes(start := file.read(4), "little"), int.from_bytes(start))
+            header_type = _header_type(file.read(4))
             file.seek(0)
-            header_type: Any = nibabel.Nifti2Header if two else nibabel.Nifti1Header
             header = header_type.from_fileobj(file, check=False)
-        paired = not header["magic"].item().startswith(b"n+")
-        voxel_file = _other_half(path) if paired else path
-        note = header["descrip"].item().decode(errors="replace")
-        padding, modality = _PADDING_NOTE.search(note), _MODALITY_NOTE.search(note)
-        thickness = _THICKNESS_NOTE.search(note)
-        data = _voxels(voxel_file, header, paired)
-        step = float(header["pixdim"][4]) if header["pixdim"][4] > 0 else 1.0
-        seconds = _SECONDS_PER_UNIT.get(header.get_xyzt_units()[1], 1.0)
-        return scan_of(
-            path,
-            data,
-            _world_from_index(path, header, spacing),
-            spacing,
-            (float(header["toffset"]) + step * np.arange(len(data))) * seconds,
-            label_names=_label_names(header),
-            modality=modality[1] if modality else "",
-            thickness=float(thickness[1]) if thickness else None,
-            padding=(float(padding[1]), float(padding[2])) if padding else None,
-            sources=(path, voxel_file),
+        magic = header["magic"].item()
+        voxel_file = path if magic.startswith(b"n+") else _other_half(path)
+        if magic[:2] not in (b"n+", b"ni"):
+            return _read_analyze(path, voxel_file, spacing)
+        data = _voxels(voxel_file, header, paired=voxel_file != path)
+        return _scan(path, data, header, spacing, sources=(path, voxel_file))
+
+
+def _header_type(start: bytes) -> Any:
+    is_version_2 = 540 in (int.from_bytes(start[:4], "little"), int.from_bytes(start[:4]))
+    return nibabel.Nifti2Header if is_version_2 else nibabel.Nifti1Header
+
+
+def _scan(
+    path: Path | str, data: Array, header: Any, spacing: Spacing | None, **about: Any
+) -> Scan:
+    note = header["descrip"].item().decode(errors="replace")
+    padding, modality = _PADDING_NOTE.search(note), _MODALITY_NOTE.search(note)
+    thickness = _THICKNESS_NOTE.search(note)
+    step = float(header["pixdim"][4]) if header["pixdim"][4] > 0 else 1.0
+    seconds = _SECONDS_PER_UNIT.get(int(header["xyzt_units"]) & _TIME_BITS, 1.0)
+    world_from_index = _world_from_index(path, header, spacing)
+    return scan_of(
+        path,
+        data,
+        world_from_index,
+        spacing,
+        (float(header["toffset"]) + step * np.arange(len(data))) * seconds,
+        modality=modality[1] if modality else "",
+        thickness=float(thickness[1]) if thickness else None,
+        padding=(float(padding[1]), float(padding[2])) if padding else None,
+        _header=Header(nifti=b"" if spacing else header.binaryblock),
+        **read_label_table(header),
+        **about,
+    )
+
+
+def _read_analyze(path: Path, voxel_file: Path, spacing: Spacing | None) -> Scan:
+    """With SPM's origin and scale factor, and its .mat file if there is one."""
+    names = {"header": path, "image": voxel_file, "mat": path.with_suffix(".mat")}
+    kind: Any = nibabel.Spm2AnalyzeImage
+    image = kind.from_file_map(
+        kind.make_file_map({k: str(v) for k, v in names.items()}), mmap=False
+    )
+    check_claim(voxel_file, image.shape, 1, compressed=_is_gzip(voxel_file))
+    if not names["mat"].exists():
+        warn_of_no_orientation(path)
+    return from_nibabel(image, path, spacing, sources=(path, voxel_file))
+
+
+def read_mgh(path: Path, spacing: Spacing | None) -> Scan:
+    with reading(path, "FreeSurfer's MGH"), _open(path) as file:
+        image = nibabel.MGHImage.from_stream(file)
+        check_claim(path, image.shape, 1, compressed=_is_gzip(path))
+        return from_nibabel(image, path, spacing)
+
+
+def from_nibabel(image: Any, path: Path | str, spacing: Spacing | None, **about: Any) -> Scan:
+    _require_scalars(path, image.shape, image.get_data_dtype())
+    data = np.asarray(image.dataobj).reshape((*image.shape, 1, 1, 1)[:4], order="F").T
+    if isinstance(image.header, nibabel.Nifti1Header):
+        header: Any = image.header.copy()
+        is_coded = header["sform_code"] or header["qform_code"]
+        if image.affine is not None and not (
+            is_coded and np.allclose(header.get_best_affine(), image.affine)
+        ):
+            header.set_sform(image.affine)
+        return _scan(path, data, header, spacing, **about)
+    ras = image.header.get_best_affine() if image.affine is None else image.affine
+    return scan_of(path, data, (FLIP_XY @ ras)[:, (2, 1, 0, 3)], spacing, **about)
+
+
+def _require_scalars(path: Path | str, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+    if dtype.kind not in "iuf" or any(size > 1 for size in shape[4:]):
+        raise ReadError(
+            f"{path} holds colors, vectors or complex numbers (shape {shape}, type {dtype}), "
+            "not one value per voxel. Save the component that you want by itself."
         )
 
 
@@ -85,14 +145,10 @@ def _other_half(header: Path) -> Path:
     raise ReadError(f"{header} is a header only, and {stem}.img is not beside it.")
 
 
-def _voxels(path: Path, header: Any, paired: bool) -> Array:
+def _voxels(path: Path, header: Any, *, paired: bool) -> Array:
     """[time, slice, row, column], rescaled."""
     shape, dtype = header.get_data_shape(), header.get_data_dtype()
-    if dtype.kind not in "iuf" or any(size > 1 for size in shape[4:]):
-        raise ReadError(
-            f"{path} holds colors, vectors or complex numbers (shape {shape}, type {dtype}), "
-            "not one value per voxel. Save the component that you want by itself."
-        )
+    _require_scalars(path, shape, dtype)
     check_claim(path, shape, dtype.itemsize, compressed=_is_gzip(path))
     if not paired and header["vox_offset"] < header.single_vox_offset:
         header["vox_offset"] = header.single_vox_offset
@@ -131,54 +187,51 @@ def _scaled_labels(stored: Array, slope: float, intercept: float) -> Array | Non
     return data if labels[0] == 0 and looks_like_labels(data[0]) else None
 
 
-def _world_from_index(path: Path, header: Any, spacing: Spacing | None) -> Array | None:
-    sizes = header["pixdim"][1:4]
+def _world_from_index(path: Path | str, header: Any, spacing: Spacing | None) -> Array | None:
+    """It also mends `header`, as nibabel does on loading."""
+    sizes = header["pixdim"][1:4] = np.abs(header["pixdim"][1:4])
     if header["pixdim"][0] not in (-1, 1):
         header["pixdim"][0] = 1  # The standard reads 0 as 1.
+    if header["sform_code"] > 0 and not abs(np.linalg.det(header.get_sform())) > 0:
+        warn(f"The sform of {path} has no volume, and was ignored.")
+        header["sform_code"] = 0
     if header["sform_code"] > 0:
-        ras = header.get_sform()
         has_qform = header["qform_code"] > 0 and (sizes > 0).all()
-        if has_qform and np.linalg.det(ras) * header["pixdim"][0] < 0:
+        if has_qform and np.linalg.det(header.get_sform()) * header["pixdim"][0] < 0:
             warn(f"The sform and qform of {path} are mirror images. The sform was used.")
     elif not (sizes[: len(header.get_data_shape())] > 0).all() and spacing is None:
         return None
+    elif header["qform_code"] <= 0:
+        warn_of_no_orientation(path)
+    header["pixdim"][1:4] = np.where(sizes > 0, sizes, 1)
+    return (FLIP_XY @ _ras_from_voxel(header))[:, (2, 1, 0, 3)]
+
+
+def _ras_from_voxel(header: Any) -> Array:
+    if header["sform_code"] > 0 or header["qform_code"] > 0:
+        ras = header.get_sform() if header["sform_code"] > 0 else header.get_qform()
     else:
-        header["pixdim"][1:4] = np.where(sizes > 0, sizes, 1)
-        if header["qform_code"] > 0:
-            ras = header.get_qform()
-        else:
-            warn_of_no_orientation(path)
-            ras = np.diag((*header["pixdim"][1:4], 1.0))
-    ras[:3] *= _MM_PER_UNIT.get(header.get_xyzt_units()[0], 1.0)
-    return (FLIP_XY @ ras)[:, (2, 1, 0, 3)]
-
-
-def _label_names(header: Any) -> dict[int, str]:
-    for extension in header.extensions:
-        if b"<LabelTable" in extension.content:
-            try:
-                labels = ElementTree.fromstring(extension.content.rstrip(b"\0 ")).iter("Label")
-                names = {int(label.attrib["Key"]): printable(label.text) for label in labels}
-            except (ElementTree.ParseError, KeyError, ValueError):
-                warn("The table of label names in this NIfTI file is damaged, and was ignored.")
-                continue
-            return {label: name for label, name in names.items() if label != 0}
-    return {}
+        ras = np.diag((*header["pixdim"][1:4], 1.0))
+    ras[:3] *= _MM_PER_UNIT.get(int(header["xyzt_units"]) & _SPACE_BITS, 1.0)
+    return ras
 
 
 def write_nifti(scan: Scan, path: Path) -> None:
+    image, compress = nifti_image(scan, path), path.suffix.lower() == ".gz"
+    with (
+        atomic_file(path) as file,
+        gzip.GzipFile("", "wb", 1, file, mtime=0) if compress else nullcontext(file) as stream,
+    ):
+        image.to_stream(stream)
+
+
+def nifti_image(scan: Scan, path: Path | str) -> Any:
     """Gantry tilt goes into the sform. The qform cannot hold it, and is then marked as unset."""
     data, world_from_index, time_step = regular_array(scan, path)
     volume = first_frame(scan)
-    ras = FLIP_XY @ world_from_index[:, (2, 1, 0, 3)]
-    image_type: Any = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
-    image = image_type(data.T, None, dtype=data.dtype)
-    image.set_sform(ras, "scanner")
-    image.set_qform(ras, "scanner")
-    header = image.header
-    if not np.allclose(header.get_qform(), ras, atol=1e-4):
-        header["qform_code"] = 0
-    header.set_xyzt_units("mm", "sec")
+    kind: Any = nibabel.Nifti1Image if max(data.shape) < 2**15 else nibabel.Nifti2Image
+    header = kind(data.T, None, dtype=data.dtype).header
+    _set_forms(header, FLIP_XY @ world_from_index[:, (2, 1, 0, 3)], volume._header.nifti)
     if time_step is not None:
         header["pixdim"][4], header["toffset"] = time_step, getattr(scan, "times", [0])[0]
     notes = [f"modality={volume.modality}"] if volume.modality.isalnum() else []
@@ -187,22 +240,29 @@ def write_nifti(scan: Scan, path: Path) -> None:
     if volume.thickness and len(" ".join(notes)) < 60:  # The field holds 80 characters.
         notes.append(f"thickness={volume.thickness:.5g}")
     header["descrip"] = " ".join(notes).encode()
-    if volume.label_names:
+    if volume.label_names or volume.label_colors:
         header["intent_code"] = _LABEL_INTENT
-        table = _label_table(volume.label_names)
-        header.extensions.append(nibabel.nifti1.Nifti1Extension(_CARET_EXTENSION, table))
-    compress = path.suffix.lower() == ".gz"
-    with (
-        atomic_file(path) as file,
-        gzip.GzipFile("", "wb", 1, file, mtime=0) if compress else nullcontext(file) as stream,
-    ):
-        image.to_stream(stream)
+        header.extensions.append(label_table(volume))
+    return kind(data.T, header.get_best_affine(), header)
 
 
-def _label_table(names: Mapping[int, str]) -> bytes:
-    root = ElementTree.Element("CaretExtension")
-    volume = ElementTree.SubElement(root, "VolumeInformation", Index="0")
-    table = ElementTree.SubElement(volume, "LabelTable")
-    for label, name in names.items():
-        ElementTree.SubElement(table, "Label", Key=str(label)).text = printable(name)
-    return ElementTree.tostring(root, encoding="utf-8")
+def _set_forms(header: Any, ras: Array, inherited: bytes) -> None:
+    """On the input's grid, its own forms and codes. On another, forms that differ as its did."""
+    header.set_xyzt_units("mm", "sec")
+    given = _header_type(inherited)(inherited, check=False) if inherited else None
+    scanner, codes = ras, [1, 1]
+    if given is not None and (given["sform_code"] > 0 or given["qform_code"] > 0):
+        if np.allclose(_ras_from_voxel(given), ras, rtol=1e-6, atol=1e-6 * np.abs(ras[:3]).max()):
+            for name in _FORM_FIELDS:
+                header[name] = given[name]
+            header["pixdim"][:4] = given["pixdim"][:4]
+            header["xyzt_units"] = header["xyzt_units"] & _TIME_BITS | given["xyzt_units"] & _SPACE_BITS
+            return
+        if given["sform_code"] > 0:
+            codes = [int(given["sform_code"]), int(given["qform_code"])]
+        if min(given["sform_code"], given["qform_code"]) > 0:
+            scanner = given.get_qform() @ np.linalg.solve(given.get_sform(), ras)
+    header.set_sform(ras, 1)
+    header.set_qform(scanner, 1)
+    is_exact = np.allclose(header.get_qform(), scanner, atol=1e-4)
+    header["sform_code"], header["qform_code"] = codes[0], codes[1] * is_exact

@@ -1,8 +1,11 @@
-"""NRRD, attached or detached, through pynrrd; and 3D Slicer's segmentations, which are NRRD."""
+"""NRRD, attached or detached. pynrrd parses its fields, but takes fewer forms than Teem does."""
 
+import bz2
 import io
+import math
 import re
-from collections.abc import Iterator
+import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote, unquote, unquote_to_bytes
@@ -11,22 +14,24 @@ import nrrd
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import ReadError, choose
+from ..core.errors import ReadError, choose, warn
 from ..core.limits import check_limit
-from ..core.segments import merge_segments
 from ..core.text import printable
 from ..core.volume import TimeSeries
 from .arrays import (
     Scan,
     Spacing,
-    check_claim,
     first_frame,
+    millimetres_in,
     reading,
     regular_array,
     scan_of,
     warn_of_no_orientation,
 )
 from .atomic import atomic_file
+from .label_notes import labels_from_json, labels_to_json
+from .slicer_segments import merged_layers, segments_in, split_into_layers
+from .voxel_files import data_files, voxels_as_text, voxels_in
 
 # The signs that take each named space to LPS. The standard makes the scanner's space LPS too.
 _SIGNS = {
@@ -34,47 +39,116 @@ _SIGNS = {
     **dict.fromkeys(("right-anterior-superior", "ras"), (-1, -1, 1)),
     **dict.fromkeys(("left-anterior-superior", "las"), (1, -1, 1)),
 }
-_MM_PER_UNIT = {"": 1, "mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "µm": 1e-3, "nm": 1e-6}
-_MM_PER_UNIT |= {"millimeter": 1, "millimeters": 1, "micron": 1e-3, "microns": 1e-3}
+_C_INTEGERS = {"char": 1, "short": 2, "int": 4, "longlong": 8}
+_BYTE_ORDERS: dict[str, Any] = {"little": "<", "big": ">"}
+_UNZIPPERS: dict[str, Any] = {
+    **dict.fromkeys(("gz", "gzip"), partial(zlib.decompressobj, zlib.MAX_WBITS | 32)),
+    **dict.fromkeys(("bz2", "bzip2"), bz2.BZ2Decompressor),
+}
+_MOST_SKIPPED = 2**24
 _SERIES_KINDS = ("list", "time", "domain", "space", "none", "???")
 _NOT_ASCII = "".join(chr(code) for code in range(128) if chr(code) != "%")
 
 
 def read_nrrd(path: Path, spacing: Spacing | None) -> Scan:
     with reading(path, "NRRD"), path.open("rb") as file:
-        header: dict[str, Any] = dict(nrrd.read_header(_ascii_lines(file)))
-        detached = header.pop("data file", None) or header.pop("datafile", None)
-        voxel_file = path.parent / unquote(detached) if detached else path
-        if detached:
-            header["data file"] = str(voxel_file.resolve())
-        if header["encoding"] in ("bz2", "bzip2"):  # No file is too small for what it claims.
-            check_limit("voxels", np.prod(header["sizes"], dtype=float), str(path))
-        else:
-            check_claim(voxel_file, list(header["sizes"]), 1, compressed="gz" in header["encoding"])
+        header, notes = _read_header(file)
+        sizes = [int(size) for size in header["sizes"]]
+        if min(sizes) < 1:
+            raise ValueError(f"it gives its size as {sizes}, so it holds no voxels")
+        check_limit("voxels", count := math.prod(sizes), str(path))
         axes, extra = _axes(path, header)
-        data = nrrd.read_data(header, file, str(path)).transpose(*extra, *axes[::-1])
+        files, start = [path], file.tell()
+        if entry := unquote(header.get("data file", "")):
+            files, start = data_files(path, entry, map(bytes.decode, file), sizes[-1]), 0
+        parts = [_voxels(each, start, header, count // len(files)) for each in files]
+        data = np.concatenate(parts).reshape(sizes, order="F").transpose(*extra, *axes[::-1])
         data = data.reshape((-1, *(1,) * (3 - len(axes)), *data.shape[len(extra) :]))
 
-        about: dict[str, Any] = {"sources": (path, voxel_file)}
-        if "Segment0_Name" in header or "Segment0_ID" in header:
-            data, about["label_names"], about["overlaps"] = _merge_layers(data, header)
-        about["modality"] = printable(header.get("tomosurf_modality", ""))
+        about = labels_from_json(notes.get("tomosurf_labels", "{}"))
+        if segments := segments_in(notes):
+            data, about = merged_layers(data, segments)
+        if is_early_segmentation := bool(segments) and "space" not in header:
+            header["space"] = "ras"
+        world_from_index = _world_from_index(path, header, axes, spacing)
+        if is_early_segmentation and world_from_index is not None:
+            # Its origin is the scan's, and its voxels start where its extent does.
+            extent = notes.get("Segmentation_Extent", notes.get("Segment0_Extent", "0 " * 6))
+            world_from_index[:, 3] += world_from_index[:, 2::-1] @ np.array(
+                extent.split()[::2], int
+            )
+        about["sources"] = (path, *files)
+        about["modality"] = printable(notes.get("tomosurf_modality", ""))
         stated = np.nan_to_num(header.get("thicknesses", [0]))
-        about["thickness"] = float(header.get("tomosurf_thickness", max(stated))) or None
-        if "tomosurf_padding" in header:
-            about["padding"] = tuple(map(float, header["tomosurf_padding"].split()))
-        times = (
-            np.array(header["tomosurf_times"].split(), float)
-            if "tomosurf_times" in header
-            else None
+        about["thickness"] = float(notes.get("tomosurf_thickness", max(stated))) or None
+        if "tomosurf_padding" in notes:
+            about["padding"] = tuple(map(float, notes["tomosurf_padding"].split()))
+        times = np.array(notes.get("tomosurf_times", "").split(), float)
+        return scan_of(
+            path, data, world_from_index, spacing, times if times.size else None, **about
         )
-        return scan_of(path, data, _world_from_index(path, header, axes), spacing, times, **about)
 
 
-def _ascii_lines(file: BinaryIO) -> Iterator[bytes]:
-    """The header's lines, with other bytes percent-encoded: pynrrd would drop them from names."""
-    for line in iter(file.readline, b""):
-        yield quote(line.removeprefix(b"\xef\xbb\xbf"), safe=_NOT_ASCII).encode()
+def _read_header(file: BinaryIO) -> tuple[dict[str, Any], dict[str, str]]:
+    """The fields, with what is not ASCII percent-encoded; and the free pairs of key and value."""
+    lines, notes = [file.readline().removeprefix(b"\xef\xbb\xbf")], {}
+    while (line := file.readline()).strip():
+        if line.startswith(b"#"):
+            continue
+        if pair := re.fullmatch(r"((?:(?!: ).)*?):=(.*)", line.decode(errors="replace").strip()):
+            notes[pair[1]] = pair[2].strip()
+            continue
+        name, colon, value = quote(line, safe=_NOT_ASCII).partition(":")
+        name = re.sub(r"(data|line|byte|axis|space) ?", r"\1 ", name.strip().lower()).strip()
+        if name in ("space directions", "space origin", "measurement frame"):
+            value = re.sub(r"\([^)]*\)", lambda vector: f" {''.join(vector[0].split())} ", value)
+        lines.append(f"{name}{colon} {value.strip()}".encode())
+        if name == "data file" and value.split()[:1] == ["LIST"]:
+            break
+    return dict(nrrd.read_header(iter(lines))), notes
+
+
+def _dtype(header: dict[str, Any]) -> np.dtype[Any]:
+    name = header["type"].lower().replace(" ", "").removesuffix("_t")
+    if match := re.fullmatch(r"(u|unsigned|signed)?(char|short|int|longlong)(?:int)?", name):
+        name = f"{'u' if name[0] == 'u' else 'i'}{_C_INTEGERS[match[2]]}"
+    elif not re.fullmatch(r"u?int(8|16|32|64)", name):
+        name = choose({"float": "f4", "double": "f8"}, name, "type of voxel")
+    return np.dtype(name)
+
+
+def _voxels(path: Path, start: int, header: dict[str, Any], count: int) -> Array:
+    dtype, encoding, skip = _dtype(header), header["encoding"].lower(), header.get("byte skip", 0)
+    size = count * dtype.itemsize
+    with path.open("rb") as file:
+        file.seek(start)
+        for _ in range(min(header.get("line skip", 0), path.stat().st_size)):
+            file.readline()
+        content = file.read()
+    if encoding in _UNZIPPERS:
+        content = _unzipped(content, encoding, size + max(skip, 0) + (skip < 0) * _MOST_SKIPPED)
+    content = content[-size:] if skip == -1 else content[skip:]
+    if encoding in ("ascii", "text", "txt"):
+        return voxels_as_text(content, dtype, count)
+    if encoding == "hex":
+        content = bytes.fromhex("".join(content.decode().split()))
+    elif encoding not in ("raw", *_UNZIPPERS):
+        raise ValueError(f"its encoding {encoding!r} is unknown")
+    if dtype.itemsize > 1:
+        dtype = dtype.newbyteorder(choose(_BYTE_ORDERS, header["endian"].lower(), "byte order"))
+    return voxels_in(content, dtype, count, path)
+
+
+def _unzipped(content: bytes, encoding: str, size: int) -> bytes:
+    """Member after member, until there is enough; but little more than that."""
+    members = []
+    while content and size > 0:
+        member = _UNZIPPERS[encoding]()
+        members.append(member.decompress(content, size + 1))
+        size, content = size - len(members[-1]), member.unused_data
+        if not member.eof and size >= 0:
+            raise ValueError("it is truncated")
+    return b"".join(members)
 
 
 def _axes(path: Path, header: dict[str, Any]) -> tuple[list[int], list[int]]:
@@ -96,22 +170,35 @@ def _axes(path: Path, header: dict[str, Any]) -> tuple[list[int], list[int]]:
     return axes, extra
 
 
-def _world_from_index(path: Path, header: dict[str, Any], axes: list[int]) -> Array | None:
-    steps, origin = np.eye(3), np.zeros(3)
+def _world_from_index(
+    path: Path, header: dict[str, Any], axes: list[int], spacing: Spacing | None
+) -> Array | None:
+    steps, origin, count = np.eye(3), np.zeros(3), header["dimension"]
     if "space directions" in header:
         directions = np.asarray(header["space directions"], dtype=float)[axes, :3]
         steps[: len(axes), : directions.shape[1]] = directions
         given = np.asarray(header.get("space origin", origin), dtype=float)[:3]
-        origin[: len(given)] = given
+        origin[: len(given)] = np.nan_to_num(given)
         units = list(header.get("space units", []))
-        sizes = np.array([_millimetres(unit) for unit in [*units, "", "", ""][:3]])
-    elif "spacings" in header and np.isfinite(header["spacings"][axes]).all():
-        units = list(header.get("units", [""] * header["dimension"]))
-        for n, axis in enumerate(axes):
-            steps[n, n] = header["spacings"][axis] * _millimetres(units[axis])
-        sizes = np.ones(3)
     else:
-        return None
+        lows, highs, gaps = (
+            np.asarray(header.get(name, np.full(count, np.nan)))[axes]
+            for name in ("axis mins", "axis maxs", "spacings")
+        )
+        centers = header.get("centerings") or header.get("centers", "cell " * count).split()
+        is_cell = np.array(centers)[axes] != "node"
+        gaps = np.where(
+            np.isnan(gaps), (highs - lows) / (header["sizes"][axes] - 1 + is_cell), gaps
+        )
+        if not np.isfinite(gaps).all():
+            return None
+        steps[: len(axes)] *= gaps[:, None]
+        origin[: len(axes)] = np.nan_to_num(lows + gaps * is_cell / 2)
+        units = [header.get("units", [""] * count)[axis] for axis in axes]
+    units = [unquote(unit) or "mm" for unit in [*units, "", "", ""][:3]]
+    sizes = np.array([millimetres_in(unit) or 1.0 for unit in units])
+    if spacing is None and not all(map(millimetres_in, units)):
+        warn(f"{path} gives its sizes in {printable(units[0])!r}. They were taken for mm.")
     space = header.get("space", "").lower().removesuffix("-time")
     signs = _SIGNS.get(space) or _SIGNS.get(space.removesuffix("t"))
     if signs is None:
@@ -124,38 +211,8 @@ def _world_from_index(path: Path, header: dict[str, Any], axes: list[int]) -> Ar
     return matrix
 
 
-def _millimetres(unit: str) -> float:
-    return choose(_MM_PER_UNIT, unquote(unit).lower(), "unit of length")
-
-
-def _merge_layers(
-    layers: Array, header: dict[str, Any]
-) -> tuple[Array, dict[int, str], dict[int, tuple[int, ...]]]:
-    """One label map from Slicer's layers, its names, and the labels made for overlaps.
-
-    A segment keeps its own label value unless an earlier one, in another layer, has it.
-    """
-    numbers = sorted({int(m[1]) for key in header if (m := re.match(r"Segment(\d+)_", key))})
-    stored = [int(header.get(f"Segment{n}_LabelValue", 1)) for n in numbers]
-    names: dict[int, str] = {}
-    own_labels = []
-    for n, value in zip(numbers, stored, strict=True):
-        own_labels.append(max(*stored, *names) + 1 if value in names else value)
-        names[own_labels[-1]] = printable(unquote(header.get(f"Segment{n}_Name", f"segment {n}")))
-
-    def inside(n: int, value: int) -> Array:
-        layer = layers[int(header.get(f"Segment{n}_Layer", n if len(layers) > 1 else 0))]
-        # Before Slicer 4.11 a segment had a layer to itself, and no label value.
-        return layer == value if f"Segment{n}_LabelValue" in header else layer != 0
-
-    masks = map(inside, numbers, stored)
-    return merge_segments(
-        layers.shape[1:], names, ((n, ..., mask) for n, mask in zip(own_labels, masks, strict=True))
-    )
-
-
 def write_nrrd(scan: Scan, path: Path) -> None:
-    """Gzipped, in LPS. Label names are written as Slicer's segment fields."""
+    """Gzipped, in LPS. Labels with names or colors are written as a segmentation of Slicer's."""
     data, world_from_index, _ = regular_array(scan, path)
     volume = first_frame(scan)
     directions = world_from_index[:3, 2::-1].T
@@ -170,11 +227,14 @@ def write_nrrd(scan: Scan, path: Path) -> None:
         header["space directions"] = np.vstack((directions, np.full(3, np.nan)))
         header["kinds"].append("list")
         header["tomosurf_times"] = " ".join(map(str, scan.times))
-    else:
-        for n, (label, name) in enumerate(volume.label_names.items()):
-            fields = {"ID": f"Segment_{label}", "Layer": 0, "LabelValue": label}
-            fields["Name"] = quote(printable(name), safe=_NOT_ASCII)
-            header |= {f"Segment{n}_{key}": str(value) for key, value in fields.items()}
+        if notes := labels_to_json(volume):
+            header["tomosurf_labels"] = quote(notes, safe=_NOT_ASCII)
+    elif volume.label_names or volume.label_colors:
+        layers, fields = split_into_layers(volume, data)
+        header |= {key: quote(value, safe=_NOT_ASCII) for key, value in fields.items()}
+        if len(layers) > 1:
+            data, header["kinds"] = np.moveaxis(layers, 0, -1), ["list", *header["kinds"]]
+            header["space directions"] = np.vstack((np.full(3, np.nan), directions))
     if volume.modality.isalnum():
         header["tomosurf_modality"] = volume.modality
     if volume.thickness:

@@ -10,7 +10,7 @@ from ..core.errors import ReadError
 from ..core.text import natural_order
 from .arrays import reading
 
-Format = Literal["dicom", "nifti", "nrrd", "metaimage", "npy", "picture", "zip"]
+Format = Literal["dicom", "nifti", "nrrd", "metaimage", "mgh", "npy", "picture", "zip"]
 
 _SIGNATURES: dict[Format, tuple[bytes, ...]] = {
     "nrrd": (b"NRRD", b"\xef\xbb\xbfNRRD"),
@@ -18,6 +18,8 @@ _SIGNATURES: dict[Format, tuple[bytes, ...]] = {
     "picture": (b"\x89PNG", b"II*\0", b"MM\0*", b"II+\0", b"MM\0+", b"\xff\xd8\xff"),
     "zip": (b"PK\x03\x04",),
 }
+# Version 1, four sizes and a type of voxel, each big-endian in four bytes.
+_MGH = re.compile(b"\0\0\0\1(\0\0(?!\0\0)..){4}\0\0\0[\0\1\3\4\x0a]", re.DOTALL)
 _METAIMAGE = re.compile(rb"^(\xef\xbb\xbf)?[ \t]*(NDims|DimSize)\s*=", re.MULTILINE)
 
 
@@ -44,20 +46,21 @@ def sniff(path: Path) -> Format | None:
     for name, signatures in _SIGNATURES.items():
         if start.startswith(signatures):
             return name
-    if _is_nifti(start):
+    unzipped = _unzipped(start)
+    if {int.from_bytes(unzipped[:4], "little"), int.from_bytes(unzipped[:4])} & {348, 540}:
         return "nifti"
+    if _MGH.match(unzipped):
+        return "mgh"
     if _METAIMAGE.search(start):
         return "metaimage"
     return "dicom" if _starts_with_a_data_element(start) else None
 
 
-def _is_nifti(start: bytes) -> bool:
-    if start.startswith(b"\x1f\x8b"):
-        try:
-            start = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(start, 4)
-        except zlib.error:
-            return False
-    return bool({int.from_bytes(start[:4], "little"), int.from_bytes(start[:4])} & {348, 540})
+def _unzipped(start: bytes) -> bytes:
+    try:
+        return zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(start, 24)
+    except zlib.error:
+        return start
 
 
 def _starts_with_a_data_element(start: bytes) -> bool:

@@ -63,4 +63,6 @@ class _Grid:
 
     def volume(self, images: list[Array]) -> Volume:
         geometry = regridded(self._scan.geometry, (0, *self._first), (1, *self._steps), len(images))
-        return Volume(np.stack(images), geometry, sources=self._scan.sources)
+        return Volume(
+            np.stack(images), geometry, sources=self._scan.sources, _header=self._scan._header
+        )

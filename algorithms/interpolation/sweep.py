@@ -71,4 +71,4 @@ def pixel_margin(scan: Volume) -> int:
 def on_new_slices(scan: Volume, positions: Array, data: Array) -> Volume:
     """A volume of `data`, whose slices lie at `positions` along the stack of `scan`."""
     geometry = resliced(scan.geometry, slices_at(scan.geometry, positions))
-    return Volume(data, geometry, sources=scan.sources)
+    return Volume(data, geometry, sources=scan.sources, _header=scan._header)

@@ -188,7 +188,7 @@ def _brightness(values: Array, wanted: Array) -> tuple[float, float, float]:
         residuals = pair[1] - means[1] - gain * (pair[0] - means[0])
         scale = _OUTLIER * np.median(np.abs(residuals)) + _LEAST_SCALE * spreads[1]
         weights = 1 / (1 + (residuals / scale) ** 4)
-    return float(gain), float(means[1] - gain * means[0]), np.corrcoef(pair).item(1)
+    return float(gain), float(means[1] - gain * means[0]), float(np.ravel(np.corrcoef(pair))[1])
 
 
 def _descend(fixed: Blurred, moving: Blurred, stages: Sequence[int]) -> Array:

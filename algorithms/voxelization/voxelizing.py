@@ -15,22 +15,38 @@ from ...core.mesh import Mesh, checked
 from ...core.progress import track
 from ...core.segments import Segment, merge_segments
 from ...core.text import printable
-from ...core.volume import Box, Volume, require_volume
+from ...core.threads import parallel_map
+from ...core.volume import (
+    Box,
+    Volume,
+    first_slice_points,
+    labels_at,
+    on_one_grid,
+    require_volume,
+    with_labels_of,
+)
 from .scan_lines import box_around, filled
 
 Shape = Mesh | Sequence[ArrayLike]
 
 
-def voxelize(shape: Shape | Mapping[str, Shape], like: Volume, *, partial: bool = False) -> Volume:
+def voxelize(
+    shape: Shape | Mapping[str, Shape] | Volume, like: Volume, *, partial: bool = False
+) -> Volume:
     """A bool mask on the grid of a scan, true where a voxel's centre is inside.
 
     shape: a closed mesh; or a region's outlines, as from `load_contours`. A dict of either gives a
-        label map with their names and colors, numbered from 1, in which overlaps are kept.
+        label map with their names and colors, numbered from 1, in which overlaps are kept. A
+        mask or label map on another grid gives each voxel its nearest label.
     like: any scan, tilted or unevenly spaced too.
     partial: give the float32 fraction of each voxel that is inside, for one shape.
     """
     grid = require_volume(like)
     check_limit("voxels", grid.data.size, "The voxelization")
+    if isinstance(shape, Volume):
+        if partial or shape.kind == "gray":
+            raise InputError("Only a mask or label map can be put on another grid, and only whole.")
+        return with_labels_of(grid.with_data(nearest_labels(shape, grid)), shape)
     if not isinstance(shape, Mapping):
         data: Array = np.zeros(grid.shape, dtype=np.float32 if partial else np.bool_)
         box, inside = _inside("The shape", shape, grid, partial)
@@ -52,6 +68,17 @@ def voxelize(shape: Shape | Mapping[str, Shape], like: Volume, *, partial: bool 
         overlaps=overlaps,
         label_colors={n: color for n, color in enumerate(colors, start=1) if color},
     )
+
+
+def nearest_labels(labels: Volume, grid: Volume) -> Array:
+    """The value at each voxel of `grid`, and zero beyond `labels`."""
+    if on_one_grid(labels, grid):
+        return labels.data
+    offsets = first_slice_points(grid) - grid.geometry.origins[0]
+    images = parallel_map(lambda at: labels_at(labels, at + offsets), grid.geometry.origins)
+    if not any(image.any() for image in images):
+        warn("No label lies within the scan.")
+    return np.stack(images)
 
 
 def require_closed(name: str, mesh: Mesh) -> None:

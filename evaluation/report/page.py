@@ -35,6 +35,28 @@ def html_tables(tables: Mapping[str, Sequence[Sequence[str]]]) -> str:
     return template("tables.jinja").render(tables=tables)
 
 
+def summary_html(results: Results) -> str:
+    """Each experiment's standings, for a notebook."""
+    tables = {}
+    for (name, given), rows in grouped(
+        rankable(results.rows), lambda r: (r.experiment, r.input)
+    ).items():
+        metrics = _metrics_of(name, rows)
+        tables[f"{name}, from {wording.INPUTS[given]}"] = [
+            ["Method", *(METRICS[metric].title for metric in metrics)],
+            *(
+                [each.method, *(_figure(each.means[m], m, each.failures) for m in metrics)]
+                for each in standings(rows, metrics)
+            ),
+        ]
+    return html_tables(tables)
+
+
+def _metrics_of(experiment: str, rows: list[Row]) -> list[str]:
+    first, *others = wording.SECTIONS[experiment].metrics
+    return [first, *(metric for metric in others if any(metric in row.scores for row in rows))]
+
+
 def report_page(results: Results, figures: Sequence[Figure], files: Sequence[str]) -> str:
     """files: those beside the page that it links to."""
     by_experiment = grouped(rankable(results.rows), lambda row: row.experiment)
@@ -64,7 +86,7 @@ def _figure(value: float | None, metric: str, failures: int = 0) -> str:
 
 def _section(name: str, rows: list[Row], figures: list[Figure]) -> dict[str, Any]:
     text = wording.SECTIONS[name]
-    metrics = [m for m in text.metrics if m == text.metrics[0] or any(m in r.scores for r in rows)]
+    metrics = _metrics_of(name, rows)
     by_input = grouped(rows, lambda row: row.input)
     plot = None
     if len({row.setting for row in rows}) > 1:

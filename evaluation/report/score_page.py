@@ -29,7 +29,7 @@ def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any
     regions_of = lru_cache(1)(lambda case: cases[case]())
     with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # Said once already.
         maps = [
-            _error_map(f"{case} {label}".strip(), *regions_of(case)[label], figures=figures)
+            _error_map(f"{case} {label}".strip(), figures, *regions_of(case)[label])
             for case, label, figures in track(
                 found[:_MAPS_OF_A_COHORT] if scores.is_cohort else found, "Error maps"
             )
@@ -45,7 +45,7 @@ def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any
     )
 
 
-def _error_map(name: str, found: Region, truth: Region, figures: Figures) -> dict[str, Any]:
+def _error_map(name: str, figures: Figures, found: Region, truth: Region) -> dict[str, Any]:
     errors = signed_errors(mesh := mesh_of(found), mesh_of(truth))
     limit = float(f"{max(np.quantile(np.abs(errors), 0.99), 0.1):.2g}")
     views = [

@@ -13,9 +13,12 @@ from ...core.errors import ReadError
 from ...core.limits import check_limit
 from ...core.text import printable
 from ..arrays import reading
+from .packed import placed_spect, tiles_of
 from .tags import Tags, frame_tags
+from .times import Clocks, clocks_of
 
 PIXEL_TAGS = (0x7FE00010, 0x7FE00008, 0x7FE00009)
+SEGMENTATION = "segmentation object"
 
 
 class Series(NamedTuple):
@@ -40,7 +43,7 @@ class Image:
 
     thickness, pitch: in mm, as its tags give them; 0 if they do not.
     contrast: what sets it apart from other images of the same place and time, such as its echo.
-    clocks: each way of telling its time, best first, in seconds or as a count; None if absent.
+    tile: in a mosaic, the row and column at which it starts.
     aside: why it is no slice of a stack, or "" if it may be one.
     padding: the lowest and highest stored value that mark no measurement.
     """
@@ -55,13 +58,14 @@ class Image:
     thickness: float
     pitch: float
     contrast: tuple[tuple[str, Any], ...]
-    clocks: tuple[float | None, ...]
+    clocks: Clocks
     acquisition: int | None
     instance: int
     aside: str
     rescale: tuple[float, float] | None
     padding: tuple[int, int] | None
     storage: Storage
+    tile: tuple[int, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -115,10 +119,13 @@ def _images(path: Path, dataset: Dataset, tags: Tags) -> list[Image]:
         raise ValueError(f"it is too short for the {frames:,} frames that it promises")
     storage = _storage(path, dataset, tags, frames * rows * columns)
     enhanced = "PerFrameFunctionalGroupsSequence" in dataset
-    return [
+    images = [
         _image(path, n, frames, series, storage, frame_tags(dataset, n) if enhanced else tags)
         for n in range(frames)
     ]
+    if "MOSAIC" in tags.values("ImageType"):
+        return tiles_of(images[0], dataset)
+    return placed_spect(images, dataset) if series.modality == "NM" else images
 
 
 def _storage(path: Path, dataset: Dataset, tags: Tags, pixels: int) -> Storage:
@@ -179,7 +186,7 @@ def _image(
             ("type", " ".join(image_type[2:]) or None),
             ("part", tags.first("ComplexImageComponent")),
         ),
-        clocks=_clocks(tags),
+        clocks=clocks_of(tags, frame),
         acquisition=None if acquisition is None else int(acquisition),
         instance=int(tags.first("InstanceNumber", default=0)),
         aside=_why_aside(tags, image_type, series),
@@ -204,32 +211,11 @@ def _why_aside(tags: Tags, image_type: tuple[str, ...], series: Series) -> str:
         return "color picture"
     if "SCREEN SAVE" in image_type:
         return "screen capture"
-    if "MOSAIC" in image_type:
-        return "mosaic; convert it to NIfTI first"
+    if {"VFRAME", "GRID"} & set(image_type):
+        return "United Imaging's grid of slices; convert it with dcm2niix first"
     if series.modality == "SEG":
-        return "segmentation object; convert it to NRRD or NIfTI first"
+        return SEGMENTATION
     return ""
-
-
-def _clocks(tags: Tags) -> tuple[float | None, ...]:
-    trigger = tags.first("NominalCardiacTriggerDelayTime", "TriggerTime")
-    stamp = tags.first("FrameAcquisitionDateTime", default="")[8:]
-    return (
-        None if trigger is None else float(trigger) / 1000,
-        _seconds(stamp or tags.first("AcquisitionTime", default="")),
-        tags.first("TemporalPositionIndex", "TemporalPositionIdentifier"),
-        tags.first("NominalPercentageOfCardiacPhase"),
-        tags.first("AcquisitionNumber"),
-        _seconds(tags.first("ContentTime", default="")),
-    )
-
-
-def _seconds(time: str) -> float | None:
-    digits = time.replace(":", "").replace("+", "-").partition("-")[0]
-    try:
-        return 3600 * int(digits[:2]) + 60 * int(digits[2:4] or 0) + float(digits[4:] or 0)
-    except ValueError:
-        return None
 
 
 def _padding(tags: Tags, storage: Storage) -> tuple[int, int] | None:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -95,9 +96,14 @@ def _decode(path: Path, jobs: list[tuple[Image, Array]]) -> None:
             syntax = ImplicitVRLittleEndian if dataset.original_encoding[1] else ExplicitVRBigEndian
             dataset.file_meta.TransferSyntaxUID = syntax
         _check_complete(dataset)
-        frames = iter_pixels(dataset, indices=[image.frame for image, _ in jobs], raw=True)
-        for (image, pixels), frame in zip(jobs, frames, strict=True):
-            pixels[:] = frame if image.rescale else apply_modality_lut(frame, dataset)
+        jobs = sorted(jobs, key=lambda job: job[0].frame)
+        numbers = sorted({image.frame for image, _ in jobs})
+        frames = iter_pixels(dataset, indices=numbers, raw=True)
+        for frame, (_, tiles) in zip(frames, groupby(jobs, lambda job: job[0].frame), strict=True):
+            for image, pixels in tiles:
+                row, column = image.tile or (0, 0)
+                tile = frame[row : row + image.shape[0], column : column + image.shape[1]]
+                pixels[:] = tile if image.rescale else apply_modality_lut(tile, dataset)
 
 
 def _check_complete(dataset: pydicom.Dataset) -> None:

@@ -5,36 +5,50 @@ spacing and instance number are wrong too often to be trusted, and thickness mov
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, unit
-from ...core.errors import NoImagesError, ReadError, warn
+from ...core.errors import InputError, NoImagesError, ReadError, warn
 from ...core.geometry import Geometry, missing_slices
+from ...core.header import Header
 from ...core.limits import check_limit
 from ...core.progress import track
 from ...core.text import natural_order, some_of
 from ...core.volume import TimeSeries, Volume
 from ..arrays import Scan, Spacing, no_spacing, reading
-from .images import Damaged, Image, images_in
+from ..sniffing import sniff
+from .images import SEGMENTATION, Damaged, Image, images_in, read_header
+from .notes import header_of, labels_in
 from .pixels import stored_values, true_values
+from .segmentation import read_segmentation
 from .stacks import Stack, choose_stack, find_stacks
 from .tags import tolerant
-
-# The first clocks of an `Image` run in seconds. The others only count.
-_CLOCKS_IN_SECONDS = 2
+from .times import time_order
 
 # A thickness of more gaps than this is a whole slab's or a mistake.
 _MOST_GAPS_THICK = 5
+_SIBLINGS_TRIED = 20
 
 
 def read_dicom(
-    origin: Path, paths: Sequence[Path], series: int | str | None, spacing: Spacing | None
+    origin: Path,
+    paths: Sequence[Path],
+    series: int | str | None,
+    spacing: Spacing | None,
+    channel: int | None,
 ) -> Scan:
     """Read one stack from the DICOM files `paths`, which were found at `origin`."""
     with tolerant():
         stack = _find_stack(origin, paths, series)
+        if stack.images[0].aside == SEGMENTATION:
+            return read_segmentation(list(dict.fromkeys(i.path for i in stack.images)), channel)
+        if channel is not None:
+            raise InputError(f"{origin} has no channels. Choose a series with `--series`.")
         rows, columns = stack.images[0].shape
         check_limit("voxels", len(stack.images) * rows * columns, str(origin))
         places, copies = _without_copies(stack)
@@ -42,6 +56,9 @@ def read_dicom(
         with reading(origin, "DICOM"):
             geometry = _geometry(origin, stack, frames[0], spacing)
         values, padding = true_values([image for frame in frames for image in frame])
+        header, labels = _header_and_labels(frames[0], is_placed=stack.is_placed and not spacing)
+        if origin.is_file() and len(stack.images) == 1:
+            _warn_of_siblings(stack.images[0])
 
     if left_out := stack.strays + [(image, "a copy") for image in copies]:
         names = dict.fromkeys(f"{image.path.name} ({why})" for image, why in left_out)
@@ -55,10 +72,35 @@ def read_dicom(
             thickness=_thickness(frames[0], geometry) if spacing is None else None,
             padding=padding,
             sources=tuple(paths),
+            _header=header,
+            **labels,
         )
         for data in values.reshape(len(frames), -1, rows, columns)
     )
     return volumes[0] if len(volumes) == 1 else TimeSeries(volumes, times)
+
+
+def _header_and_labels(images: list[Image], *, is_placed: bool) -> tuple[Header, dict[str, Any]]:
+    with reading(images[0].path, "DICOM"):
+        dataset = read_header(images[0].path)
+        header = header_of(dataset, tuple(dict.fromkeys(image.path for image in images)))
+        return header if is_placed else Header(), labels_in(dataset)
+
+
+def _warn_of_siblings(image: Image) -> None:
+    """Looks at a few of the files beside it, which is enough to find one of its series."""
+    with suppress(OSError, ReadError):
+        beside = (
+            p for p in image.path.parent.iterdir() if p.is_file() and p.name != image.path.name
+        )
+        for path in islice(beside, _SIBLINGS_TRIED):
+            others = images_in(path) if sniff(path) == "dicom" else []
+            if isinstance(others, list) and any(each.series == image.series for each in others):
+                warn(
+                    f"{image.path.name} is one slice, and more of its series lie beside it. For "
+                    f"the whole scan, give the folder {image.path.parent}."
+                )
+                return
 
 
 def _find_stack(origin: Path, paths: Sequence[Path], series: int | str | None) -> Stack:
@@ -85,11 +127,16 @@ def _without_copies(stack: Stack) -> tuple[list[list[Image]], list[Image]]:
     for place in places:
         originals: dict[object, list[Image]] = {}
         for image in sorted(place, key=lambda image: len(image.path.name)):
-            twins = originals.setdefault((image.clocks, image.rescale), [])
+            twins = originals.setdefault((image.clocks[:-1], image.rescale), [])
             if any(np.array_equal(*stored_values([twin, image])) for twin in twins):
                 copies.append(image)
             else:
                 twins.append(image)
+    # Repeats that only their numbers tell apart may be alike in places, as where they are blank.
+    is_even = len({len(place) for place in places}) == 1
+    is_numbered = len({image.clocks.instance for image in stack.images}) == len(stack.images)
+    if is_even and is_numbered and any(len(p) > 1 and not set(p) & set(copies) for p in places):
+        return places, []
     return [[image for image in place if image not in copies] for place in places], copies
 
 
@@ -115,17 +162,13 @@ def _in_time_order(origin: Path, places: list[list[Image]]) -> tuple[list[list[I
             f"{len(emptiest)} at another ({emptiest[0].path.name}). Remove the extra files, or "
             "supply the missing ones."
         )
-    for clock in range(len(fullest[0].clocks)):
-        readings = np.array([[image.clocks[clock] for image in place] for place in places], float)
-        ordered = np.sort(readings, axis=1)
-        if (np.diff(ordered, axis=1) > 0).all():
-            orders = np.argsort(readings, axis=1)
-            frames = [[place[n] for place, n in zip(places, row, strict=True)] for row in orders.T]
-            times = (ordered - (ordered[:, :1] if clock else 0)).mean(axis=0)
-            return frames, times if clock < _CLOCKS_IN_SECONDS else np.arange(len(frames))
+    if found := time_order([[image.clocks for image in place] for place in places]):
+        return [
+            [place[n] for place, n in zip(places, row, strict=True)] for row in found[0].T
+        ], found[1]
     raise ReadError(
         f"In {origin}, different images lie at the same position ({together}), and no time, echo "
-        "or acquisition number tells them apart. Put each stack in a folder of its own."
+        "or instance number tells them apart. Put each stack in a folder of its own."
     )
 
 

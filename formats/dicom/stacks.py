@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Array, unit
 from ...core.errors import ReadError, SeveralSeriesError, log
 from ...core.text import natural_order, text_table
-from .images import Image, Series
+from .images import SEGMENTATION, Image, Series
 
 _SAME_PLACE_MM = 0.01
 _SAME_DIRECTION = 1e-3
@@ -191,7 +191,7 @@ def choose_stack(origin: Path, stacks: list[Stack], series: int | str | None) ->
         raise SeveralSeriesError(message, rows) if found else ReadError(message)
     (stack,) = found
     if aside := stack.images[0].aside:
-        if series is None or aside != "localizer":
+        if aside != SEGMENTATION and (series is None or aside != "localizer"):
             raise ReadError(f"{origin} holds no stack of slices to read ({aside}):\n\n{table}")
     elif series is None and len(stacks) > 1:
         log.info("Chose series %s, the only stack of slices among %d.", stack.name, len(stacks))

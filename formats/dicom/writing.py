@@ -16,9 +16,25 @@ from ...core.progress import track
 from ...core.volume import TimeSeries, Volume
 from ..arrays import Scan
 from ..atomic import check_destination, staged
+from ..label_notes import labels_to_json
+from .notes import add_labels
 
 _OUR_FILES = re.compile(r"tomosurf-\d+\.dcm")
 _CLASSES = {"CT": uid.CTImageStorage, "MR": uid.MRImageStorage}
+
+#: Attributes of the patient and the study that must be there, though they may be empty.
+REQUIRED = (
+    *("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "StudyDate", "StudyTime"),
+    *("ReferringPhysicianName", "StudyID", "AccessionNumber"),
+)
+_ALSO_REQUIRED = "Manufacturer", "PositionReferenceIndicator", "Laterality"
+_REQUIRED_BY_MODALITY: dict[str, dict[str, str | None]] = {
+    "CT": dict.fromkeys(("PatientPosition", "KVP", "AcquisitionNumber")),
+    "MR": {"ScanningSequence": "RM", "SequenceVariant": "NONE"}
+    | dict.fromkeys(("PatientPosition", "ScanOptions", "MRAcquisitionType", "RepetitionTime"))
+    | dict.fromkeys(("EchoTime", "EchoTrainLength")),
+    "": {"ConversionType": "WSD", "RescaleType": "US", "PatientOrientation": None},
+}
 
 
 def write_dicom(scan: Scan, folder: Path) -> None:
@@ -30,7 +46,7 @@ def write_dicom(scan: Scan, folder: Path) -> None:
     check_destination(folder, {path.parent for path in frames[0].sources}, folder=True)
     if folder.exists() and not all(_OUR_FILES.fullmatch(path.name) for path in folder.iterdir()):
         raise WriteError(f"{folder} is not empty. Give a new folder for the DICOM series.")
-    dataset = _series(frames, folder)
+    dataset = _series(frames, np.asarray(getattr(scan, "times", [])).tolist(), folder)
     slope, intercept = float(dataset.RescaleSlope), float(dataset.RescaleIntercept)
     with staged(folder) as (partial, target), staged(folder) as (previous, _):
         partial.mkdir()
@@ -57,24 +73,42 @@ def write_dicom(scan: Scan, folder: Path) -> None:
             raise
 
 
-def _series(frames: tuple[Volume, ...], folder: Path) -> Dataset:
-    """The attributes that all slices share. The UIDs follow from the content."""
+def _series(frames: tuple[Volume, ...], times: list[float], folder: Path) -> Dataset:
+    """The attributes that all slices share. UIDs not the scan's follow from the content."""
     volume, geometry = frames[0], frames[0].geometry
     along_row, down_column = unit(geometry.column_step), unit(geometry.row_step)
     if abs(along_row @ down_column) > 1e-4:
         raise WriteError(f"{folder}: DICOM cannot hold sheared pixels. Save as NIfTI or NRRD.")
     slope, intercept = _rescale(frames, folder)
-    digest = hashlib.sha256(geometry.origins.tobytes())
-    for frame in frames:
-        digest.update(frame.data.tobytes())
+    digest = hashlib.sha256(
+        repr((volume.shape, volume.modality, volume.thickness, volume.padding, times)).encode()
+    )
+    digest.update(f"{labels_to_json(volume)} {volume._header.frame_of_reference}".encode())
+    for array in (
+        geometry.origins,
+        geometry.row_step,
+        geometry.column_step,
+        *(f.data for f in frames),
+    ):
+        digest.update(array.dtype.str.encode() + array.tobytes())
 
     dataset = Dataset()
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
     dataset.SOPClassUID = _CLASSES.get(volume.modality, uid.SecondaryCaptureImageStorage)
-    for keyword in "StudyInstanceUID", "SeriesInstanceUID", "FrameOfReferenceUID":
-        setattr(dataset, keyword, uid.generate_uid(entropy_srcs=[keyword, digest.hexdigest()]))
-    dataset.PatientName = dataset.PatientID = ""
+    for keyword, inherited in (
+        ("StudyInstanceUID", volume._header.study),
+        ("SeriesInstanceUID", ""),
+        ("FrameOfReferenceUID", volume._header.frame_of_reference),
+    ):
+        new = uid.generate_uid(entropy_srcs=[keyword, digest.hexdigest()])
+        setattr(dataset, keyword, inherited or new)
+    own = _REQUIRED_BY_MODALITY.get(volume.modality, _REQUIRED_BY_MODALITY[""])
+    for keyword in (*REQUIRED, *_ALSO_REQUIRED, *own):
+        setattr(dataset, keyword, own.get(keyword))
+    if times and volume.modality == "MR":
+        dataset.ScanOptions = "CG"  # Only a gated scan may have a trigger time.
+    add_labels(dataset, volume)
     dataset.Modality = volume.modality or "OT"
     dataset.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
     dataset.SeriesNumber, dataset.SeriesDescription = 1, "Written by Tomosurf"

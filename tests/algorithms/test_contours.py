@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 import tomosurf as ts
@@ -42,6 +43,7 @@ def test_the_same_solid_whatever_the_order_first_point_or_direction(name, seed):
     polygons, topology, (least, most) = CASES[name]
     expected, rng = ts.stitch(polygons), np.random.default_rng(seed)
     assert_solid(expected)
+    assert expected.crossing_faces == 0
     assert (expected.validity.components, expected.validity.genus) == topology
     assert least < expected.volume < most
     turned = [np.roll(p, rng.integers(99), axis=0)[:: rng.choice((1, -1))] for p in polygons]
@@ -67,13 +69,13 @@ def test_a_keyhole_is_a_hole():
 
 
 @given(st.integers(0, 999))
-def test_even_tangled_polygons_give_a_closed_mesh(seed):
+def test_even_tangled_polygons_give_a_solid_that_does_not_cross_itself(seed):
     rng = np.random.default_rng(seed)
     scribbles = [
         np.column_stack((rng.normal(0, 9, (9, 2)), np.full(9, z))) for z in (0, 0, 2, 5, 5)
     ]
-    found = ts.stitch(scribbles).validity
-    assert (found.open_edges, found.nonmanifold_edges, found.degenerate_faces) == (0, 0, 0)
+    assert_solid(mesh := ts.stitch(scribbles))
+    assert mesh.crossing_faces == 0
 
 
 def test_gaps_are_stitched_across_unless_told_otherwise():
@@ -147,3 +149,47 @@ def test_fast_triangulation_is_nearly_the_global_optimum():
 def test_flooding_fills_a_cavity():
     mask = ts.phantoms.Scanner(1, 1).mask(ts.phantoms.shell(12, 4))
     assert ts.surface(mask, method="contours", flood=True).validity.components == 1
+
+
+def test_outlines_that_overlap_in_a_plane_are_united():
+    mesh = ts.stitch([arc(10, z, x) for z in (0, 3, 6) for x in (-6, 6)])
+    lens = 200 * np.arccos(0.6) - 96
+    assert mesh.volume == pytest.approx(9 * (200 * np.pi - lens), rel=0.005)
+
+
+@pytest.mark.parametrize(("slant", "pieces"), [(1.5, 1), (5, 4)])
+def test_a_slanted_vessel_stays_whole_but_distant_discs_stay_apart(slant, pieces):
+    assert ts.stitch([arc(2, z, slant * z) for z in (0, 3, 6, 9)]).validity.pieces == pieces
+
+
+def test_no_false_sheet_spans_a_bay():
+    def hook(z, start, stop):
+        return np.vstack((arc(30, z, 0, start, stop), arc(27, z, 0, stop, start)))
+
+    mesh = ts.stitch([hook(0, 0, 200), hook(2, 170, 350)])
+    assert np.hypot(*mesh.vertices[mesh.faces].mean(axis=1)[:, :2].T).min() > 26
+
+
+@given(st.integers(0, 999), st.booleans(), st.sampled_from(["contours", "fast-triangulation"]))
+def test_any_scan_gives_a_solid_that_does_not_cross_itself(seed, as_mask, method):
+    values = gaussian_filter(np.random.default_rng(seed).normal(size=(5, 30, 30)), (0.4, 1.5, 1.5))
+    scan = ts.Volume.from_array(values > 0.05 if as_mask else values, (2, 1, 0.8), (200, -300, 90))
+    assert_solid(mesh := ts.surface(scan, 0.05, method))
+    assert mesh.crossing_faces == 0
+
+
+@pytest.mark.parametrize(
+    ("file", "choice"), [("ct-skull/ct.nii.gz", 300), ("ct-abdomen/labels.nii.gz", [77, 78])]
+)
+def test_real_bone_has_the_area_and_place_of_marching_cubes(file, choice, data):
+    scan = ts.load(data / file)
+    bone = ts.segment(scan, **{"level" if scan.kind == "gray" else "label": choice})
+    mesh, cubes = (ts.surface(bone, method=method) for method in ("contours", "marching-cubes"))
+    assert_solid(mesh)
+    assert (mesh.crossing_faces, mesh.area / cubes.area) == (0, pytest.approx(1, abs=0.1))
+    assert ts.score(mesh, cubes, tolerance=scan.spacing[0]).summary()["all"]["nsd"]["mean"] > 0.99
+
+
+def test_a_volume_is_no_slice():
+    with pytest.raises(ts.InputError, match="one slice"):
+        ts.contours.trace(ts.Volume.from_array(np.ones((3, 3, 3))))

@@ -8,6 +8,7 @@ import nrrd
 import numpy as np
 import pytest
 from PIL import Image
+from scipy.spatial import KDTree
 
 import tomosurf as ts
 from support.dicom import CENTRE, assert_is_the_egg, egg
@@ -70,7 +71,8 @@ def test_nifti_with_thick_slices_along_its_first_axis_gives_the_same_mesh(tmp_pa
     turned = ts.surface(
         ts.load(nifti(tmp_path / "b.nii", data.T, (RAS @ matrix)[:, (2, 1, 0, 3)])), 500
     )
-    assert np.allclose(usual.vertices, turned.vertices, atol=1e-3)
+    assert len(usual.vertices) == len(turned.vertices)
+    assert KDTree(usual.vertices).query(turned.vertices)[0].max() < 1e-3
 
 
 def test_labels_stored_as_floats_are_labels(tmp_path):

@@ -45,9 +45,25 @@ def band(first: Array, second: Array, matching_ratio: float) -> Array:
     anchors = np.array([(0, 0), (n, m)])
     if n * m > _FEW_PAIRS:
         anchors = np.vstack((_anchors(p[:-1], q[:-1], matching_ratio), (n, m)))
+    return _filled(p, q, anchors, start_p, start_q)
+
+
+def band_through(first: Array, second: Array, rungs: Array) -> Array:
+    """rungs: (k, 2) point numbers that lead once round both contours, and only advance."""
+    sizes, (start_p, start_q) = np.array((len(first), len(second))), rungs[0]
+    p, q = np.empty((sizes[0] + 1, 4)), np.empty((sizes[1] + 1, 4))
+    _with_headings(first, start_p, 0.0, 0.0, p)
+    _with_headings(second, start_q, 0.0, 0.0, q)
+    anchors = (rungs - rungs[0]) % sizes
+    return _filled(p, q, np.vstack(((0, 0), anchors[anchors.all(axis=1)], sizes)), start_p, start_q)
+
+
+def _filled(p: Array, q: Array, anchors: Array, start_p: int, start_q: int) -> Array:
     largest = (np.diff(anchors, axis=0) + 1).prod(axis=1).max()
-    faces = np.empty((n + m, 3), dtype=np.int32)
-    _fill_band(p, q, anchors, start_p, start_q, np.empty(m + 1), np.empty(largest, np.bool_), faces)
+    faces = np.empty((len(p) + len(q) - 2, 3), dtype=np.int32)
+    _fill_band(
+        p, q, anchors, start_p, start_q, np.empty(len(q)), np.empty(largest, np.bool_), faces
+    )
     return faces
 
 

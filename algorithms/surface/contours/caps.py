@@ -7,7 +7,7 @@ import numpy as np
 from ....core.arrays import Array, prefix_sum
 from ....core.jit import jit
 from ....core.vectors import put
-from .planar import triangles_within
+from .delaunay import triangles_within
 from .sections import area_and_centroid
 
 #: (points, faces): x, y and fraction of the gap, with the contours' own points first; and triangles

@@ -2,9 +2,10 @@
 
 A section's contour is its Canny edge, sorted by polar angle. Two contours' dominant points are
 matched along the similarity path. One that is left over gets a partner inserted in the other
-contour, and between partners the remaining points are joined in their order.
+contour, and each short piece between partners is triangulated by itself.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,15 +18,18 @@ from ....core.lattice import lattice_of
 from ....core.mesh import Mesh, empty_mesh
 from ....core.structure import Structure
 from ....core.threads import parallel_map
-from .bands import MATCHING_RATIO, band
+from .bands import MATCHING_RATIO, band, band_through
 from .grouping import groups
-from .matching import dominant_points, similarity_path, similarity_table
+from .matching import dominant_points, similarity_path, similarity_table, simplified
 from .sections import canny_edges, flood_holes, label_sections, polar_form, trace
-from .stitching import stitched
+from .stitching import Sections, stitched
 
 # Sorting by angle has scrambled a section if it leaves neighbours more pixels apart than this.
 _LONGEST_STEP = 3.2
 _FEWEST_EDGE_PIXELS = 12
+
+# How far, in pixels, edge pixels stray from a straight edge.
+_STAIRCASE = 1.5
 
 # An inserted vertex is rounded to this fraction of its edge, so it may fall on an existing one.
 _INSERTION_STEP = 0.125
@@ -67,32 +71,34 @@ def fast_triangulation(
         lambda mask: section_of(mask, masks.spacing[1:], flood)[3:], masks.data, "Edges"
     )
     sections, polar = zip(*found, strict=True)
-    links = [
-        (k, below[0], above[0])
-        for k in range(len(sections) - 1)
-        for below, above in groups(sections[k], sections[k + 1])
-        if len(below) == len(above) == 1 and below[0] < polar[k] and above[0] < polar[k + 1]
-    ]
-    matches = {(k, i, j): correspondence(sections[k][i], sections[k + 1][j]) for k, i, j in links}
+    links = links_of(sections, polar)
+    matches = {
+        (k, i, j): correspondence(sections[k][i], sections[k + 1][j], max(masks.spacing[1:]))
+        for k, i, j in links
+    }
     pairs = {link: each.pairs for link, each in matches.items() if each.ratio >= matching_ratio}
-    places = [[np.arange(len(contour), dtype=np.float64) for contour in s] for s in sections]
-    for (k, i, j), both in pairs.items():
-        for row, n, new in (k, i, both[:, 0]), (k + 1, j, both[:, 1]):
-            places[row][n] = with_vertices(places[row][n], new % len(sections[row][n]))
+    places = places_with_inserted(sections, pairs)
     refined = [list(map(points_at, *each)) for each in zip(sections, places, strict=True)]
 
     def bands(k: int, i: int, j: int) -> Array:
         if (k, i, j) in pairs:
-            return joined_in_order(places[k][i], places[k + 1][j], pairs[k, i, j])
+            rungs = rungs_of(places[k][i], places[k + 1][j], pairs[k, i, j])
+            return band_through(refined[k][i], refined[k + 1][j], rungs)
         return band(refined[k][i], refined[k + 1][j], np.inf)
 
-    total = sum(map(len, sections))
+    rejected: list[tuple[int, int, int]] = []
+    mesh, total = (
+        stitched(refined, masks.geometry, bands, rejected=rejected),
+        sum(map(len, sections)),
+    )
     log.info(
         "%d of %d contours are concave, small or holes, and were left to the method contours, as "
-        "were all branches. Of %d bands between the others, %d needed the global optimum.",
-        *(total - sum(polar), total, len(links), len(links) - len(pairs)),
+        "were all branches. Of %d bands between the others, %d needed the global optimum and %d "
+        "were unsound.",
+        *(total - sum(polar), total),
+        *(len(links), len(links) - len(pairs), len(set(rejected) & set(links))),
     )
-    return stitched(refined, masks.geometry, bands)
+    return mesh
 
 
 def section_of(mask: Array, pixel: tuple[float, float], flood: bool) -> Section:
@@ -129,8 +135,8 @@ def _in_polar_order(pixels: Array) -> Array | None:
     """From the uppermost, leftmost pixel round the centre of gravity. None if it is no outline."""
     if len(pixels) < _FEWEST_EDGE_PIXELS:
         return None
-    offsets = (pixels - pixels.mean(axis=0)) @ (1, 1j)
-    _, order = np.unique(np.angle(offsets).round(9), return_index=True)
+    x, y = (pixels - pixels.mean(axis=0)).T
+    _, order = np.unique(np.arctan2(y, x).round(9), return_index=True)
     contour = pixels[np.roll(order, -order.argmin())]
     if np.hypot(*(contour - np.roll(contour, 1, axis=0)).T).max() > _LONGEST_STEP:
         return None
@@ -141,10 +147,25 @@ def _in_polar_order(pixels: Array) -> Array | None:
     )
 
 
-def correspondence(first: Array, second: Array) -> Correspondence:
+def links_of(sections: Sections, polar: Sequence[int]) -> list[tuple[int, int, int]]:
+    """Each (k, i, j) where contour i of slice k leads to j alone, and both are in polar order."""
+    return [
+        (k, below[0], above[0])
+        for k in range(len(sections) - 1)
+        for below, above in groups(sections[k], sections[k + 1])
+        if len(below) == len(above) == 1 and below[0] < polar[k] and above[0] < polar[k + 1]
+    ]
+
+
+def corners_of(contour: Array, pixel: float) -> Array:
+    """The dominant points, or fewer where those would be the steps between pixels."""
+    return min(dominant_points(contour), simplified(contour, _STAIRCASE * pixel), key=len)
+
+
+def correspondence(first: Array, second: Array, pixel: float) -> Correspondence:
     """A south-east step of the path pairs two dominant points (the paper's rule 5). Any other pairs
     one with a new vertex, as far between its neighbouring pairs in the other contour (3 and 4)."""
-    dominant = dominant_points(first), dominant_points(second)
+    dominant = [corners_of(contour, pixel) for contour in (first, second)]
     table = similarity_table(first[dominant[0]], second[dominant[1]])
     path = similarity_path(table)
     advances = np.vstack(((True, True), np.diff(path, axis=0) != 0, (True, True)))
@@ -159,9 +180,15 @@ def correspondence(first: Array, second: Array) -> Correspondence:
     return Correspondence(table, path, pairs, (is_match.sum() - 1) / min(table.shape))
 
 
-def with_vertices(places: Array, new: Array) -> Array:
-    """The places of a contour's vertices, once more are inserted."""
-    return np.union1d(places, new)
+def places_with_inserted(
+    sections: Sections, pairs: Mapping[tuple[int, int, int], Array]
+) -> list[list[Array]]:
+    """The places of each contour's vertices, with those that the bands on both its sides add."""
+    places = [[np.arange(len(contour), dtype=np.float64) for contour in s] for s in sections]
+    for (k, i, j), both in pairs.items():
+        for row, n, new in (k, i, both[:, 0]), (k + 1, j, both[:, 1]):
+            places[row][n] = np.union1d(places[row][n], new % len(sections[row][n]))
+    return places
 
 
 def points_at(contour: Array, places: Array) -> Array:
@@ -169,14 +196,7 @@ def points_at(contour: Array, places: Array) -> Array:
     return np.column_stack([np.interp(places, whole, axis) for axis in closed.T])
 
 
-def joined_in_order(first: Array, second: Array, pairs: Array) -> Array:
-    """A band with a rung for each pair, given the places of two contours' vertices."""
-    times, starts = [], []
-    for places, own in zip((first, second), pairs.T, strict=True):
-        starts.append(int(np.searchsorted(places, own[0])))
-        onwards = np.r_[places[starts[-1] :], places[: starts[-1] + 1] + own[-1] - own[0]]
-        times.append(np.interp((onwards[:-1] + onwards[1:]) / 2, own, np.arange(len(own))))
-    along_first = np.argsort(np.concatenate(times), kind="stable") < len(first)
-    a, b = starts[0] + np.cumsum(along_first), starts[1] + np.cumsum(~along_first)
-    behind = np.where(along_first, (a - 1) % len(first), len(first) + (b - 1) % len(second))
-    return np.column_stack((behind, a % len(first), len(first) + b % len(second)))
+def rungs_of(first: Array, second: Array, pairs: Array) -> Array:
+    """The pairs as vertex numbers, given the places of two contours' vertices."""
+    wrapped = pairs % (pairs[-1] - pairs[0])
+    return np.column_stack(list(map(np.searchsorted, (first, second), wrapped.T)))

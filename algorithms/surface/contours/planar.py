@@ -1,4 +1,4 @@
-"""Regions of a plane, as Shapely's polygons: to and from contours, and their triangulation."""
+"""Regions of a plane, as Shapely's polygons, to and from contours."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,20 +14,23 @@ from .sections import area_and_centroid
 
 def region_of(contours: Sequence[Array]) -> Any:
     """What lies within an odd number of some contours, none of which touch."""
-    if len(contours) == 1:
-        return shapely.polygons(contours[0])
-    sizes = [abs(area_and_centroid(contour)[0]) for contour in contours]
-    ordered = [contours[n] for n in np.argsort(sizes)[::-1]]
-    discs = np.array([shapely.polygons(contour) for contour in ordered], dtype=object)
-    inner, outer = shapely.STRtree(discs).query(
-        shapely.points(np.reshape([contour[0] for contour in ordered], (-1, 2))), "within"
+    return shapely.MultiPolygon(
+        [(contours[shell], [contours[n] for n in holes]) for shell, *holes in nesting(contours)]
     )
+
+
+def nesting(contours: Sequence[Array]) -> list[list[int]]:
+    """For each piece of `region_of`, the numbers of its outer contour and then of its holes."""
+    if len(contours) == 1:
+        return [[0]]
+    order = np.argsort([-abs(area_and_centroid(contour)[0]) for contour in contours])
+    discs = [shapely.polygons(contours[n]) for n in order]
+    firsts = shapely.points([contours[n][0] for n in order])
+    outer, inner = shapely.STRtree(firsts).query(discs, "contains")
     parents = np.full(len(discs), -1)
     np.maximum.at(parents, inner, outer)
     shells = np.flatnonzero(np.bincount(inner, minlength=len(discs)) % 2 == 0)
-    return shapely.MultiPolygon(
-        [(ordered[n], [ordered[hole] for hole in np.flatnonzero(parents == n)]) for n in shells]
-    )
+    return [[order[n], *order[parents == n]] for n in shells]
 
 
 def contours_of(region: Any) -> list[Array]:
@@ -41,21 +44,13 @@ def inset(region: Any, by: float) -> Any:
     return shapely.simplify(shapely.buffer(region, -by, join_style="mitre", mitre_limit=2), by / 4)
 
 
-def triangles_within(contours: Sequence[Array]) -> Array:
-    """The constrained Delaunay triangulation of `region_of`, anticlockwise, as point numbers."""
-    points = np.concatenate(contours) @ (1, 1j)
-    pieces = shapely.constrained_delaunay_triangles(region_of(contours))
-    corners = (shapely.get_coordinates(pieces) @ (1, 1j)).reshape(-1, 4)[:, :3]
-    order = np.argsort(points)
-    faces = order[np.searchsorted(points[order], corners)]
-    return faces[:, ::-1]  # GEOS gives every triangle clockwise.
-
-
 def distances_to(contours: Sequence[Array], points: Array) -> Array:
     """From each point to the nearest contour; infinite if there is none."""
     distances = np.full(len(points), np.inf)
     if contours:
-        edges = np.ascontiguousarray(segments_of(contours)[0].T)
+        x, y, next_x, next_y = segments_of(contours)[0].T
+        dx, dy = next_x - x, next_y - y
+        edges = np.array((x, y, dx, dy, dx * dx + dy * dy))
         _nearest_edges(edges, np.ascontiguousarray(points[:, :2]), distances)
     return distances
 
@@ -63,10 +58,11 @@ def distances_to(contours: Sequence[Array], points: Array) -> Array:
 @jit
 def _nearest_edges(edges: Array, points: Array, distances: Array) -> None:
     for n in range(len(points)):
-        least = np.inf
+        least, px, py = np.inf, points[n, 0], points[n, 1]
         for edge in range(edges.shape[1]):
-            x, y = points[n, 0] - edges[0, edge], points[n, 1] - edges[1, edge]
-            dx, dy = edges[2, edge] - edges[0, edge], edges[3, edge] - edges[1, edge]
-            along = min(max((x * dx + y * dy) / (dx * dx + dy * dy), 0.0), 1.0)
-            least = min(least, (x - along * dx) ** 2 + (y - along * dy) ** 2)
+            x, y = px - edges[0, edge], py - edges[1, edge]
+            if x * x + y * y < 2 * (least + edges[4, edge]):  # Or all of it is further away.
+                dx, dy = edges[2, edge], edges[3, edge]
+                along = min(max((x * dx + y * dy) / edges[4, edge], 0.0), 1.0)
+                least = min(least, (x - along * dx) ** 2 + (y - along * dy) ** 2)
         distances[n] = np.sqrt(least)

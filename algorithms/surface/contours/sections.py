@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
@@ -45,7 +47,7 @@ def trace(
 ) -> list[Array]:
     """The closed, ordered boundaries of `image >= level`, with a point between each unlike pair.
 
-    In a bool image the point goes where Canny's edge is, on the steepest part of the blurred mask.
+    In a bool image the point goes where the smoothed mask is one half.
     Otherwise it goes where the values cross the level. x runs along the columns and y the rows.
 
     pixel: the (row, column) spacing in mm.
@@ -59,9 +61,9 @@ def trace(
     inside = np.pad(values >= np.float64(level), 1)
     least = _LEAST_FRACTION
     if values.dtype == np.bool_:
-        blurred = ndimage.gaussian_filter(
-            values, _CANNY_SIGMA, output=np.float32, mode="nearest", truncate=2
-        )
+        blur = partial(ndimage.gaussian_filter, sigma=_CANNY_SIGMA, mode="nearest", truncate=2)
+        blurred = blur(values, output=np.float32)
+        blurred += blur(values - blurred)  # Twicing (Tukey): blur alone shrinks what is curved.
         values = np.where(values, np.maximum(blurred, 0.51), np.minimum(blurred, 0.49))
         level, least = 0.5, _LEAST_FRACTION_IN_A_MASK
     margin = np.pad(np.abs(values - np.float64(level)) + 1e-30, 1, mode="edge")

@@ -6,7 +6,7 @@ spans no false sheet and crosses nothing.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import shapely
@@ -36,6 +36,7 @@ class Slab:
     band: the triangles from one of the lower contours to one of the upper, given their numbers.
     placed: from x, y and fraction of the gap to the float32 vertices of the mesh.
     lidded: a section with an empty slice beside it keeps its shape up to mid-gap.
+    rejected: afterwards, the pairs whose band was not used.
     """
 
     lower: Sequence[Array]
@@ -44,6 +45,7 @@ class Slab:
     band: Callable[[int, int], Array]
     placed: Callable[[Array], Array]
     lidded: bool
+    rejected: list[tuple[int, int]] = field(default_factory=list)
 
     def surface(self) -> Patch:
         """With the points of all lower contours first, and then those of the upper ones."""
@@ -77,6 +79,7 @@ class Slab:
             if _spans_no_false_sheet(lower[0], upper[0], faces, self.gap):
                 heights = np.repeat((0.0, 1.0), (len(lower[0]), len(upper[0])))
                 yield np.column_stack((np.concatenate(lower + upper), heights)), faces
+            self.rejected.append((below[0], above[0]))
         elif self.lidded and not (self.lower and self.upper):
             with suppress(shapely.GEOSException):
                 yield lid(lower) if lower else _upside_down(lid(upper))

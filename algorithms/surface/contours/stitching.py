@@ -48,8 +48,17 @@ def least_cost_bands(sections: Sections, matching_ratio: float) -> Bands:
     return lambda k, i, j: band(sections[k][i], sections[k + 1][j], matching_ratio)
 
 
-def stitched(sections: Sections, geometry: Geometry, bands: Bands, *, lidded: bool = False) -> Mesh:
-    """lidded: as for `Slab`. Beyond the first and the last slice it always holds."""
+def stitched(
+    sections: Sections,
+    geometry: Geometry,
+    bands: Bands,
+    *,
+    lidded: bool = False,
+    rejected: list[tuple[int, int, int]] | None = None,
+) -> Mesh:
+    """lidded: as for `Slab`. Beyond the first and the last slice it always holds.
+    rejected: takes the (k, i, j) of each band that had to be made another way.
+    """
     starts = np.cumsum([0, 0, *(sum(map(len, section)) for section in sections), 0])
     check_limit("triangles", 2 * starts[-1], "The mesh")
     padded, gaps = [[], *sections, []], np.pad(geometry.gaps, 1, mode="edge")
@@ -63,7 +72,10 @@ def stitched(sections: Sections, geometry: Geometry, bands: Bands, *, lidded: bo
         """Between slices n - 1 and n."""
         has_lids, place = lidded or n in (0, len(sections)), partial(placed, n - 1)
         joining = partial(bands, n - 1)
-        points, faces = Slab(padded[n], padded[n + 1], gaps[n], joining, place, has_lids).surface()
+        between = Slab(padded[n], padded[n + 1], gaps[n], joining, place, has_lids)
+        points, faces = between.surface()
+        if rejected is not None:
+            rejected.extend((n - 1, i, j) for i, j in between.rejected)
         return place(points), faces
 
     slabs = parallel_map(slab, range(len(sections) + 1), "Stitching")

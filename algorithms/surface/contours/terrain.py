@@ -13,8 +13,9 @@ import shapely
 
 from ....core.arrays import Array
 from .caps import Patch
+from .delaunay import triangles_within
 from .grouping import segments_of
-from .planar import contours_of, distances_to, inset, region_of, triangles_within
+from .planar import contours_of, distances_to, inset, region_of
 from .sections import area_and_centroid
 
 # No point but a contour's own comes nearer to a slice than this fraction of the gap.
