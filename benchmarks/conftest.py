@@ -6,9 +6,14 @@ import time
 import pytest
 
 import tomosurf as ts
-from support.scans import chest_folder
+from support.scans import chest_folder, data_folder
 
 _LINES = []
+
+
+@pytest.fixture(scope="session")
+def data():
+    return data_folder()
 
 
 @pytest.fixture(scope="session")

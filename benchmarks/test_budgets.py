@@ -4,11 +4,15 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pytest
 
 import tomosurf as ts
+from tomosurf.core.mesh import join
+from tomosurf.core.transforms import rigid
+from tomosurf.evaluation.sampling import averaged
 from tomosurf.phantoms import Scanner, sphere
 
 # Linux keeps the peak of a new program's own memory here. `ru_maxrss` would inherit its parent's.
@@ -88,12 +92,43 @@ def test_smooth(note, chest, tmp_path):
     assert "ml, solid" in said
 
 
-def test_contours(note, chest):
-    lungs = ts.segment(chest, "lung")
-    ts.surface(lungs[100:110], method="contours")
-    mesh, seconds = timed(lambda: ts.surface(lungs, method="contours"))
-    note(f"{seconds:.1f} s for the lungs")
-    assert mesh.validity.is_solid
+@pytest.mark.parametrize("display", ["volume", "mip"])
+def test_see_through_command(note, chest_dicom, tmp_path, display):
+    runs = [
+        command("render", chest_dicom, "--display", display, "-o", "a.png", cwd=tmp_path)
+        for _ in range(4)
+    ]
+    note(f"{np.median([run[0] for run in runs[1:]]):.1f} s")
+    assert "Wrote" in runs[0][2]
+
+
+def test_thick_chest(note, chest, tmp_path):
+    ts.save(averaged(chest, 5, "box"), tmp_path / "a.nii")
+    job = "mesh", "a.nii", "--level", "bone", "-o", "a.stl"
+    _, (seconds, peak, said) = (command(*job, cwd=tmp_path) for _ in range(2))
+    note(f"{seconds:.1f} s and {peak:.0f} MB from 5 mm slabs to the bone's mesh")
+    assert "reconstruct" in said
+
+
+def test_simplification_grows_linearly(note, chest):
+    one = ts.surface(chest, 300, "marching-cubes")
+    many = join([one.moved(rigid((0, 0, 0), (0, 0, 300 * n))) for n in range(9)])
+    ts.simplify(ts.surface(chest[:5], 300), triangles=5000)
+    (_, short), (result, long) = (
+        timed(partial(ts.simplify, m, triangles=len(m.faces) // 5)) for m in (one, many)
+    )
+    note(f"{short:.1f} s for {len(one.faces):,} triangles, {long:.1f} s for {len(many.faces):,}")
+    assert len(result.faces) == pytest.approx(len(many.faces) / 5, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["contours", "fast-triangulation"])
+def test_stitching(note, data, method):
+    aorta = ts.segment(ts.load(data / "ct-aorta/aorta.nii.gz"))
+    lungs = ts.segment(ts.load(data / "ct-aorta/ct.nii.gz"), "lung", fill_holes="slices")
+    ts.surface(lungs, method=method)
+    runs = [timed(partial(ts.surface, each, method=method)) for each in (aorta, lungs)]
+    note(f"{runs[0][1]:.2f} s for ct-aorta's aorta, {runs[1][1]:.2f} s for its lungs")
+    assert all(mesh.validity.is_solid for mesh, _ in runs)
 
 
 def test_dual_surface_nets(note):

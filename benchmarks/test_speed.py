@@ -3,6 +3,7 @@
 import multiprocessing
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,9 @@ import vtk_peer
 from support.solids import dice
 from tomosurf.core.colors import IVORY
 from tomosurf.evaluation.peers import itk_contours, vtk_surface_nets
-from tomosurf.renderer import DISPLAYS
+from tomosurf.renderer import DISPLAYS, PROJECTIONS
 from tomosurf.renderer.scene import Finish, photograph, rgba
+from tomosurf.renderer.volume.transfer import TRANSFERS
 
 LEVEL = 300
 
@@ -57,6 +59,58 @@ def test_ray_cast_frame(versus, chest, camera, prepared):
         vtk_peer.photographer(vtk_peer.opaque_volume(vtk_peer.image_of(chest), LEVEL), camera),
     )
     assert dice(np.isfinite(ours.depth), theirs.any(axis=-1)) > 0.95
+
+
+@pytest.mark.parametrize("preset", ["bone", "soft-tissue"])
+def test_volume_rendering(versus, chest, camera, preset):
+    """Both draw the scan as it is, with its table, and keep what they prepared for it."""
+    scene = PROJECTIONS["volume"](chest, transfer=TRANSFERS[preset])
+    volume = vtk_peer.see_through_volume(vtk_peer.image_of(chest), TRANSFERS[preset])
+    ours, theirs = versus(
+        lambda: photograph(scene, camera, Finish(background="black")),
+        vtk_peer.photographer(volume, camera),
+        rounds=5,
+    )
+    assert dice(ours.image.max(axis=-1) > 60, theirs.max(axis=-1) > 15) > 0.85
+
+
+def test_maximum_intensity(versus, chest, camera):
+    scene = PROJECTIONS["mip"](chest, window=(500, 3000))
+    ours, theirs = versus(
+        lambda: photograph(scene, camera, Finish()),
+        vtk_peer.photographer(vtk_peer.see_through_volume(vtk_peer.image_of(chest)), camera),
+        rounds=5,
+    )
+    assert np.abs(ours.image.astype(int) - theirs).mean() < 2
+
+
+def test_simplification(versus, data):
+    skull = ts.surface(ts.load(data / "ct-skull/ct.nii.gz"), LEVEL, "marching-cubes")
+    polydata = skull.to_pyvista()
+    ours, theirs = versus(
+        lambda: ts.simplify(skull, triangles=len(skull.faces) // 10),
+        lambda: vtk_peer.decimated(polydata, 0.9),
+        rounds=3,
+    )
+    assert len(ours.faces) == pytest.approx(theirs.GetNumberOfCells(), rel=0.01)
+
+
+def test_scoring(versus, data):
+    deepmind = pytest.importorskip("surface_distance")
+    truth = ts.load(data / "ct-abdomen/labels.nii.gz")
+    found = replace(truth, data=np.roll(truth.data, 1, axis=2))
+
+    def theirs():
+        for label in np.unique(truth.data)[1:]:
+            masks = truth.data == label, found.data == label
+            distances = deepmind.compute_surface_distances(*masks, truth.spacing)
+            deepmind.compute_robust_hausdorff(distances, 95)
+            deepmind.compute_average_surface_distance(distances)
+            deepmind.compute_surface_dice_at_tolerance(distances, 1)
+            yield deepmind.compute_dice_coefficient(*masks)
+
+    scores, dices = versus(lambda: ts.score(found, truth), lambda: list(theirs()), rounds=5)
+    assert scores.summary()["all"]["dice"]["mean"] == pytest.approx(np.mean(dices))
 
 
 def test_surface_nets(versus, note, chest):

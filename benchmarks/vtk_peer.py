@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from tomosurf.core.colors import as_rgb
+
 vtk = pytest.importorskip("vtk")
 numpy_support = pytest.importorskip("vtkmodules.util.numpy_support")
 
@@ -88,3 +90,34 @@ def photographer(prop, camera):
         return numpy_support.vtk_to_numpy(pixels).reshape(*camera.shape, 3)[::-1].copy()
 
     return photograph
+
+
+def see_through_volume(image, transfer=None):
+    """The CPU ray caster at 0.5 mm steps with a ray per pixel: shaded through a transfer function
+    of (value, color, opacity per mm), or without one a maximum-intensity projection."""
+    mapper, look = vtk.vtkFixedPointVolumeRayCastMapper(), vtk.vtkVolumeProperty()
+    mapper.SetInputData(image)
+    mapper.AutoAdjustSampleDistancesOff()
+    mapper.SetSampleDistance(0.5)
+    if transfer is None:
+        mapper.SetBlendModeToMaximumIntensity()
+    opacities, colors = vtk.vtkPiecewiseFunction(), vtk.vtkColorTransferFunction()
+    for value, color, opacity in transfer or ((-1000, "black", 1), (2000, "white", 1)):
+        opacities.AddPoint(value, opacity)
+        colors.AddRGBPoint(value, *as_rgb(color))
+    look.SetScalarOpacity(opacities)
+    look.SetColor(colors)
+    look.SetInterpolationTypeToLinear()
+    look.SetShade(transfer is not None)
+    volume = vtk.vtkVolume()
+    volume.SetMapper(mapper)
+    volume.SetProperty(look)
+    return volume
+
+
+def decimated(polydata, reduction):
+    decimation = vtk.vtkQuadricDecimation()
+    decimation.SetInputData(polydata)
+    decimation.SetTargetReduction(reduction)
+    decimation.Update()
+    return decimation.GetOutput()

@@ -12,7 +12,7 @@ from .options import name_or_pair, option, parse_size
 from .selection import Selection
 from .source import Source
 
-_WHAT = "displays", "interpolation", "surfaces", "fusion", "stages"
+_WHAT = "displays", "interpolation", "surfaces", "thick", "fusion", "stages"
 
 
 def compare(
@@ -37,6 +37,7 @@ def compare(
     ] = None,
     size: options.Size = "400",
     zoom: options.Zoom = 1.0,
+    errors: Annotated[bool, option("Add rows of error maps.", None, "--errors")] = False,
     source: Source,
 ) -> None:
     """Draw methods side by side, under one camera and one light."""
@@ -61,5 +62,6 @@ def compare(
         every=None if every is None else options.whole_numbers(every, "--every"),
         size=parse_size(size),
         zoom=zoom,
+        errors=errors,
     )
     steps.write(grid, output)

@@ -13,6 +13,7 @@ from ..algorithms.surface.label_meshing import SHARING, frame_number, label_meth
 from ..algorithms.surface.meshing import settle_methods
 from ..core.errors import InputError, log
 from ..core.mesh import Mesh
+from ..core.pictures import playing_time
 from ..core.structure import Structure
 from ..core.text import some_of
 from ..core.volume import TimeSeries, Volume
@@ -25,7 +26,7 @@ from .steps import Meshes
 
 
 class Made(NamedTuple):
-    """voxel_volumes: mm³, for the meshes that come from a mask. seconds: of a time series."""
+    """voxel_volumes: mm³, for the meshes that come from a mask. seconds: of a series' loop."""
 
     meshes: Meshes
     voxel_volumes: dict[str, float]
@@ -62,7 +63,7 @@ class Recipe:
         scan = read()
         of_labels = first_frame(scan).kind == "labels"
         if isinstance(scan, TimeSeries):
-            seconds = float(scan.times[-1] - scan.times[0])
+            seconds = playing_time(scan.times)
             if of_labels and self._only_labels and (self.split or self.has_parts):
                 return self._from_labels(scan)._replace(seconds=seconds)
             meshes = self._meshes(self.selection.frames(scan))

@@ -1,5 +1,6 @@
 """`tomosurf render`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,9 +19,10 @@ from .source import Source
 
 def render(
     subjects: Annotated[
-        list[Path], typer.Argument(metavar="SCAN|MESH...", help="A scan, or one or more meshes.")
+        list[Path],
+        typer.Argument(metavar="SCAN|MESH...", help="A scan, meshes, or meshes in a scan."),
     ],
-    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp. A .gif turns.")],
+    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp. A .gif moves.")],
     *,
     selection: Selection,
     display: Annotated[
@@ -38,6 +40,16 @@ def render(
     zoom: options.Zoom = 1.0,
     perspective: Annotated[bool, option("Instead of orthographic.", None, "--perspective")] = False,
     color: Annotated[list[str] | None, option("A CSS name or #rrggbb, per mesh.", "C")] = None,
+    opacity: Annotated[
+        list[str] | None,
+        option("From 0 to 1: once, once per mesh, or as in liver=0.3.", "[NAME=]A"),
+    ] = None,
+    legend: options.Legend = False,
+    color_bar: Annotated[
+        bool, option("Show the gray scale of a MIP.", None, "--color-bar")
+    ] = False,
+    scale_bar: options.ScaleBar = False,
+    orientation: Annotated[bool, option("Show the patient's axes.", None, "--orientation")] = False,
     background: Annotated[str, option("A color, or 'transparent'.", "C")] = "#14171c",
     flat: Annotated[bool, option("Show a mesh's facets.", None, "--flat")] = False,
     occlusion: Annotated[bool, option("Darken hollows.", None, "--occlusion")] = False,
@@ -51,15 +63,14 @@ def render(
     frames: Annotated[int, option("Pictures in the turn.", "N")] = 36,
     source: Source,
 ) -> None:
-    """Draw a scan or meshes."""
-    from ..formats.files import is_mesh_file
+    """Draw a scan or meshes. A time series plays in a .gif."""
     from . import steps
 
-    turntable = turntable or output.suffix.lower() == ".gif"
-    steps.check_outputs(subjects, (output, "animation" if turntable else "picture"))
+    moves = turntable or output.suffix.lower() == ".gif"
+    steps.check_outputs(subjects, (output, "animation" if moves else "picture"))
     camera = ts.Camera(
         name_or_pair(view, "--view"),
-        parse_size(size or ("512" if turntable else "1024")),
+        parse_size(size or ("512" if moves else "1024")),
         projection="perspective" if perspective else "orthographic",
         zoom=zoom,
     )
@@ -74,24 +85,86 @@ def render(
         "occlusion": occlusion,
         "antialias": antialias,
         "cut": None if plane is None else (plane[:3], plane[3:]),
+        "opacity": _opacity(opacity),
+        "legend": legend,
+        "color_bar": color_bar,
+        "scale_bar": scale_bar,
+        "orientation": orientation,
     }
-    volume = None
-    subject: Any
-    if all(map(is_mesh_file, subjects)):
-        subject = steps.read_meshes(subjects)
-        report("Read", f"{sum(len(mesh.faces) for mesh in subject):,} triangles")
-    elif len(subjects) > 1:
-        raise InputError("Give one scan, or only meshes.")
+    stills, seconds = _subjects(subjects, output, source, selection, look)
+    if len(stills) > 1 and not turntable and output.suffix.lower() in (".gif", ".webp"):
+        steps.write(ts.animate(stills, camera, None, seconds=seconds, **look), output)
+    elif len(stills) > 1 and isinstance(stills, ts.TimeSeries):
+        raise InputError(
+            f"This is a time series of {len(stills)} frames. Write a .gif, or give --frame."
+        )
+    elif moves:
+        steps.write(ts.turntable(stills[0], camera, None, frames=frames, **look), output)
     else:
-        subject = volume = source.read_volume(subjects[0], output)
-    if volume is not None and (volume.kind != "labels" or selection.is_made or display):
-        if flat:
-            raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
-        if display not in PROJECTIONS:
-            subject = selection.structure(volume)
-    if selection.is_made and not isinstance(subject, ts.Structure):
-        raise InputError(f"A level or label does not apply to {display or 'a mesh'}. Leave it out.")
-    if turntable:
-        steps.write(ts.turntable(subject, camera, None, frames=frames, **look), output)
-    else:
-        steps.write(ts.render(subject, camera, **look), output)
+        steps.write(ts.render(stills[0], camera, **look), output)
+
+
+def _subjects(
+    paths: list[Path], output: Path, source: Source, selection: Selection, look: dict[str, Any]
+) -> tuple[Any, float]:
+    """What to draw at each time, and the seconds of a loop. What is chosen goes into `look`."""
+    from ..core.pictures import playing_time
+    from ..formats.arrays import first_frame
+    from ..formats.files import is_mesh_file
+
+    scans = [path for path in paths if not is_mesh_file(path)]
+    by_label = not replace(selection, label=None).is_made
+    if len(scans) > 1:
+        raise InputError("Give one scan, and any number of meshes.")
+    if len(scans) < len(paths):
+        if not by_label:
+            raise InputError("A level or shaping does not apply to a mesh. Leave it out.")
+        frames, seconds = _mesh_frames(
+            [p for p in paths if p not in scans], source.frame if not scans else None
+        )
+        look["label"] = selection.arguments["label"]
+        around = {str(scans[0]): source.read_volume(scans[0], output)} if scans else {}
+        return [parts | around for parts in frames], seconds
+    scan, display = source.read(scans[0], output), look["display"]
+    is_series = isinstance(scan, ts.TimeSeries)
+    stills: Any = scan if is_series else [scan]
+    seconds = playing_time(stills.times) if is_series else 0.0
+    if display in PROJECTIONS:
+        if selection.is_made:
+            raise InputError(f"A level or label does not apply to {display}. Leave it out.")
+    elif first_frame(scan).kind == "labels" and by_label and display is None:
+        look["label"] = selection.arguments["label"]
+    elif look["shading"]:
+        raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
+    elif is_series and output.suffix.lower() in (".gif", ".webp"):
+        stills = selection.frames(stills)
+    elif not is_series:
+        stills = [selection.structure(stills[0])]
+    return stills, seconds
+
+
+def _mesh_frames(paths: list[Path], frame: int | None) -> tuple[list[dict[str, Any]], float]:
+    """An animated GLB gives its frames, with the parts' names less the frame's number."""
+    from ..core.naming import by_frame
+    from ..formats.meshes import loop_seconds
+    from . import steps
+
+    parts = steps.read_meshes(paths)
+    report("Read", f"{sum(len(mesh.faces) for mesh in parts.values()):,} triangles")
+    if len(paths) > 1 or (seconds := loop_seconds(paths[0])) is None:
+        return [parts], 0.0
+    frames = [
+        {name.rpartition("-")[0] or paths[0].stem: mesh for name, mesh in each.items()}
+        for each in by_frame(parts)
+    ]
+    if frame is not None and frame not in range(len(frames)):
+        raise InputError(f"There is no frame {frame}: {paths[0]} has 0 to {len(frames) - 1}.")
+    return frames if frame is None else [frames[frame]], seconds
+
+
+def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:
+    given = [text.rpartition("=") for text in texts or ()]
+    values = [numbers(value, 1, "--opacity")[0] for _, _, value in given]
+    if not any(name for name, _, _ in given):
+        return values or None
+    return {name or "*": value for (name, _, _), value in zip(given, values, strict=True)}

@@ -1,7 +1,7 @@
 """`tomosurf slice`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import tomosurf as ts
 
@@ -12,7 +12,9 @@ from .source import Source
 
 def slice(
     scan: options.Scan,
-    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp.")],
+    output: Annotated[
+        Path, options.output("The picture: .png, .jpg or .webp; of a time series, .gif.")
+    ],
     *,
     plane: Annotated[
         str | None,
@@ -24,29 +26,56 @@ def slice(
     outline: Annotated[
         list[Path] | None, option("A mesh to draw over it. May repeat.", "MESH")
     ] = None,
+    overlay: Annotated[
+        list[Path] | None, option("A mask or label map, on any grid. May repeat.", "LABELS")
+    ] = None,
+    fill: Annotated[float, option("The opacity within an overlay's outlines.", "A")] = 0.0,
+    montage: Annotated[
+        int | None, option("So many parallel planes; axial by default.", "N")
+    ] = None,
+    legend: options.Legend = False,
+    scale_bar: options.ScaleBar = False,
     window: options.Window = None,
-    rulers: Annotated[bool, option("Mark the patient's sides, and positions in mm.")] = True,
-    size: options.Size = "768",
+    rulers: Annotated[bool, option("Mark sides, positions in mm and the gray scale.")] = True,
+    size: Annotated[
+        str | None, option("Pixels: N or WIDTHxHEIGHT; 768, or 400 in a montage.", "N")
+    ] = None,
     zoom: options.Zoom = 1.0,
     source: Source,
 ) -> None:
-    """Draw planes through a scan, with outlines of meshes."""
+    """Draw planes through a scan, with meshes, masks and label maps over them."""
+    from ..core.volume import require_volume
+    from ..formats.mask_folders import volume_stem
     from . import steps
 
-    steps.check_outputs([scan, *(outline or ())], (output, "picture"))
+    moves = output.suffix.lower() == ".gif"
+    inputs = [scan, *(outline or ()), *(overlay or ())]
+    steps.check_outputs(inputs, (output, "animation" if moves else "picture"))
     if plane is None and at is not None:
         raise ts.InputError("--at needs a --plane.")
-    meshes = steps.read_meshes(outline or ())
-    volume = source.read_volume(scan, output)
-    planes = ["axial", "coronal", "sagittal"] if plane is None else [plane]
+    meshes, shown = steps.read_meshes(outline or ()), source.read(scan, output)
+    if moves and not isinstance(shown, ts.TimeSeries):
+        raise ts.InputError("A .gif is for a time series. End the name in .png, .jpg or .webp.")
+    overlays: dict[str, Any] = {}
+    for path in overlay or ():
+        labels, name = ts.load(path), volume_stem(path)
+        if isinstance(labels, ts.TimeSeries) and source.frame is not None:
+            labels = Source(frame=source.frame).read(path)
+        overlays[str(path) if name in overlays else name] = labels
+    planes = [plane] if plane else ["axial"] if montage else ["axial", "coronal", "sagittal"]
     picture = ts.render_slices(
-        volume,
+        shown if output.suffix.lower() in (".gif", ".webp") else require_volume(shown),
         [int(each) if each.isdecimal() else each for each in planes],
         rulers=rulers,
+        montage=montage,
         at=at,
         window=None if window is None else name_or_pair(window, "--window"),
         outline=meshes,
-        size=parse_size(size),
+        overlay=overlays,
+        fill=fill,
+        legend=legend,
+        scale_bar=scale_bar,
+        size=parse_size(size or ("400" if montage else "768")),
         zoom=zoom,
     )
     steps.write(picture, output)

@@ -9,6 +9,7 @@ import tomosurf as ts
 
 from ..core.errors import WriteError, log, warn
 from ..core.mesh import Mesh, empty_mesh
+from ..core.naming import by_frame
 from ..core.text import counted, millilitres, some_of
 from ..core.volume import TimeSeries
 from ..formats.arrays import Scan, first_frame
@@ -32,9 +33,13 @@ def check_outputs(inputs: Iterable[Path], *outputs: tuple[Path | None, str]) -> 
         raise WriteError("Two outputs have the same path. Give each its own.")
 
 
-def read_meshes(paths: Iterable[Path]) -> list[Mesh]:
-    """Every part of every file."""
-    return [mesh for path in paths for mesh in ts.load_meshes(path).values()]
+def read_meshes(paths: Iterable[Path]) -> dict[str, Mesh]:
+    """Every part of every file, each under a name of its own."""
+    parts: dict[str, Mesh] = {}
+    for path in paths:
+        for name, mesh in ts.load_meshes(path).items():
+            parts[f"{name} ({len(parts)})" if name in parts else name] = mesh
+    return parts
 
 
 def describe(scan: Scan) -> str:
@@ -113,7 +118,7 @@ def write_meshes(
     parts = meshes if isinstance(meshes, dict) else {"": meshes}
     with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
         summaries = background.map(describe_mesh, parts.values())
-        write(meshes, path, space=space)
+        write(meshes, path, space=space, seconds=seconds if path.suffix.lower() == ".glb" else None)
         if preview is not None:
             write(preview_of(meshes, camera, preview, seconds), preview)
         for name, summary in zip(parts, summaries, strict=True):
@@ -124,14 +129,6 @@ def preview_kind(path: Path | None) -> str:
     return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
 
 
-def by_frame(meshes: dict[str, Mesh]) -> list[dict[str, Mesh]]:
-    """The meshes of a time series, whose names end in their frame's number."""
-    frames: dict[str, dict[str, Mesh]] = {}
-    for name, mesh in meshes.items():
-        frames.setdefault(name.rpartition("-")[2], {})[name] = mesh
-    return list(frames.values())
-
-
 def preview_of(
     result: Mesh | dict[str, Mesh], camera: "ts.Camera", path: Path, seconds: float | None = None
 ) -> object:
@@ -140,6 +137,6 @@ def preview_of(
     if seconds is not None and isinstance(result, dict):
         frames = by_frame(result)
         if moving:
-            return ts.animate(frames, camera, seconds=min(max(seconds, 1), 5), antialias=True)
+            return ts.animate(frames, camera, seconds=seconds, antialias=True)
         result = frames[0]
     return (ts.turntable if moving else ts.render)(result, camera, antialias=True)

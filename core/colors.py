@@ -16,14 +16,14 @@ Rgb = tuple[float, float, float]
 IVORY: Rgb = (1.0, 0.95, 0.85)
 
 
+def numbered_color(n: int) -> Rgb:
+    """Hues a golden angle apart, so that neighbouring numbers differ."""
+    return colorsys.hsv_to_rgb((0.02 + 0.618034 * n) % 1, 0.55 - 0.1 * (n % 3), 0.92)
+
+
 def palette(count: int) -> list[Rgb]:
-    """Ivory for a lone object. For several, hues a golden angle apart, so neighbours differ."""
-    if count == 1:
-        return [IVORY]
-    return [
-        colorsys.hsv_to_rgb((0.02 + 0.618034 * n) % 1, 0.55 - 0.1 * (n % 3), 0.92)
-        for n in range(count)
-    ]
+    """Ivory for a lone object."""
+    return [IVORY] if count == 1 else list(map(numbered_color, range(count)))
 
 
 def one_each(colors: Any, own: Sequence[Rgb | None]) -> list[Rgb]:

@@ -44,3 +44,13 @@ def chosen_parts(
                 )
             chosen |= {name: parts[name] for name in found}
     return chosen
+
+
+def by_frame(parts: Mapping[str, T]) -> list[dict[str, T]]:
+    """The parts of a time series, whose names end in their frame's number, as in "liver-07"."""
+    frames: dict[int, dict[str, T]] = {}
+    for name, part in parts.items():
+        if not (number := name.rpartition("-")[2]).isdecimal():
+            raise InputError(f"{name!r} does not end in a frame's number, as 'liver-07' does.")
+        frames.setdefault(int(number), {})[name] = part
+    return [frames[number] for number in sorted(frames)]

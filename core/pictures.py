@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 from .arrays import Array
 
+_SHORTEST_LOOP, _LONGEST_LOOP = 1.0, 5.0
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Picture:
@@ -36,6 +38,13 @@ class Animation:
 
     def _repr_png_(self) -> bytes:
         return png_bytes(self.images[0])
+
+
+def playing_time(times: Array) -> float:
+    """The seconds for one loop of a time series: its own, as far as that can be watched."""
+    count = len(times)
+    own = float(times[-1] - times[0]) * count / max(count - 1, 1)
+    return min(max(own, _SHORTEST_LOOP), _LONGEST_LOOP)
 
 
 def png_bytes(image: Array) -> bytes:

@@ -33,6 +33,7 @@ class Structure:
     inverted: the values fall where the scan's rise, as after an upper threshold alone.
     label_map: for labels, the whole map that they were taken from, which shows best on what grid
         they were made.
+    color: for one label, the color that its meshes and pictures get.
     """
 
     volume: Volume
@@ -40,6 +41,7 @@ class Structure:
     description: str = ""
     inverted: bool = False
     label_map: Volume | None = None
+    color: tuple[float, float, float] | None = None
     _recipe: Recipe | None = field(default=None, init=False, repr=False)  # `replace` drops it.
 
     @classmethod

@@ -10,7 +10,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
+from ..core.arrays import Array, positive_number
 from ..core.content import is_whole
 from ..core.errors import InputError, ReadError, WriteError, log
 from ..core.mesh import Mesh, checked, join
@@ -128,7 +128,7 @@ def is_mesh_file(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES["mesh"] and not path.is_dir()
 
 
-def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
+def save(thing: Any, path: PathLike, *, space: str = "LPS", seconds: float | None = None) -> None:
     """Write `thing` in the format that the path's ending names. A failure leaves the old file.
 
     A `Mesh`: .stl, .ply, .obj, .vtp, .3mf, or .glb (metres, y up).
@@ -138,10 +138,17 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS") -> None:
     A `Frame` or other picture: .png, .jpg, .webp. An `Animation`: .gif, .webp.
 
     space: for meshes, "LPS" or "RAS". The file notes which.
+    seconds: makes a .glb an animation of this length. It takes a list with a mesh for each frame,
+        or a dict whose names end in the frame's number, as `label_surfaces` gives.
     """
     target = _path(path)
+    if seconds is not None:
+        if target.suffix.lower() != ".glb" or not isinstance(thing, list | tuple | Mapping):
+            raise InputError("`seconds` applies to several meshes in a .glb only.")
+        thing = thing if isinstance(thing, Mapping) else dict(enumerate(thing))
+        seconds = positive_number(seconds, "seconds")
     if isinstance(thing, Mesh | Mapping):
-        _save_meshes(thing, target, space.upper())
+        _save_meshes(thing, target, space.upper(), seconds)
     elif space != "LPS":
         raise InputError("`space` applies to meshes only. Other formats fix their own.")
     elif isinstance(thing, Volume | TimeSeries | Structure):
@@ -181,7 +188,9 @@ def part_paths(names: Iterable[object], path: Path) -> list[Path]:
     return [path.with_name(f"{path.stem}-{stem}{path.suffix}") for stem in stems]
 
 
-def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> None:
+def _save_meshes(
+    meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str, seconds: float | None
+) -> None:
     from .meshes import write_mesh, write_scene
 
     suffix = check_output(path, "mesh")
@@ -190,7 +199,9 @@ def _save_meshes(meshes: Mesh | Mapping[Any, Mesh], path: Path, space: str) -> N
     elif not meshes or not all(isinstance(mesh, Mesh) for mesh in meshes.values()):
         raise InputError("A dict to be saved must map one or more names to meshes.")
     elif suffix in WITH_PARTS:
-        write_scene({str(name): checked(mesh) for name, mesh in meshes.items()}, path, space)
+        write_scene(
+            {str(name): checked(mesh) for name, mesh in meshes.items()}, path, space, seconds
+        )
     else:
         for mesh, part in zip(meshes.values(), part_paths(meshes, path), strict=True):
             write_mesh(checked(mesh), part, space)

@@ -1,19 +1,23 @@
 """Mesh files. All but GLB are in millimetres and note their space as 3D Slicer does."""
 
+import io
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from ..core.colors import as_rgb, one_each
+from ..core.anatomy import part_colors
+from ..core.colors import as_rgb
 from ..core.errors import WriteError, choose
 from ..core.limits import check_limit
 from ..core.mesh import Mesh, join
+from ..core.naming import by_frame
 from ..core.text import printable
 from ..core.validity import merge_equal_points
 from .arrays import FLIP_XY, reading
 from .atomic import atomic_file
+from .gltf_animation import with_animation, without_animation
 from .objects import as_trimesh
 from .stl import read_binary_stl, write_stl
 from .suffixes import WITH_PARTS
@@ -55,7 +59,9 @@ def _in_space(mesh: Mesh, space: str) -> Mesh:
     return mesh if (turn := choose(_SPACES, space, "space")) is None else mesh.moved(turn)
 
 
-def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
+def write_scene(
+    meshes: Mapping[str, Mesh], path: Path, space: str, seconds: float | None = None
+) -> None:
     """A GLB or 3MF with one named, colored part per mesh."""
     if not any(len(mesh.faces) for mesh in meshes.values()):
         raise WriteError(f"{path} cannot be written: its format has no way to hold an empty mesh.")
@@ -68,9 +74,7 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
     if space != "LPS":
         raise WriteError(f"GLB has a fixed space (metres, y up), so {path} cannot be in {space}.")
     scene = trimesh.Scene()
-    for (name, mesh), color in zip(
-        meshes.items(), one_each(None, [mesh.color for mesh in meshes.values()]), strict=True
-    ):
+    for (name, mesh), color in zip(meshes.items(), part_colors(meshes), strict=True):
         if len(mesh.faces):
             part = as_trimesh(mesh.moved(_GLTF_FROM_LPS))
             linear = [channel**_GAMMA for channel in color]
@@ -79,8 +83,12 @@ def write_scene(meshes: Mapping[str, Mesh], path: Path, space: str) -> None:
             )
             part.visual = trimesh.visual.TextureVisuals(material=material)
             scene.add_geometry(part, node_name=name, geom_name=name)
+    content = trimesh.exchange.gltf.export_glb(scene, include_normals=True)
+    if seconds is not None:
+        frames = {name: n for n, parts in enumerate(by_frame(meshes)) for name in parts}
+        content = with_animation(content, frames, seconds)
     with atomic_file(path) as file:
-        file.write(trimesh.exchange.gltf.export_glb(scene, include_normals=True))
+        file.write(content)
 
 
 def read_meshes(path: Path) -> dict[str, Mesh]:
@@ -110,6 +118,12 @@ def read_meshes(path: Path) -> dict[str, Mesh]:
         return meshes
 
 
+def loop_seconds(path: Path) -> float | None:
+    """For a GLB file in which our frames play, the length of their loop."""
+    with reading(path, "a mesh"):
+        return without_animation(path.read_bytes())[1] if path.suffix.lower() == ".glb" else None
+
+
 def _merged(mesh: Mesh) -> Mesh:
     return Mesh(*merge_equal_points(mesh.vertices, mesh.faces))
 
@@ -117,7 +131,8 @@ def _merged(mesh: Mesh) -> Mesh:
 def _read_with_trimesh(path: Path, suffix: str) -> list[tuple[str, Mesh]]:
     import trimesh
 
-    scene = trimesh.load_scene(path, suffix[1:], process=False, skip_materials=suffix != ".glb")
+    source = io.BytesIO(without_animation(path.read_bytes())[0]) if suffix == ".glb" else path
+    scene = trimesh.load_scene(source, suffix[1:], process=False, skip_materials=suffix != ".glb")
     parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
     order = {name: n for n, name in enumerate(scene.geometry)}
     parts.sort(key=lambda part: order.get(part.metadata.get("name", ""), 0))

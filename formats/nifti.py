@@ -256,7 +256,9 @@ def _set_forms(header: Any, ras: Array, inherited: bytes) -> None:
             for name in _FORM_FIELDS:
                 header[name] = given[name]
             header["pixdim"][:4] = given["pixdim"][:4]
-            header["xyzt_units"] = header["xyzt_units"] & _TIME_BITS | given["xyzt_units"] & _SPACE_BITS
+            header["xyzt_units"] = (
+                header["xyzt_units"] & _TIME_BITS | given["xyzt_units"] & _SPACE_BITS
+            )
             return
         if given["sform_code"] > 0:
             codes = [int(given["sform_code"]), int(given["qform_code"])]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.anatomy import label_color
 from ..core.arrays import Array
 from ..core.colors import as_rgb
 from ..core.content import is_whole
@@ -105,12 +106,11 @@ def split_into_layers(volume: Volume, data: Array) -> tuple[Array, dict[str, str
         own = {
             "ID": f"Segment_{n}" if n in volume.label_names else _UNNAMED.format(n),
             "Name": printable(volume.label_names.get(n, f"label {n}")),
+            "Color": " ".join(map(str, label_color(volume, n))),
             "Layer": str(layer_of[n]),
             "LabelValue": str(n),
             "Extent": " ".join(f"0 {size - 1}" for size in data.shape[::-1]),
             **volume._header.segments.get(n, {}),
         }
-        if n in volume.label_colors:
-            own["Color"] = " ".join(map(str, volume.label_colors[n]))
         fields |= {f"Segment{number}_{key}": value for key, value in own.items()}
     return layers, fields

@@ -9,8 +9,9 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from ..core.anatomy import part_colors
 from ..core.arrays import Array
-from ..core.colors import Rgb, as_rgb, one_each
+from ..core.colors import Rgb, as_rgb
 from ..core.limits import check_limit
 from ..core.mesh import Mesh, join
 from ..core.text import printable
@@ -56,7 +57,7 @@ def write_3mf(meshes: Mapping[str, Mesh], path: Path, note: str) -> None:
 
 
 def _model(meshes: Mapping[str, Mesh], note: str) -> Iterator[str]:
-    colors = one_each(None, [mesh.color for mesh in meshes.values()])
+    colors = part_colors(meshes)
     yield f'{_DECLARATION}<model unit="millimeter" xml:lang="en-US" xmlns="{_CORE}">'
     yield f'<metadata name="Description">{note}</metadata><resources><basematerials id="1">'
     for name, color in zip(meshes, colors, strict=True):

@@ -23,5 +23,5 @@ DISPLAYS: "MethodTable[Scene]" = MethodTable(
 #: Ways to see through a scan. Each takes a `Volume`, and its options by keyword.
 PROJECTIONS: "MethodTable[Scene]" = MethodTable(
     __name__,
-    {"mip": "volume.marching:maximum_intensity", "volume": "volume.marching:volume_rendering"},
+    {"mip": "volume.scenes:maximum_intensity", "volume": "volume.scenes:volume_rendering"},
 )

@@ -52,12 +52,6 @@ def affine_blocks(volume: Volume) -> AffineBlocks:
 
 
 @inline
-def nth_block(blocks: AffineBlocks, step: Vec, nth: int) -> int:
-    """The blocks in the order in which a ray meets them."""
-    return nth if dot(step, blocks.normal) >= 0.0 else len(blocks.anchors) - 1 - nth
-
-
-@inline
 def ray_in_block(
     blocks: AffineBlocks, block: int, start: Vec, step: Vec, near: float, far: float
 ) -> tuple[Vec, Vec, float, float]:

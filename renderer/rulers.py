@@ -5,12 +5,10 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image, ImageDraw, ImageFont
 
 from ..core.arrays import Array
+from .annotations import SIDES
 from .frame import Frame
 
 _INK = "#7fd0ff"
-
-# The side of the patient towards which each axis falls, and towards which it grows.
-_SIDES = ("RL", "AP", "IS")
 
 
 def with_rulers(frame: Frame) -> Array:
@@ -46,7 +44,7 @@ def with_rulers(frame: Frame) -> Array:
 
 def _side(direction: Array) -> str:
     axis = int(np.abs(direction).argmax())
-    return _SIDES[axis][int(direction[axis] > 0)]
+    return SIDES[axis][int(direction[axis] > 0)]
 
 
 def _ticks(middle: float, per_pixel: float, pixels: int, margin: int) -> list[tuple[float, float]]:

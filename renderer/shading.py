@@ -94,11 +94,11 @@ def _shade(
             )
             opacity = _across(light[3], x, step)
             if image.shape[2] == 4:
-                red, green, blue = _encoded(scale(color, 1.0 / max(opacity, 1e-9)))
-                store_records(image[row], 4 * x, (red, green, blue, _byte(opacity)))
+                red, green, blue = encoded(scale(color, 1.0 / max(opacity, 1e-9)))
+                store_records(image[row], 4 * x, (red, green, blue, to_byte(opacity)))
             else:
                 seen = along(color, behind, max(1.0 - opacity, 0.0))
-                store_records(image[row], 3 * x, _encoded(seen))
+                store_records(image[row], 3 * x, encoded(seen))
 
 
 @inline
@@ -141,13 +141,13 @@ def _across(samples: Array, x: int, step: int) -> Lanes:
 
 
 @inline
-def _encoded(linear: Vec) -> tuple[Lanes, Lanes, Lanes]:
+def encoded(linear: Vec) -> tuple[Lanes, Lanes, Lanes]:
     red, green, blue = linear
-    return _byte(math.sqrt(red)), _byte(math.sqrt(green)), _byte(math.sqrt(blue))
+    return to_byte(math.sqrt(red)), to_byte(math.sqrt(green)), to_byte(math.sqrt(blue))
 
 
 @inline
-def _byte(fraction: Lanes) -> Lanes:
+def to_byte(fraction: Lanes) -> Lanes:
     return convert(convert(255 * min(fraction, 1.0) + 0.5, np.int32), np.uint8)
 
 

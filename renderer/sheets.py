@@ -1,5 +1,6 @@
 """Pictures laid out in a grid, with headings."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,28 +13,34 @@ from ..core.text import printable
 from .scene import BACKGROUND
 
 _INK = "#e8e8e8"
-_GUTTER = 4
+_GUTTER, _MOST_COLUMNS, _EMS_ACROSS = 4, 4, 55
 
 
 def labelled_grid(
-    cells: Sequence[Sequence[Array]], columns: Sequence[str], rows: Sequence[str] = ()
+    cells: Sequence[Sequence[Array]],
+    columns: Sequence[str],
+    rows: Sequence[str] = (),
 ) -> Picture:
-    """cells: rows of equally sized RGB images. Headings shrink until they fit."""
+    """cells: rows of equally sized RGB images. Headings shrink until they fit.
+
+    Many columns are wrapped into even bands, each with all the rows.
+    """
     height, width = cells[0][0].shape[:2]
-    margin = 2 * max(12, min(width, height) // 20)
-    left = margin if rows else 0
-    size = left + len(columns) * (width + _GUTTER), margin + len(cells) * (height + _GUTTER)
+    bands = math.ceil(len(columns) / _MOST_COLUMNS)
+    across = math.ceil(len(columns) / bands)
+    # Text of a size to be read when the sheet is as wide as a page.
+    margin = 2 * max(12, min(across * width // _EMS_ACROSS, min(width, height) // 12))
+    left, band_height = margin if rows else 0, margin + len(cells) * (height + _GUTTER)
+    size = left + across * (width + _GUTTER), bands * band_height
     check_limit("pixels", size[0] * size[1], "The grid")
     sheet = Image.new("RGB", size, BACKGROUND)
     for n, heading in enumerate(columns):
-        sheet.paste(_caption(heading, width, margin), (left + n * (width + _GUTTER), 0))
-    for n, heading in enumerate(rows):
-        upright = _caption(heading, height, margin).rotate(90, expand=True)
-        sheet.paste(upright, (0, margin + n * (height + _GUTTER)))
-    for r, row in enumerate(cells):
-        for c, image in enumerate(row):
-            corner = left + c * (width + _GUTTER), margin + r * (height + _GUTTER)
-            sheet.paste(Image.fromarray(image), corner)
+        x, top = left + n % across * (width + _GUTTER), n // across * band_height
+        sheet.paste(_caption(heading, width, margin), (x, top))
+        for r, row in enumerate(cells):
+            sheet.paste(Image.fromarray(row[n]), (x, y := top + margin + r * (height + _GUTTER)))
+            if rows and x == left:
+                sheet.paste(_caption(rows[r], height, margin).rotate(90, expand=True), (0, y))
     return Picture(np.array(sheet))
 
 

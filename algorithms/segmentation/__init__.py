@@ -74,7 +74,7 @@ def segment(
     has_recipe = not structure.is_mask and (has_thick_slices(scan) or scan.data.size < _LARGE)
     if level is None and upper is None:
         level = structure.level
-    done = [structure.description]
+    done, color = [structure.description], structure.color
     if crop is not None:
         structure = _shaped("cropped", structure, crop)
         done.append("cropped")
@@ -108,7 +108,7 @@ def segment(
     if min_volume is not None:
         structure = without_specks(structure, positive_number(min_volume, "min_volume"))
         done.append(f"nothing under {min_volume:g} mm³")
-    structure = replace(structure, description=", ".join(done))
+    structure = replace(structure, description=", ".join(done), color=color)
     if not has_recipe:
         return structure
     cleaning: dict[str, Any] = {

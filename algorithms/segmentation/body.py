@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, unit
+from ...core.threads import parallel_map
 from ...core.volume import Volume
 from .regions import box_morphology, connected_components, filled
 
@@ -87,11 +88,29 @@ class Body:
         faint = ~self._filter(np.logical_or, self._values >= _FLESH_HU, _CELL_MM)
         return (shells | cloth | faint) & ~skin
 
+    def apart(self, equipment: Array) -> Array:
+        """The equipment, and all that is not near tissue that joins the trunk without it."""
+        pieces, count = ndimage.label((self._tissue | self.trunk) & ~equipment)
+        is_joined = np.bincount(pieces[self.trunk], minlength=count + 1) > 0
+        is_joined[0] = False
+        return equipment | ~self._filter(np.logical_or, is_joined[pieces], _CELL_MM)
+
     def spread(self, cells: Array) -> Array:
         """A coarse mask at the scan's own resolution."""
         for axis in 2, 1, 0:
             cells = cells.take(self._nearest_cells(axis), axis)
         return cells
+
+    def replaced(self, scan: Volume, cells: Array, value: float) -> Array:
+        """The scan's voxels, with `value` in these cells."""
+        data, nearest = np.empty_like(scan.data), list(map(self._nearest_cells, range(3)))
+
+        def fill(k: int) -> None:
+            data[k] = scan.data[k]
+            np.putmask(data[k], cells[nearest[0][k]].take(nearest[2], 1).take(nearest[1], 0), value)
+
+        parallel_map(fill, range(len(data)))
+        return data
 
     def _nearest_cells(self, axis: int) -> Array:
         stride = self._strides[axis]

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from difflib import get_close_matches
 from fnmatch import fnmatchcase
 
 import numpy as np
 
+from ...core.anatomy import label_color
 from ...core.arrays import Array, whole_number
 from ...core.errors import InputError, log, several
 from ...core.segments import stored_values
@@ -153,9 +155,9 @@ def labels_as_structure(scan: Volume, numbers: Sequence[int], description: str) 
 def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Structure:
     """The union of one or more labels."""
     chosen = chosen_labels(scan, label)
-    return labels_as_structure(
-        scan, [n for each in chosen.values() for n in each], some_of(chosen, 8)
-    )
+    numbers = [n for each in chosen.values() for n in each]
+    color = label_color(scan, numbers[0]) if len(chosen) == 1 else None
+    return replace(labels_as_structure(scan, numbers, some_of(chosen, 8)), color=color)
 
 
 def each_label(scan: Volume, label: Label = None) -> Iterator[tuple[str, Structure]]:

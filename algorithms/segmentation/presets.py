@@ -20,6 +20,7 @@ _BONE_HU = 300
 _SKIN_HU = -300
 _LUNG_HU = -500
 _PURE_AIR_HU = -950
+_FAT_HU, _LEAST_FRACTION_OF_FAT = -60, 0.005
 _LEAST_LUNG_MM3 = 10e3
 _MOST_GAS_MM3 = 800e3
 
@@ -77,9 +78,25 @@ def without_equipment(scan: Volume) -> Volume:
     """The CT scan with air in place of the table, head holder and blankets."""
     from .body import Body
 
-    body, data = Body(scan), scan.data.copy()
-    data[body.spread(body.equipment(scan))] = data.min()
-    return replace(scan, data=data)
+    body = Body(scan)
+    cells = body.apart(body.equipment(scan))
+    return replace(scan, data=body.replaced(scan, cells, scan.data.min()))
+
+
+def within_the_body(scan: Volume) -> Volume:
+    """The CT scan with water in place of all that is round the trunk, so only inner air is left."""
+    from .body import Body
+
+    body = Body(scan)
+    return scan if body.trunk.all() else replace(scan, data=body.replaced(scan, ~body.interior, 0))
+
+
+def is_ct(scan: Volume) -> bool:
+    """A file that names no modality shows it by its air or fat: a stray voxel is not enough."""
+    if scan.modality:
+        return scan.modality == "CT"
+    sample = scan.data.ravel()[:: scan.data.size // 100_000 | 1]
+    return bool(np.mean(sample < _FAT_HU) > _LEAST_FRACTION_OF_FAT)
 
 
 PRESETS: dict[str, Callable[[Volume], Structure]] = {"bone": bone, "skin": skin, "lung": lung}
@@ -88,12 +105,10 @@ PRESETS: dict[str, Callable[[Volume], Structure]] = {"bone": bone, "skin": skin,
 def apply_preset(scan: Volume, name: str) -> Structure:
     """Run one of `PRESETS`, after checking that the values can be Hounsfield units."""
     preset = choose(PRESETS, name, "level")
-    # One slice with air in it is evidence enough, and spares a pass over the whole scan.
-    has_negatives = scan.data[len(scan.data) // 2].min() < 0 or scan.data.min() < 0
-    if scan.modality != "CT" and (scan.modality or not has_negatives):
+    if not is_ct(scan):
         raise InputError(
             f"The preset {name!r} is for CT in Hounsfield units, but this is "
-            f"{scan.modality or 'a volume with no negative value'}, from {scan.data.min():g} to "
+            f"{scan.modality or 'a volume with neither air nor fat'}, from {scan.data.min():g} to "
             f"{scan.data.max():g}. Give the level as a number."
         )
     return preset(scan)

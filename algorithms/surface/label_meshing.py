@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ...core.anatomy import label_color
 from ...core.errors import configure
 from ...core.mesh import Mesh, join
 from ...core.progress import track
@@ -88,7 +89,7 @@ def _meshes(
             meshes[name] = surface(
                 labels_as_structure(scan, numbers, name), method=method, **options
             )
-        meshes[name].color = scan.label_colors.get(numbers[0])
+        meshes[name].color = label_color(scan, numbers[0])
     return {name: meshes[name] for name in chosen}
 
 

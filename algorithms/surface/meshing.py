@@ -52,7 +52,9 @@ def surface(
     if interpolation is not None:
         interpolator = choose(INTERPOLATIONS, interpolation, "interpolation")
         stacks = [refined(s.transposed(thick_first(s.volume)), interpolator) for s in stacks]
-    return join([mesher(stack) for stack in stacks])
+    mesh = join([mesher(stack) for stack in stacks])
+    mesh.color = structure.color
+    return mesh
 
 
 def frame_surfaces(

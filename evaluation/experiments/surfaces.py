@@ -7,13 +7,16 @@ import numpy as np
 
 from ...algorithms.surface.meshing import surface
 from ...core.arrays import Array
+from ...core.colors import IVORY, as_rgb
 from ...core.mesh import Mesh
 from ...core.pictures import Picture
 from ...core.structure import Structure
 from ...phantoms import Phantom
+from ...renderer.annotations import Annotator
 from ...renderer.camera import Camera
-from ...renderer.rendering import render
+from ...renderer.scene import BACKGROUND, Finish, Scene, photograph
 from ...renderer.sheets import labelled_grid
+from ...renderer.subjects import Look, scene_of
 from ..metrics.surfaces import Reference
 from ..sampling import every_nth
 from .context import (
@@ -80,16 +83,26 @@ def _mesh_all(
 
 def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float) -> Picture:
     camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)
-    cells = [error_map(mesh, reference, camera, worst_mm) for mesh in meshes.values()]
+    cells = [
+        painted_by_error(
+            scene_of(mesh, Look(shading="flat", color=IVORY)), reference, camera, worst_mm
+        )
+        for mesh in meshes.values()
+    ]
     return labelled_grid([cells], list(meshes))
 
 
-def error_map(mesh: Mesh, reference: Reference, camera: Camera, worst_mm: float) -> Array:
-    """A mesh with its facets showing, colored pixel by pixel by its distance from the truth."""
+def painted_by_error(
+    scene: Scene, reference: Reference, camera: Camera, worst_mm: float, *, color_bar: bool = False
+) -> Array:
+    """A scene's picture, colored pixel by pixel by its distance from the truth."""
     from matplotlib import colormaps
 
-    frame = render(mesh, camera, color="white", shading="flat")
+    frame = photograph(scene, camera, Finish())
     hit = np.isfinite(frame.depth)
     errors = reference.measure(frame.points[hit])[0] / worst_mm
-    frame.image[hit] = frame.image[hit] * colormaps[ERROR_COLORMAP](errors)[:, :3]
-    return frame.image
+    frame.image[hit] = frame.image[hit, :1] * colormaps[ERROR_COLORMAP](errors)[:, :3]
+    pen = Annotator(frame.image, as_rgb(BACKGROUND))
+    if color_bar:
+        pen.color_bar(ERROR_COLORMAP, 0, worst_mm, "mm")
+    return pen.image

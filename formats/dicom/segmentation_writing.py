@@ -1,6 +1,5 @@
 """Writing a mask or label map as a binary DICOM segmentation object, through highdicom."""
 
-from pydicom.valuerep import format_number_as_ds
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,10 @@ import highdicom
 import numpy as np
 import pydicom
 from pydicom.sr.codedict import codes
+from pydicom.valuerep import format_number_as_ds
 from skimage.color import rgb2lab
 
+from ...core.anatomy import label_color
 from ...core.arrays import unit
 from ...core.errors import WriteError
 from ...core.segments import stored_values
@@ -112,11 +113,6 @@ def _description(scan: Volume, number: int, label: int) -> Any:
         number, name, tissue, tissue, "SEMIAUTOMATIC", algorithm
     )
     item.SegmentDescription = OWN_LABEL.format(label)
-    if label in scan.label_colors:
-        lab = (rgb2lab(np.array(scan.label_colors[label])) + np.array((0, 128, 128))) / (
-            100,
-            255,
-            255,
-        )
-        item.RecommendedDisplayCIELabValue = np.round(65535 * lab.clip(0, 1)).astype(int).tolist()
+    lab = (rgb2lab(np.array(label_color(scan, label))) + np.array((0, 128, 128))) / (100, 255, 255)
+    item.RecommendedDisplayCIELabValue = np.round(65535 * lab.clip(0, 1)).astype(int).tolist()
     return item

@@ -56,14 +56,20 @@ def rasterize(triangles: Triangles, view: View, *, closed: bool = False) -> Hits
 
     closed: the triangles are known to form a solid, so back faces may be skipped if none can show.
     """
+    if not len(triangles.faces):
+        return no_hits(view, triangles.colors[0] if len(triangles.colors) == 1 else None)
+    buffers = visibility_buffers(frozen(triangles.vertices), frozen(triangles.faces), view, closed)
+    return resolved(triangles, view, buffers)
+
+
+def resolved(triangles: Triangles, view: View, buffers: Array) -> Hits:
+    """What lies at the nearest entries of some `visibility_buffers`."""
     vertices, faces, normals, normals_are, colors = triangles
     triangles = Triangles(
         frozen(vertices), frozen(faces), frozen(normals), normals_are, frozen(colors)
     )
     hits = no_hits(view, colors[0] if len(colors) == 1 else None)
-    if len(faces):
-        buffers = visibility_buffers(triangles.vertices, triangles.faces, view, closed)
-        parallel_ranges(lambda a, b: _resolve(triangles, view, buffers, hits, a, b), view.height)
+    parallel_ranges(lambda a, b: _resolve(triangles, view, buffers, hits, a, b), view.height)
     return hits
 
 

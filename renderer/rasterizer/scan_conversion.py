@@ -60,12 +60,17 @@ class _LinearFunction(NamedTuple):
     per_row: Lanes
 
 
-def visibility_buffers(vertices: Array, faces: Array, view: View, closed: bool) -> Array:
+def visibility_buffers(
+    vertices: Array, faces: Array, view: View, closed: bool, floor: Array | None = None
+) -> Array:
     """(buffers, height + 3, width + 3) int64 z-buffers, each for a part of the faces.
 
     An entry has a depth key in its upper half and a face number in its lower. So the least one at
     a pixel is the nearest triangle, and at equal depth the lower number.
+
+    floor: for depth peeling, one such buffer. Only entries greater than its own are drawn.
     """
+    floor = np.empty((0, 0), np.int64) if floor is None else floor
     snapped, needs_clipping = snap_vertices(vertices, view)
     cull = closed and not any(view.cut_normal) and not needs_clipping
     pieces, cut = split(len(faces), buffer_count(view)), _cut_on_screen(view)
@@ -74,10 +79,14 @@ def visibility_buffers(vertices: Array, faces: Array, view: View, closed: bool) 
     def draw(piece: int) -> None:
         (start, stop), buffer = pieces[piece], buffers[piece]
         _clear(buffer)
-        _draw(snapped, faces[start:stop], np.array([start], np.int32), cull, cut, buffer)
+        _draw(snapped, faces[start:stop], np.array([start], np.int32), cull, cut, floor, buffer)
         if needs_clipping:
             _draw(
-                *clipped_triangles(vertices, faces, view, snapped, start, stop), cull, cut, buffer
+                *clipped_triangles(vertices, faces, view, snapped, start, stop),
+                cull,
+                cut,
+                floor,
+                buffer,
             )
 
     parallel_map(draw, range(len(pieces)))
@@ -113,7 +122,7 @@ def _corner(snapped: Array, vertices: Lanes) -> Vec:
 
 @jit
 def _draw(
-    snapped: Array, faces: Array, numbers: Array, cull: bool, cut: _Cut, buffer: Array
+    snapped: Array, faces: Array, numbers: Array, cull: bool, cut: _Cut, floor: Array, buffer: Array
 ) -> None:
     """numbers: each face's, or only the first one's if they run on from there."""
     height, width = len(buffer) - BLOCK + 1, buffer.shape[1] - BLOCK + 1
@@ -137,7 +146,9 @@ def _draw(
         while true_lanes(pending):  # Each triangle's first block, then its second, and so on.
             corner = in_double((x, y, y))
             edges = _edge(a, b, corner), _edge(b, c, corner), _edge(c, a, corner)
-            _fill(true_lanes(pending), x, y, edges, _keys(a, b, c, corner), owners, cut, buffer)
+            _fill(
+                true_lanes(pending), x, y, edges, _keys(a, b, c, corner), owners, cut, floor, buffer
+            )
             x, y = where(x + BLOCK > right, left, x + BLOCK), where(x + BLOCK > right, y + BLOCK, y)
             pending &= y <= bottom
 
@@ -181,6 +192,7 @@ def _fill(
     keys: _LinearFunction,
     owners: Lanes,
     cut: _Cut,
+    floor: Array,
     buffer: Array,
 ) -> None:
     """Draw the block at (x, y) of each chosen triangle. In here a lane is a pixel."""
@@ -198,8 +210,10 @@ def _fill(
                 cut[0] * (columns + xs[n]) + cut[1] * (rows + ys[n]) + cut[2] * key <= -cut[3]
             )
         old = load_block(buffer, ys[n] * stride + xs[n], stride)
-        new = where(covered, min(_in_order(key) << 32 | faces[n], old), old)
-        store_block(buffer, ys[n] * stride + xs[n], stride, new)
+        new = _in_order(key) << 32 | faces[n]
+        if floor.size:
+            covered &= new > load_block(floor, ys[n] * stride + xs[n], stride)
+        store_block(buffer, ys[n] * stride + xs[n], stride, where(covered, min(new, old), old))
 
 
 @inline

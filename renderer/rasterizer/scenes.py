@@ -19,20 +19,9 @@ _NO_VALUE = (128, 128, 128, 255)
 
 def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) -> Scene:
     """colors: for each mesh, (n, 4) uint8 per vertex or (1, 4) for all of it."""
-    normals_are = choose(_SHADINGS, shading, "shading")
-    # Checked again, since arrays can be changed in place and a kernel trusts every index.
-    meshes = [checked(mesh) for mesh in meshes]
-    parts = [
-        Triangles(mesh.vertices, mesh.faces, mesh.normals, normals_are, color)
-        for mesh, color in zip(meshes, colors, strict=True)
-    ]
-    whole = parts[0]
-    if len(parts) > 1:
-        joined = join(meshes)
-        spread = [np.broadcast_to(part.colors, (len(part.vertices), 4)) for part in parts]
-        whole = Triangles(
-            joined.vertices, joined.faces, joined.normals, normals_are, np.concatenate(spread)
-        )
+    meshes = [checked(mesh) for mesh in meshes]  # A kernel trusts every index.
+    whole = triangles_of(meshes, colors, shading)
+    parts = [triangles_of([mesh], [own], shading) for mesh, own in zip(meshes, colors, strict=True)]
 
     def trace(view: View) -> Hits:
         if not any(view.cut_normal):
@@ -41,6 +30,16 @@ def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) ->
         return reduce(_nearer, (rasterize(part, view) for part in parts))
 
     return Scene(lambda: whole.vertices, trace)
+
+
+def triangles_of(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) -> Triangles:
+    """Checked meshes as one."""
+    whole, each = join(meshes), zip(meshes, colors, strict=True)
+    spread = [np.broadcast_to(own, (len(mesh.vertices), 4)) for mesh, own in each]
+    joined = np.concatenate(spread) if len(meshes) > 1 else colors[0]
+    return Triangles(
+        whole.vertices, whole.faces, whole.normals, choose(_SHADINGS, shading, "shading"), joined
+    )
 
 
 def _nearer(earlier: Hits, later: Hits) -> Hits:
@@ -59,8 +58,8 @@ def points_scene(points: Points, colors: Array, side: float) -> Scene:
 
 def mapped_colors(
     values: ArrayLike, count: int, colormap: str, value_range: tuple[float, float] | None
-) -> Array:
-    """(count, 4) uint8 from one of matplotlib's color maps. NaN is gray."""
+) -> tuple[Array, tuple[str, float, float]]:
+    """(count, 4) uint8 from one of matplotlib's color maps, and the `Scene.scale`. NaN is gray."""
     import matplotlib
 
     numbers = np.asarray(values)
@@ -76,4 +75,4 @@ def mapped_colors(
     fractions = (np.where(known, numbers, low) - low) / (high - low or 1)
     colors: Array = matplotlib.colormaps[colormap](np.clip(fractions, 0, 1), bytes=True)
     colors[~known] = _NO_VALUE
-    return colors
+    return colors, (colormap, float(low), float(high))

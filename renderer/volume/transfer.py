@@ -1,5 +1,6 @@
 """How values become brightness (a window) or color and opacity (a transfer function)."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,42 +22,59 @@ WINDOWS = {"bone": (450, 1800), "soft-tissue": (40, 400), "lung": (-600, 1500), 
 
 TRANSFERS: dict[str, list[tuple[float, Color, float]]] = {
     "bone": [
-        (140, "#b8442e", 0),
-        (260, "#e3a573", 0.25),
+        (160, "#d9a06f", 0),
+        (280, "#e8bf92", 0.25),
         (450, "#f5e8cf", 0.8),
         (1200, "white", 0.95),
     ],
     "soft-tissue": [
-        (-20, "#7a2418", 0),
-        (60, "#b8503a", 0.12),
-        (200, "#e09c70", 0.4),
-        (450, "#fff4e0", 0.9),
+        (0, "#a8402c", 0),
+        (60, "#c4583e", 0.1),
+        (160, "#e8a87c", 0.3),
+        (300, "#f7e6c8", 0.7),
+        (600, "white", 0.9),
     ],
-    "skin": [(-600, "#c48f72", 0), (-250, "#e8bb9b", 0.9), (200, "#f5dcc6", 0.95)],
+    "skin": [(-500, "#d9a88a", 0), (-250, "#e8bb9b", 0.9), (200, "#f5dcc6", 0.95)],
     "lung": [
-        (-800, "#5b8fc7", 0),
-        (-650, "#7fb2e0", 0.05),
-        (-450, "#e6b5b5", 0.15),
-        (-350, "#e6b5b5", 0),
+        (-760, "#7fb2e0", 0),
+        (-620, "#9cc8f0", 0.06),
+        (-450, "#ffe0d8", 0.3),
+        (-380, "#ffc9bd", 0.35),
+        (-330, "#ffc9bd", 0),
     ],
 }
 
-_TABLE_ROWS = 2048
+_TABLE_ROWS = 4096
+
+# Per mm. It stands for an opacity of 1.
+_MOST_EXTINCTION = 20.0
+
+# A slope below this fraction of the function's width per mm is too slight to be lit as a surface.
+_EVEN = 0.04
 
 
 class TransferTable(NamedTuple):
-    """Rows of linear red, green, blue and opacity per mm, for values from `low` on."""
+    """integrals: (rows + 1, 4) float32, the running sums over equal ranges of values from `low` on:
+        of the extinction per mm times linear red, green and blue, and of the extinction.
+    ends: the extinctions below and above the table.
+    even_slope: in values per mm.
+    """
 
-    rows: Array
+    integrals: Array
     low: float
     rows_per_unit: float
+    ends: tuple[float, float]
+    even_slope: float
+
+
+def some_values(scan: Volume) -> Array:
+    return scan.data.ravel()[:: scan.data.size // 500_000 | 1].astype(np.float64)
 
 
 def window_range(scan: Volume, window: Window) -> tuple[float, float]:
     """The values shown as black and as white. By default nearly all of the scan's range."""
     if window is None:
-        sample = scan.data.ravel()[:: scan.data.size // 500_000 | 1].astype(np.float64)
-        low, high = np.percentile(sample, (0.1, 99.9))
+        low, high = np.percentile(some_values(scan), (0.1, 99.9))
         low, high = (low, high) if low < high else (scan.data.min() * 1.0, scan.data.max() * 1.0)
         return float(low), float(high if high > low else low + 1)
     pair = choose(WINDOWS, window, "window") if isinstance(window, str) else window
@@ -66,18 +84,46 @@ def window_range(scan: Volume, window: Window) -> tuple[float, float]:
     return centre - width / 2, centre + width / 2
 
 
-def transfer_table(scan: Volume, transfer: Transfer) -> TransferTable:
-    """By default, a ramp over the brighter values."""
-    if transfer is None:
-        low, high = window_range(scan, None)
-        transfer = [(low + 0.25 * (high - low), "#7a4a38", 0.0), (high, "#fff4e0", 0.5)]
+def default_transfer(scan: Volume) -> list[tuple[float, Color, float]]:
+    """A ramp over the brighter values."""
+    low, high = window_range(scan, None)
+    return [(low + 0.25 * (high - low), "#b9836a", 0.0), (high, "#fff4e0", 0.8)]
+
+
+def transfer_table(
+    scan: Volume, transfer: Transfer, least: float, greatest: float
+) -> TransferTable:
+    transfer = default_transfer(scan) if transfer is None else transfer
     points = choose(TRANSFERS, transfer, "transfer") if isinstance(transfer, str) else transfer
     if len(points) < 2 or any(len(point) != 3 for point in points):
         raise InputError("A transfer function is two or more rows of (value, color, opacity).")
     values, opacities = finite_array([(p[0], p[2]) for p in points], (None, 2), "transfer").T
     if (np.diff(values) <= 0).any() or opacities.min() < 0 or opacities.max() > 1:
         raise InputError("A transfer function's values must increase, with opacities from 0 to 1.")
-    channels = *np.square([as_rgb(point[1]) for point in points]).T, opacities
-    samples = np.linspace(values[0], values[-1], _TABLE_ROWS)
-    rows = np.column_stack([np.interp(samples, values, channel) for channel in channels])
-    return TransferTable(rows, float(values[0]), (_TABLE_ROWS - 1) / float(np.ptp(values)))
+    width = float(np.ptp(values))
+    low, step = values[0], width / (_TABLE_ROWS - 2)
+    middles = low + step * (np.arange(_TABLE_ROWS) - 0.5)
+    colors = np.square([as_rgb(point[1]) for point in points]).T
+    clear = np.maximum(1 - np.interp(middles, values, opacities), np.exp(-_MOST_EXTINCTION))
+    channels = [np.interp(middles, values, channel) for channel in (*colors, np.ones(len(values)))]
+    sums = np.cumsum(-np.log(clear) * channels, axis=1)
+    integrals = np.ascontiguousarray(np.pad(sums, ((0, 0), (1, 0))).T, dtype=np.float32)
+    return TransferTable(
+        integrals,
+        float(low - step),
+        float(1 / step),
+        (-math.log(clear[0]), -math.log(clear[-1])),
+        _EVEN * width,
+    )
+
+
+def can_be_seen(table: TransferTable, lowest: Array, highest: Array) -> Array:
+    """Whether any value in each range has an opacity."""
+    first, last = (
+        np.clip(
+            (each - np.float32(table.low)) * np.float32(table.rows_per_unit), 0, _TABLE_ROWS - 1
+        ).astype(np.intp)
+        for each in (lowest, highest)
+    )
+    extinctions = np.ascontiguousarray(table.integrals[:, 3])
+    return extinctions[last + 1] > extinctions[first]

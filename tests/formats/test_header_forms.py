@@ -30,8 +30,8 @@ NRRD = {
     "a list": (GRID + "encoding: raw\ndata file: LIST\n0.raw\n1.raw\n2.raw\n3.raw", b""),
     "a pattern": (GRID + "encoding: raw\ndata file: %d.raw 3 0 -1", b""),
     "axis mins": ("spacings: 1 2 3\naxis mins: 10 20 30\nencoding: raw", RAW),
-    "axis maxs": (
-        "axis mins: 1 2 3\naxis maxs: 3 8 15\ncenters: node node node\nencoding: raw",
+    "on nodes": (
+        "axis mins: 1 2 3\nspacings: 3 8 15\ncenters: node node node\nencoding: raw",
         RAW,
     ),
 }
@@ -92,8 +92,8 @@ def test_nrrd_units(folder):
 @pytest.mark.filterwarnings("ignore:.*long.raw has more bytes")
 @pytest.mark.parametrize("form", METAIMAGE)
 def test_metaimage(form, folder):
-    start = "ObjectType = Image\nNDims = 3\nDimSize = 2 3 4\nElementSpacing = 1 2 3\nElementType = MET_UCHAR"
-    (folder / "a.mhd").write_text(f"{start}\n{METAIMAGE[form]}\n")
+    start = "ObjectType = Image\nNDims = 3\nDimSize = 2 3 4\nElementSpacing = 1 2 3"
+    (folder / "a.mhd").write_text(f"{start}\nElementType = MET_UCHAR\n{METAIMAGE[form]}\n")
     assert_as_itk_reads_it(folder / "a.mhd")
 
 

@@ -15,6 +15,7 @@ import tomosurf as ts
 from support.commands import run
 from support.dicom import egg_series, write
 from support.places import assert_same_in_space
+from tomosurf.core.anatomy import label_color
 from tomosurf.core.segments import merge_segments
 from tomosurf.core.transforms import rigid
 
@@ -56,7 +57,7 @@ def test_overlapping_segments_survive_a_round_trip(name, seed, names, egg, tmp_p
     for n, mask in masks.items():
         if mask.any():
             assert_same_in_space(voxels_of(found, names.get(n, n)), grid.with_data(mask))
-            assert found.label_colors.get(n) == pytest.approx(colors.get(n), abs=2e-3)
+            assert label_color(found, n) == pytest.approx(label_color(labels, n), abs=2e-3)
 
 
 @pytest.mark.parametrize("name", ["a.nii", "a.nrrd", "dicom"])
@@ -138,7 +139,10 @@ def test_an_early_slicer_segmentation_lies_where_it_was_drawn(data):
 def test_real_segmentation_objects_equal_their_references(name, references, data):
     found = ts.load(data / f"files/dicom-seg/{name}.dcm")
     for reference in (ts.load(data / f"files/dicom-seg/{each}.nrrd") for each in references):
-        for label in set(np.unique(reference.data).tolist()) - {0, 5 * ("ppv5" in name)}:  # Its padding.
+        for label in set(np.unique(reference.data).tolist()) - {
+            0,
+            5 * ("ppv5" in name),
+        }:  # Its padding.
             assert_same_in_space(voxels_of(found, label), voxels_of(reference, label))
     assert found.label_names.keys() - found.overlaps.keys() == found.label_colors.keys() != set()
 
