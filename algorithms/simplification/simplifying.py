@@ -15,6 +15,7 @@ from ...core.mesh import Mesh, checked
 from ...core.progress import report_progress
 from ...core.self_intersections import crossing_faces
 from .complexes import Complex, Part, weld
+from .contacts import open_contacts
 from .history import History, blame, empty_history, undo
 from .proof import Proof
 from .rounds import Decimation
@@ -24,7 +25,7 @@ _MOST_SWEPT = 0.004
 
 # A surface that keeps this fraction of its triangles is rough enough for thorough work to pay. That
 # goes on after so many proofs.
-_ROUGH, _RETRIES = 0.17, 2
+_ROUGH, _RETRIES = 0.17, 10
 
 # Faults that outlast so many proofs may be the input's own crossings.
 _PATIENCE = 4
@@ -72,6 +73,7 @@ def _simplified(meshes: Sequence[Mesh], tolerance: float | None, goal: int) -> l
     if tolerance is not None:
         rounding = _ROUNDING_DIGITS * float(np.spacing(np.abs(whole.points).max()))
         tolerance = max(tolerance - rounding, tolerance / 2)
+        open_contacts(whole, tolerance)
     decimation, proof = (
         Decimation(whole, history, tree, weights, swept, tolerance),
         Proof(whole, parts, tree, tolerance),

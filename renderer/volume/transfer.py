@@ -90,9 +90,7 @@ def default_transfer(scan: Volume) -> list[tuple[float, Color, float]]:
     return [(low + 0.25 * (high - low), "#b9836a", 0.0), (high, "#fff4e0", 0.8)]
 
 
-def transfer_table(
-    scan: Volume, transfer: Transfer, least: float, greatest: float
-) -> TransferTable:
+def transfer_table(scan: Volume, transfer: Transfer) -> TransferTable:
     transfer = default_transfer(scan) if transfer is None else transfer
     points = choose(TRANSFERS, transfer, "transfer") if isinstance(transfer, str) else transfer
     if len(points) < 2 or any(len(point) != 3 for point in points):

@@ -1,0 +1,39 @@
+"""Opening the places where a surface all but touches itself.
+
+Where a voxel's value is the level, marching cubes leaves necks and walls a four-thousandth of a
+voxel wide. Nearly any collapse beside one would make faces cross, and so be undone.
+"""
+
+import numpy as np
+from scipy.sparse import coo_array, csgraph
+from scipy.spatial import KDTree
+
+from ...core.self_intersections import crossing_faces
+from .complexes import INTERIOR, Complex
+
+# As fractions of the tolerance: vertices this near are one contact, to be widened to that radius.
+_TOUCHING, _OPENED = 0.01, 0.3
+
+
+def open_contacts(mesh: Complex, tolerance: float) -> None:
+    """Scale each cluster of vertices about its centre, unless that makes faces cross."""
+    pairs = KDTree(mesh.points, balanced_tree=False).query_pairs(
+        _TOUCHING * tolerance, output_type="ndarray"
+    )
+    if not len(pairs):
+        return
+    vertices, ends = np.unique(pairs, return_inverse=True)
+    links = coo_array((np.ones(len(pairs)), ends.reshape(-1, 2).T), (len(vertices),) * 2)
+    count, clusters = csgraph.connected_components(links, directed=False)
+    before = mesh.points[vertices].astype(np.float64)
+    sums = np.column_stack([np.bincount(clusters, axis) for axis in before.T])
+    offsets, radii = before - (sums / np.bincount(clusters)[:, None])[clusters], np.zeros(count)
+    np.maximum.at(radii, clusters, np.linalg.norm(offsets, axis=1))
+    after = before + offsets * np.maximum(_OPENED * tolerance / radii[clusters, None] - 1, 0)
+    is_open = np.bincount(clusters, mesh.kinds[vertices] != INTERIOR) == 0
+    while True:
+        mesh.points[vertices] = np.where(is_open[clusters, None], after, before)
+        crossed = np.isin(vertices, mesh.faces[crossing_faces(mesh.points, mesh.faces)])
+        if not is_open[clusters[crossed]].any():
+            return
+        is_open[clusters[crossed]] = False
