@@ -14,11 +14,16 @@ from .complexes import INTERIOR, Complex
 # As fractions of the tolerance: vertices this near are one contact, to be widened to that radius.
 _TOUCHING, _OPENED = 0.01, 0.3
 
+# A tolerance counts as at most this fraction of an edge, since opening adds volume.
+_OF_AN_EDGE = 0.25
+
 
 def open_contacts(mesh: Complex, tolerance: float) -> None:
     """Scale each cluster of vertices about its centre, unless that makes faces cross."""
+    some = mesh.points[mesh.faces[:: len(mesh.faces) // 1000 + 1]]
+    scale = min(tolerance, _OF_AN_EDGE * np.linalg.norm(some[:, 0] - some[:, 1], axis=1).mean())
     pairs = KDTree(mesh.points, balanced_tree=False).query_pairs(
-        _TOUCHING * tolerance, output_type="ndarray"
+        _TOUCHING * scale, output_type="ndarray"
     )
     if not len(pairs):
         return
@@ -29,7 +34,7 @@ def open_contacts(mesh: Complex, tolerance: float) -> None:
     sums = np.column_stack([np.bincount(clusters, axis) for axis in before.T])
     offsets, radii = before - (sums / np.bincount(clusters)[:, None])[clusters], np.zeros(count)
     np.maximum.at(radii, clusters, np.linalg.norm(offsets, axis=1))
-    after = before + offsets * np.maximum(_OPENED * tolerance / radii[clusters, None] - 1, 0)
+    after = before + offsets * np.maximum(_OPENED * scale / radii[clusters, None] - 1, 0)
     is_open = np.bincount(clusters, mesh.kinds[vertices] != INTERIOR) == 0
     while True:
         mesh.points[vertices] = np.where(is_open[clusters, None], after, before)

@@ -1,7 +1,8 @@
-"""After the collapses: the faces that cross, are inside out, or are not proved to be within the
-tolerance.
+"""After the collapses: the faces that cross, fold, are inside out, or are not proved to be within
+the tolerance.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,11 @@ from ...core.intrinsics.lanes import LANES
 from ...core.jit import jit
 from ...core.mesh_measures import twice_area_vector
 from ...core.self_intersections import crossing_faces
-from ...core.vectors import dot, get, sub
-from .complexes import Complex, Part
+from ...core.vectors import cross, dot, get, normalized, sub
+from .complexes import Complex, Part, others_of
+
+# Two faces on an edge are folded if the angle between them is less than this. TetGen fails on such.
+_FOLDED = math.cos(math.radians(5))
 
 
 class Proof:
@@ -40,6 +44,8 @@ class Proof:
         mesh, alive = self.mesh, np.flatnonzero(self.mesh.alive)
         faces = mesh.faces[alive]
         found = [faces[crossing_faces(mesh.points, faces)]]
+        _mark_folds(mesh, alive, is_folded := np.zeros(len(alive), np.bool_))
+        found.append(faces[is_folded])
         found += map(self._inverted, self.parts, self._volumes)
         if self.tolerance is not None:
             has_moved = (mesh.points[mesh.faces[self._seen]] != self._corners).any(axis=(1, 2))
@@ -123,6 +129,22 @@ def _near(tree: Bvh, triangles: Array, reach: float) -> Array:
     distances = closest_triangles(others, (low + high) / 2, reach)[0]
     is_near = distances <= 1.001 * (reach + np.linalg.norm(high - low, axis=1) / 2)
     return np.repeat(is_near, LANES)[: len(tree.faces)]
+
+
+@jit
+def _mark_folds(mesh: Complex, faces: Array, is_folded: Array) -> None:
+    for n, face in enumerate(faces):
+        for side in range(3):
+            a, b, c = mesh.faces[face, side - 2], mesh.faces[face, side - 1], mesh.faces[face, side]
+            start, corner = get(mesh.points, a), mesh.first_corner[a]
+            edge = sub(get(mesh.points, b), start)
+            normal = normalized(cross(edge, sub(get(mesh.points, c), start)))
+            while corner >= 0:
+                d, e = others_of(mesh, corner)
+                if corner // 3 != face and (d == b or e == b):
+                    other = normalized(cross(edge, sub(get(mesh.points, d + e - b), start)))
+                    is_folded[n] |= dot(normal, other) > _FOLDED
+                corner = mesh.next_corner[corner]
 
 
 @jit

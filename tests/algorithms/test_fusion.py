@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 import tomosurf as ts
+from support.commands import run
 from support.solids import assert_solid
-from tomosurf.algorithms.fusion import FUSIONS
+from tomosurf.algorithms.fusion import FUSIONS, dual_nets
+from tomosurf.algorithms.fusion.attraction import NetNodes, Weights, pulls
 from tomosurf.core.transforms import degrees_turned, rigid
 from tomosurf.phantoms import Scanner, named, rounded_box, sphere
 
@@ -108,3 +110,40 @@ def test_real_hips_from_two_scans_thinned_four_times(abdomen_labels):
     for row in ts.evaluate(hips, experiments=["fusion"]).rows:
         assert row.scores["nodes_near_truth"] >= 98
         assert row.scores.get("nodes_near_cell", 100) > 97
+
+
+def test_sigma_is_the_reach_of_attraction():
+    scans = [Scanner(1, 1).mask(sphere(radius)) for radius in (10, 11.5)]
+    near, far = (ts.fuse(scans, "dual-surface-nets", False, sigma=s).mesh.volume for s in (0.3, 2))
+    assert near == pytest.approx(sphere(11.5).volume, rel=0.04)
+    assert far < 0.9 * near
+
+
+def test_eq_4_takes_each_nets_own_curvature(monkeypatch):
+    seen = []
+
+    def spy(own, other, weights):
+        seen.append(own.curvatures)
+        return pulls(own, other, weights)
+
+    monkeypatch.setattr(dual_nets, "pulls", spy)
+    for radius in 6, 12:
+        scans = [Scanner(1, 1, orientation=o).mask(sphere(radius)) for o in ("axial", "sagittal")]
+        ts.fuse(scans, "dual-surface-nets", False, curvature_weight=1)
+        assert abs(np.median(seen[-1])) == pytest.approx(1 / radius, rel=0.3)
+
+
+def test_a_node_is_drawn_to_the_one_whose_curvature_is_like_its_own():
+    up = np.array([(0.0, 0, 1)] * 2)
+    own = NetNodes(np.zeros((1, 3)), up[:1], np.array([0.5]), np.ones(1))
+    other = NetNodes(up * [[1], [-1]], up, np.array([0.5, -0.5]), np.ones(2))
+    offsets = [pulls(own, other, Weights(1.0, 0.0, weight))[0][0] for weight in (0.0, 2.0)]
+    assert offsets == pytest.approx([0, np.tanh(1)])
+
+
+def test_no_register_trusts_the_headers(tmp_path):
+    ts.save(AXIAL.mask(box := named("rounded-box")), tmp_path / "a.nii")
+    ts.save(SAGITTAL.mask(box.posed(shift=(1, 1, 0))), tmp_path / "b.nii")
+    job = "fuse", tmp_path / "a.nii", tmp_path / "b.nii", "-o", tmp_path / "a.stl"
+    assert "moved by 0.00 mm" in run(*job, "--no-register")
+    assert "moved by 1." in run(*job)

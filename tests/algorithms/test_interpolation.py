@@ -5,6 +5,7 @@ from scipy.interpolate import CubicSpline
 import tomosurf as ts
 from support.solids import assert_solid, ball, dice, sampled, voxel_centres
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
+from tomosurf.algorithms.interpolation.distance import DISTANCES
 
 every_method = pytest.mark.parametrize("method", INTERPOLATIONS)
 shape_methods = pytest.mark.parametrize("method", ["shape-linear", "shape-cubic"])
@@ -194,3 +195,19 @@ def test_touching_labels_stay_touching_and_their_numbers_do_not_matter(method):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ts.TomosurfError, match=message):
         ts.interpolate(cone(), **options)
+
+
+def test_the_city_block_distance_counts_both_ways_round_a_corner():
+    dot = np.full((9, 9), -0.5, dtype=np.float32)
+    dot[4, 4] = 0.5
+    distances = DISTANCES["city-block"](dot, (1.0, 1.0))
+    assert distances[7, 7] == distances[8, 6] == pytest.approx(distances[7, 4] - 3)
+
+
+def test_shape_cubic_follows_a_curved_profile_that_shape_linear_cuts():
+    radii = np.hypot(*np.indices((161, 161)) - 80) / 2
+    scan = ts.Volume.from_array([radii < r for r in (26, 30, 30, 26)], (8, 0.5, 0.5))
+    areas = [
+        ts.interpolate(scan, m, positions=[12]).data.sum() for m in ("shape-linear", "shape-cubic")
+    ]
+    assert np.sqrt(np.divide(areas, 4 * np.pi)) == pytest.approx((30, 30.6), abs=0.12)

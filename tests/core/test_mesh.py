@@ -3,6 +3,7 @@ import pytest
 import trimesh
 
 import tomosurf as ts
+from tomosurf.core.transforms import rigid
 
 TETRAHEDRON = np.array([(0, 0, 0), (1, 0, 0), (0, 2, 0), (0, 0, 3)], dtype=float)
 FACES = np.array([(0, 2, 1), (0, 1, 3), (0, 3, 2), (1, 2, 3)])
@@ -61,3 +62,16 @@ def test_a_mirror_image_still_faces_outwards():
 def test_bad_arrays_are_refused(vertices, faces, message):
     with pytest.raises(ts.InputError, match=message):
         ts.Mesh(vertices, faces)
+
+
+@pytest.mark.parametrize("scales", [(1, 1, 1), (2, -1, 0.5)])
+def test_a_moved_meshs_normals_are_those_of_its_new_faces(scales):
+    ball = trimesh.creation.icosphere(4)
+    moved = ts.Mesh(ball.vertices, ball.faces).moved(
+        rigid((70, 20, -50), (1, 2, 3)) @ np.diag((*scales, 1))
+    )
+    assert (
+        np.sum(moved.normals * ts.Mesh(moved.vertices, moved.faces).normals, axis=1).min() > 0.999
+    )
+    with pytest.raises(ts.InputError, match="4, 4"):
+        moved.moved(np.eye(3))

@@ -1,9 +1,11 @@
 import csv
 import json
 import logging
-from dataclasses import replace
+import sys
+from dataclasses import asdict, replace
 from html.parser import HTMLParser
 from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -60,7 +62,9 @@ def test_outside_methods_are_scored_and_a_failure_is_never_dropped_from_a_mean()
     assert (slices[1].failures, slices[2].failures, slices[2].means["dice"]) == (0, 2, 0)
     _, last = standings([row for row in rows if row.experiment == "surfaces"], ["mean_distance"])
     assert (last.method, last.means["mean_distance"], last.failures) == ("flaky", None, 2)
-    assert "RuntimeError: too thick" in {row.error for row in rows}
+    assert any(
+        row.error.startswith("RuntimeError: too thick (test_harness.py, line") for row in rows
+    )
 
 
 def test_convergence_order():
@@ -204,3 +208,55 @@ def test_the_peers_come_in_by_the_same_door():
         scores["marching-cubes"], rel=0.1, abs=0.1
     )
     assert scores["vtk_surface_nets"]["normal_error"] < scores["marching-cubes"]["normal_error"]
+
+
+def test_results_of_the_first_release_open_and_compare():
+    path = Path(__file__).with_name("references") / "results-version-1.json"
+    old = ts.Results.load(path)
+    assert [asdict(row) for row in old.rows] == json.loads(path.read_text())["rows"]
+    assert "Dice" in old._repr_html_()
+    kept = replace(old, rows=[row for row in old.rows if row.key[:2] == ("slices", "torus")])
+    now = ts.evaluate("phantom:torus", experiments=["slices"], every=[2, 4])
+    assert ts.regressions(now, kept, tolerance=0.1) == []
+
+
+def test_a_two_sided_baseline_catches_a_figure_that_flatters():
+    old, new = (ts.Results([Row("slices", "a", "mask", 2, "m", {"dice": d})]) for d in (0.8, 0.9))
+    assert [len(ts.regressions(new, old, two_sided=both)) for both in (False, True)] == [0, 1]
+
+
+def test_a_folder_is_a_cohort_and_a_method_imports_its_neighbours(cohort, tmp_path_factory):
+    code = tmp_path_factory.mktemp("code")
+    (code / "neighbour.py").write_text("def broken():\n    return 1 / 0\n")
+    (code / "mine.py").write_text(
+        "import neighbour\n\ndef method(scan, level, positions):\n    neighbour.broken()\n"
+    )
+    results = ts.evaluate(cohort[0].parent, methods=[f"{code}/mine.py:method"], workers=2, **QUICK)
+    assert len({row.subject for row in results.rows}) == 3
+    assert {row.error for row in results.rows if row.method == "method"} == {
+        "ZeroDivisionError: division by zero (neighbour.py, line 2)"
+    }
+
+
+def test_start_up_is_not_timed():
+    def slow_to_start(scan, level, positions):
+        if "a_slow_library" not in sys.modules:
+            sys.modules["a_slow_library"] = sys
+            calls.append("start")
+        calls.append("work")
+        return outside_methods.repeat_below(scan, level, positions)
+
+    calls = []
+    ts.evaluate(Scanner(1, 1).mask(sphere(6)), methods=[slow_to_start], **QUICK)
+    assert calls == ["start", "work", "work"]
+
+
+def test_the_experiment_thick_scores_gray_values_and_surfaces_against_a_zoom():
+    scan = Scanner(1, 1, blur=0.6).scan(ts.phantoms.named("torus"))
+    rows = ts.evaluate(scan, level=500, experiments=["thick", "thick-fusion"], every=[5]).rows
+    found = {(row.experiment, row.input, row.method): row.scores for row in rows}
+    for profile in "box", "triangular":
+        ours, zoom = (found["thick", profile, name] for name in ("reconstruct", "b-spline"))
+        assert ours["mean_distance"] < 0.8 * zoom["mean_distance"]
+        assert (ours["psnr"] > zoom["psnr"] + 1, ours["ssim"] > zoom["ssim"]) == (True, True)
+        assert found["thick-fusion", profile, "three scans"]["psnr"] > zoom["psnr"]

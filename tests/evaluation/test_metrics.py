@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
@@ -5,6 +7,8 @@ import trimesh
 import tomosurf as ts
 from tomosurf.core.bvh import build_bvh
 from tomosurf.core.closest_points import closest_triangles
+from tomosurf.core.transforms import rigid
+from tomosurf.evaluation.metrics.surfaces import Reference
 from tomosurf.phantoms import sphere
 
 
@@ -110,3 +114,39 @@ def test_masks_may_be_volumes_whose_slices_count_by_their_thickness():
     assert ts.score_masks(found, truth)["volume_error"] == pytest.approx(100 / 6)
     with pytest.raises(ts.InputError, match="same places"):
         ts.score_masks(ts.Volume.from_array(found.data), truth)
+
+
+def test_the_95th_percentile_is_neither_the_median_nor_the_greatest():
+    flat = trimesh.creation.box((1000, 1000, 1e-3))
+    wedge = flat.vertices + np.outer(flat.vertices[:, 0] + 500, (0, 0, 0.01))
+    scores = ts.score_surface(ts.Mesh(wedge, flat.faces), ours(flat))
+    assert [scores["p95_distance"], scores["max_distance"]] == pytest.approx([9.5, 10], abs=0.03)
+
+
+def test_an_open_mesh_is_no_solid_and_wrong_topology_is_counted():
+    whole = ball(20)
+    assert ts.score_surface(ts.Mesh(whole.vertices, whole.faces[1:]), sphere(20))["solid"] == 0
+    ring = trimesh.creation.torus(20, 3)
+    two = ours(ring + ring.copy().apply_translation((0, 0, 9)))
+    assert ts.score_surface(two, sphere(20), samples=500)["topology_error"] == 1 + 2
+
+
+def test_ssim_falls_with_noise():
+    truth = ts.render(ball(20), size=64)
+    noisy = replace(
+        truth, image=truth.image ^ np.random.default_rng(0).integers(0, 32, (64, 64, 3), "u1")
+    )
+    assert 0.3 < ts.score_frame(noisy, truth)["ssim"] < 0.8
+
+
+def test_the_fraction_near_the_truth_can_fail():
+    reference = Reference(sphere(20), 3000)
+    shifted = ball(20).moved(rigid((0, 0, 0), (6, 0, 0)))
+    assert reference.score(ball(20), 0.5)["within_half_pixel"] == 100
+    assert reference.score(shifted, 0.5)["within_half_pixel"] == pytest.approx(100 * 0.5 / 6, abs=1)
+
+
+def test_score_masks_warns_of_labels():
+    labels = np.arange(8).reshape(2, 2, 2)
+    with pytest.warns(ts.TomosurfWarning, match="`score`"):
+        assert ts.score_masks(labels, labels)["dice"] == 1

@@ -1,5 +1,7 @@
 """Projections, slices and turntables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -79,3 +81,10 @@ def test_rulers_stand_at_the_coordinates_that_they_name():
     for found in xs, ys:
         assert len(found) >= 4
         assert found == pytest.approx(10 * np.round(found / 10), abs=0.4)
+
+
+def test_roll_turns_the_picture_anticlockwise():
+    mesh = ts.surface(Scanner(1, 1).mask(ts.phantoms.named("vessel")), method="marching-cubes")
+    camera = ts.Camera(size=61).framing(mesh.vertices)
+    upright, rolled = (np.isfinite(ts.render(mesh, replace(camera, roll=r)).depth) for r in (0, 90))
+    assert np.mean(np.rot90(upright) != rolled) < 0.002 < np.mean(np.rot90(upright, -1) != rolled)

@@ -16,7 +16,7 @@ from ....core.volume import Volume, bounding_box
 from .network import Network, build_network
 
 # Vertices keep this fraction of a step from the voxel centres, and from the rims of their faces.
-_LEAST_MARGIN, _FACE_MARGIN = 0.01, 0.05
+_LEAST_MARGIN, _FACE_MARGIN = 0.02, 0.05
 
 # How far towards its own members a copy of a cell vertex is drawn.
 _COPY_OFFSET = 0.02
