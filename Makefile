@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := algorithms cli core evaluation formats phantoms renderer
 
-.PHONY: demo test test-bounds test-wheel lint types format bench baseline figures tables weights clean
+.PHONY: demo test test-bounds test-oldest test-wheel lint types format bench baseline figures tables weights clean
 
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
@@ -13,6 +13,9 @@ test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer
+
+test-oldest:  ## the kernel and format tests, with each dependency at its floor
+	bash .ci/check-oldest $(PYTHON)
 
 test-wheel: $(VENV)/.everything  ## install the wheel in an empty environment and run the main job
 	bash .ci/check-wheel $(BIN)/python
@@ -38,7 +41,7 @@ baseline: $(VENV)/.everything  ## accept today's phantom figures, pictures and p
 figures tables: $(VENV)/.everything  ## redraw the manual's pictures; print its measured tables
 	PYTHONPATH=tests $(BIN)/python docs/$@.py
 
-weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: an hour; needs TOMOSURF_DATA
+weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: 75 minutes; needs TOMOSURF_DATA
 	$(BIN)/pip install --quiet --editable ".[train]"
 	PYTHONPATH=tests $(BIN)/python -m training.train
 

@@ -1,5 +1,6 @@
 """Redraw the manual's pictures: `make figures`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.figure import Figure
 
 import tomosurf as ts
 from support.scans import chest_folder, data_folder
+from tomosurf.evaluation.sampling import averaged, zoomed
 from tomosurf.phantoms import head
 from tomosurf.renderer.sheets import labelled_grid
 
@@ -22,8 +24,51 @@ def chest():
         ts.render([bone, lungs], view, (800, 640), **look).image for view in ((-18, 6), (165, 8))
     ]
     ts.save(ts.Picture(np.hstack(views)), FOLDER / "chest.webp")
-    stages = ts.compare(scan, "stages", "lung", every=[4], size=330)
+    stages = ts.compare(scan, "stages", "skin", every=[4], size=330)
     ts.save(stages, FOLDER / "stages.webp")
+
+
+def see_through():
+    scan, look = ts.load(chest_folder()), {"antialias": True, "background": "black"}
+    presets = ["bone", "soft-tissue", "skin", "lung"]
+    cells = [
+        ts.render(scan, (25, 10), (480, 400), display="volume", transfer=t, **look) for t in presets
+    ]
+    cells += [
+        ts.render(scan, (25, 10), (480, 400), display="mip", window=w, **look)
+        for w in (None, "bone")
+    ]
+    sheet = labelled_grid([[cell.image for cell in cells]], [*presets, "mip", "mip, bone"])
+    ts.save(sheet, FOLDER / "volumes.webp")
+
+    scan, labels = (
+        ts.load(data_folder() / f"ct-abdomen/{name}.nii.gz") for name in ("ct", "labels")
+    )
+    labels = replace(labels, label_colors={})  # The file's own repeat every few labels.
+    organs = ts.label_surfaces(labels, "liver,spleen,kidney_*,aorta,inferior*,portal*,*bladder")
+    marks = {"legend": True, "orientation": True, "scale_bar": True}
+    left = ts.render(
+        organs | {"scan": scan}, (15, 10), (760, 600), opacity={"liver": 0.3}, **marks, **look
+    )
+    right = ts.render_slices(
+        scan, "coronal", overlay=labels, fill=0.3, window="soft-tissue", size=600, legend=True
+    )
+    ts.save(ts.Picture(np.hstack((left.image, right.image))), FOLDER / "labels.webp")
+
+
+def thick():
+    scan = ts.load(data_folder() / "ct-aorta/ct.nii.gz")[:162]
+    slabs, names = (
+        averaged(scan, 3, "box"),
+        ["4.5 mm slices", "B-spline zoom", "Tomosurf", "the thin scan"],
+    )
+    volumes = slabs, zoomed(slabs, scan), ts.reconstruct(slabs, scan), scan
+    meshes = [ts.surface(each, 250, "marching-cubes", min_volume=300) for each in volumes]
+    camera = ts.Camera((110, 5), (400, 480), zoom=1.25).framing(meshes[-1].vertices)
+    surfaces = [
+        ts.render(m, camera, antialias=True, shading="flat", occlusion=True).image for m in meshes
+    ]
+    ts.save(labelled_grid([surfaces], names), FOLDER / "thick.webp")
 
 
 def comparisons():
@@ -69,5 +114,5 @@ def geometry():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in chest, comparisons, views, geometry:
+    for draw in chest, see_through, thick, comparisons, views, geometry:
         draw()

@@ -1,19 +1,22 @@
-"""Print the measured tables of the manual: `make tables`. It takes about ten minutes."""
+"""Print the measured tables of the manual: `make tables`. It takes about half an hour."""
 
 import sys
 from itertools import product
 
+import igl
 import numpy as np
 from scipy.stats import gmean
 
 import tomosurf as ts
 from support.scans import chest_folder, data_folder
 from tomosurf.evaluation.peers import peer_methods
-from tomosurf.phantoms import Scanner, named
+from tomosurf.renderer import DISPLAYS
 
-ITK, VTK, _ = peer_methods()
+ITK, *MESHING_PEERS = peer_methods()
+PEER_NAMES = [peer.rpartition(":")[2] for peer in MESHING_PEERS]
 PAPER = ["gray-linear", "gray-cubic", "shape-linear", "shape-cubic"]
-SMOOTH_PHANTOMS = ["sphere", "torus", "rounded-box", "shell", "tube", "vessel", "ventricle"]
+SHAPES = ["sphere", "cone", "torus", "rounded-box", "shell", "tube", "vessel", "ventricle", "head"]
+PHANTOMS = {name: f"phantom:{name}" for name in SHAPES}
 
 
 def table(head, rows):
@@ -65,8 +68,33 @@ def interpolation():
     print(
         f"guided over the paper's best: {gmean(mismatch[:, 5] / mismatch[:, :4].min(axis=1)):.3f}"
     )
-    for name, n in cases[:8:2]:
-        print(name, n, *(f"{m} {rows[name, n, m].seconds:.1f} s" for m in methods[-2:]))
+
+
+def unseen_objects():
+    """None of these scans was used to train or tune the prior."""
+    aorta = ts.load(data_folder() / "ct-aorta/ct.nii.gz")
+    return {
+        "Skull": ts.segment(ts.load(data_folder() / "ct-skull"), 300),
+        "Bone and contrast": ts.segment(aorta, 250),
+        "Lungs": ts.segment(aorta, upper=-500),
+        "White matter": ts.segment(ts.load(data_folder() / "mr-brain"), 58),
+    }
+
+
+def thick():
+    objects = unseen_objects()
+    for experiment in "thick", "thick-fusion":
+        rows = scores(objects, experiments=[experiment], methods=["reconstruct"], every=[3, 5])
+        lines = []
+        for profile, method in dict.fromkeys((key[1], key[3]) for key in rows):
+            cases = [(name, profile, factor) for name in objects for factor in (3, 5)]
+            pairs = [[rows[*case, m].scores for m in (method, "b-spline")] for case in cases]
+            ratios = [a["mean_distance"] / b["mean_distance"] for a, b in pairs]
+            gain = np.mean([a["psnr"] - b["psnr"] for a, b in pairs])
+            lines.append(
+                [method, profile, f"{gmean(ratios):.2f}", f"{max(ratios):.2f}", f"{gain:+.1f}"]
+            )
+        table(["Method", "Profile", "Distance", "Worst case", "PSNR, dB"], lines)
 
 
 def cell(rows):
@@ -75,68 +103,154 @@ def cell(rows):
 
 
 def surfaces():
-    own = [
-        "marching-cubes",
-        "cuberille",
-        "surface-nets",
-        "contours",
-        "shape-cubic+cubes",
-        "guided+cubes",
-        "smooth",
-    ]
-    phantoms, columns = {name: f"phantom:{name}" for name in SMOOTH_PHANTOMS}, []
-    found = {}
+    objects = real_objects()
+    objects |= {
+        f"{name}, as a mask": ts.segment(objects[name].mask) for name in ("Skull", "Chest bone")
+    }
+    methods = ["smooth", *PEER_NAMES]
+    found = scores(
+        objects, experiments=["surfaces"], methods=["smooth", "reconstruct", *MESHING_PEERS]
+    )
+    rows = {(name, method): row for (name, _, _, method), row in found.items()}
+    table(
+        ["Object", "Our default", *PEER_NAMES],
+        [
+            [
+                name,
+                cell([rows.get((name, "reconstruct"), rows[name, "smooth"])]),
+                *(cell([rows[name, m]]) for m in methods[1:]),
+            ]
+            for name in objects
+        ],
+    )
+
+
+def phantoms():
+    found, columns = {}, []
     for pixel, gap in (0.8, 0.8), (0.5, 4):
-        found |= scores(phantoms, experiments=["surfaces"], pixel=pixel, gaps=[gap], methods=[VTK])
+        found |= scores(
+            PHANTOMS, experiments=["surfaces"], pixel=pixel, gaps=[gap], methods=MESHING_PEERS
+        )
         columns += [(given, gap) for given in ("gray", "mask")]
     table(
         ["Method", "Thin, gray", "Thin, mask", "Thick, gray", "Thick, mask"],
         [
-            [m, *(cell(found[name, *column, m] for name in phantoms) for column in columns)]
-            for m in [*own, "vtk_surface_nets"]
+            [
+                m,
+                *(
+                    cell(found[n, *c, m] for n in SHAPES) if ("cone", *c, m) in found else ""
+                    for c in columns
+                ),
+            ]
+            for m in dict.fromkeys(key[3] for key in found)
         ],
     )
-    objects, methods = real_objects(), ["surface-nets", "smooth", "vtk_surface_nets"]
-    found = scores(objects, experiments=["surfaces"], methods=[*methods[:2], VTK], workers=1)
-    rows = {(name, method): row for (name, _, _, method), row in found.items()}
-    table(
-        ["Object", *methods],
-        [[name, *(cell([rows[name, m]]) for m in methods)] for name in objects],
-    )
-    print(f"smooth on the liver: {rows['Liver', 'smooth'].seconds:.1f} s\n")
+    for column, own in zip(
+        columns, ("marching-cubes", "smooth", "reconstruct", "smooth"), strict=True
+    ):
+        errors = np.array(
+            [
+                [found[n, *column, m].scores["mean_distance"] for m in (own, *PEER_NAMES)]
+                for n in SHAPES
+            ]
+        )
+        leads = errors[:, 1:].min(axis=1) / errors[:, 0]
+        print(column, f"lead over each one's best peer: {gmean(leads):.2f},", leads.round(1))
 
 
 def fusion():
-    errors = []
-    for phantom in map(named, SMOOTH_PHANTOMS):
-        scans = [Scanner(0.5, 4, orientation=o).mask(phantom) for o in ("axial", "sagittal")]
-        meshes = ts.surface(scans[0], method="smooth"), ts.fuse(scans).mesh
-        errors.append(
-            [ts.score_surface(mesh, phantom, samples=6000)["mean_distance"] for mesh in meshes]
-        )
-    print("smooth from one scan and from two: {:.3f}, {:.3f} mm\n".format(*gmean(errors)))
-    subjects = {name: f"phantom:{name}" for name in [*SMOOTH_PHANTOMS, "head"]}
-    subjects |= {
-        name: each for name, each in real_objects().items() if name in ("Skull", "Hips, sacrum")
+    subjects = PHANTOMS | {
+        n: s for n, s in real_objects().items() if n in ("Skull", "Hips, sacrum")
     }
-    rows = {
-        (name, m): row.scores
-        for (name, _, _, m), row in scores(subjects, experiments=["fusion"]).items()
-    }
+    found = scores(subjects, experiments=["fusion"])
+    rows = {(name, m): row.scores for (name, _, _, m), row in found.items()}
     methods = ["axial alone", "sagittal alone", "dual-surface-nets", "smooth"]
     table(
-        ["Object", *methods, "Registration error", "Nodes near the truth, %"],
+        ["Object", *methods, "Registration error"],
         [
             [
                 name,
                 *(f"{rows[name, m]['mean_distance']:.2f}" for m in methods),
-                "{pose_error:.2f} | {nodes_near_truth:.1f}".format(**rows[name, methods[2]]),
+                f"{rows[name, 'smooth']['pose_error']:.2f}",
             ]
             for name in subjects
         ],
     )
 
 
+def displays():
+    rows, metrics = (
+        scores(PHANTOMS, experiments=["displays"]).values(),
+        ("ssim", "normal_error", "depth_error"),
+    )
+    means = {
+        m: [np.mean([r.scores[k] for r in rows if r.method == m]) for k in metrics]
+        for m in DISPLAYS
+    }
+    table(
+        ["Display", "SSIM", "Normal error, degrees", "Depth error, mm"],
+        [
+            [m, *f"{a:.3f} {b:.1f} {c:.2f}".split()]
+            for m, (a, b, c) in sorted(means.items(), key=lambda each: -each[1][0])
+        ],
+    )
+
+
+def distances(mesh, other):
+    """By libigl: from each vertex, and from a random point on each face with that face's area."""
+    corners = mesh.vertices[mesh.faces].astype(float)
+    weights = np.random.default_rng(0).dirichlet((1, 1, 1), len(corners))
+    points = np.vstack((np.einsum("nc,ncx->nx", weights, corners), mesh.vertices))
+    found = np.sqrt(
+        igl.point_mesh_squared_distance(
+            points, other.vertices.astype(float), other.faces.astype(np.int64)
+        )[0]
+    )
+    return np.average(found[: len(corners)], weights=mesh.to_trimesh().area_faces), found.max()
+
+
+def simplification():
+    objects, lines = unseen_objects() | {"Chest bone": ts.segment(ts.load(chest_folder()), 300)}, []
+    for name, tenth in (
+        ("Skull", False),
+        ("Chest bone", False),
+        ("White matter", False),
+        ("Skull", True),
+    ):
+        mesh, quarter = ts.surface(objects[name]), min(objects[name].volume.spacing) / 4
+        fewer = (
+            ts.simplify(mesh, triangles=len(mesh.faces) // 10)
+            if tenth
+            else ts.simplify(mesh, quarter)
+        )
+        assert fewer.validity.is_solid
+        means, maxima = zip(distances(mesh, fewer), distances(fewer, mesh), strict=True)
+        kept, volume = len(fewer.faces) / len(mesh.faces), fewer.volume / mesh.volume - 1
+        figures = f"{kept:.1%} {np.mean(means):.3f} {max(maxima):.3f} {volume:+.2%}"
+        lines.append(
+            [
+                name,
+                "A tenth" if tenth else f"{quarter:.3f} mm",
+                *figures.split(),
+                str(fewer.crossing_faces),
+            ]
+        )
+    table(
+        [
+            "Object",
+            "Asked for",
+            "Triangles kept",
+            "Mean",
+            "Greatest",
+            "Volume",
+            "Crossing faces",
+        ],
+        lines,
+    )
+
+
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("interpolation", "surfaces", "fusion"):
-        globals()[part]()
+    parts = thick, interpolation, surfaces, phantoms, fusion, displays, simplification
+    for part in parts:
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            part()

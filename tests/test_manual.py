@@ -28,6 +28,9 @@ def inputs(tmp_path_factory):
     ts.save(Scanner(1.2, 1.5, blur=0.7, inside=600).scan(torus), folder / "study")
     for plane in "axial", "sagittal":
         ts.save(Scanner(1.5, 4, orientation=plane).mask(torus), folder / f"{plane}.nii.gz")
+        ts.save(
+            Scanner(1.5, 4, orientation=plane, blur=0.8).scan(torus), folder / f"{plane}-mr.nii.gz"
+        )
     mask = Scanner(1.5, 1.5).mask(torus)
     labels = mask.data * np.where(np.arange(mask.shape[2]) < 20, 1, 2)
     ts.save(mask.with_data(labels.astype("u1")), folder / "labels.nii.gz")

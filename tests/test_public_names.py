@@ -23,7 +23,7 @@ def parameters(name, function):
     for n, each in enumerate(inspect.signature(function).parameters.values()):
         place = f" at {n}" if each.kind is each.POSITIONAL_OR_KEYWORD else ""
         default = "" if each.default is each.empty else f"={each.default!r}"
-        if each.name != "self":
+        if each.name != "self" and not each.name.startswith("_"):
             yield f"{name}({each.name}{default}){place}"
 
 

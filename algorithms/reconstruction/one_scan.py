@@ -18,6 +18,7 @@ from . import PRIORS
 from .network import Cell, Network, passes_for
 from .profiles import COEFFICIENTS, FILLS, NEIGHBOURS, profile_basis
 from .slabs import Slabs, averaging, combined, overlaps, slabs_of, spline_matrix, thin_edges
+from .tilt import in_plane_offsets, is_tilted, shifted
 
 # Places that differ by less than this fraction of a gap count as the same.
 _SAME = 0.02
@@ -43,6 +44,16 @@ def thin_scan(
     data = np.ascontiguousarray(stack.data, dtype=np.float32)
     if scan.thickness is None and len(edges) - 1 > len(data):
         log.info("The slices' thickness is not known, so it is taken to be their gap.")
+    step = float(np.median(np.diff(edges)))
+    geometry = resliced(stack.geometry, slices_at(stack.geometry, (edges[1:] + edges[:-1]) / 2))
+    geometry = replace(geometry, lone_step=geometry.steps[0] * step / geometry.gaps[0])
+    given, wanted = (in_plane_offsets(g, geometry.origins[0]) for g in (stack.geometry, geometry))
+    if tilted := is_tilted(given):
+        low, high = np.floor(wanted.min(axis=0)), np.ceil(wanted.max(axis=0))
+        data, box = (
+            shifted(data, given - low, tuple((high - low + data.shape[1:]).astype(int))),
+            None,
+        )
     if box is None:
         thin = estimate(slabs, data, edges)
     else:
@@ -52,9 +63,8 @@ def thin_scan(
         thin = spline(slabs, data, edges)
         thin[window] = estimate(slabs, np.ascontiguousarray(data[window]), edges)
     _back_project(slabs, data, edges, thin)
-    step = float(np.median(np.diff(edges)))
-    geometry = resliced(stack.geometry, slices_at(stack.geometry, (edges[1:] + edges[:-1]) / 2))
-    geometry = replace(geometry, lone_step=geometry.steps[0] * step / geometry.gaps[0])
+    if tilted:
+        thin = shifted(thin, low - wanted, stack.shape[1:])
     return replace(stack, data=thin, geometry=geometry, thickness=step).transposed(order)
 
 

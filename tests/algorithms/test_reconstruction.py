@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.ndimage import shift
 
 import tomosurf as ts
 from support.commands import run
@@ -23,8 +24,18 @@ def distance(mesh, truth):
 def averaged_back(thin, scan):
     """By sampling each slab finely, with no code of the product's."""
     heights = (thin.geometry.origins - scan.geometry.origins[0]) @ scan.geometry.normal
-    places = scan.slice_positions[:, None] + scan.thickness * (np.arange(120) - 59.5) / 120
-    return thin.data[np.abs(places[..., None] - heights).argmin(axis=-1)].mean(axis=1)
+    means = np.zeros(scan.shape)
+    for k, origin in enumerate(scan.geometry.origins):
+        places = scan.slice_positions[k] + scan.thickness * (np.arange(120) - 59.5) / 120
+        for n, count in zip(
+            *np.unique(np.abs(places[:, None] - heights).argmin(axis=1), return_counts=True),
+            strict=True,
+        ):
+            foot = origin + (heights[n] - scan.slice_positions[k]) * scan.geometry.normal
+            means[k] += (
+                count / 120 * shift(thin.data[n], -thin.world_to_index(foot)[1:], mode="nearest")
+            )
+    return means
 
 
 def test_tricubic_sampling_is_exact_for_a_quadratic():
