@@ -18,7 +18,7 @@ _TISSUES = {
     "aorta|arter|brachiocephalic trunk|vessel": "#e0392f",
     "spinal cord|nerve": "#f2dc6b",
     "cartilage|disc\\b": "#b5d6dc",
-    "muscle|glute|psoas|autochthon": "#b9564a",
+    "muscle|glute|(ilio)?psoas|autochthon": "#b9564a",
     "bone|ribs?\\b|vertebra|skull|sacrum|hips?\\b|femur|humerus|scapula|clavic": "#f0e3c4",
     "sternum|mandib|spine|tibia|teeth": "#f0e3c4",
     "gall ?bladder": "#6f9f58",

@@ -24,7 +24,7 @@ def chest():
         ts.render([bone, lungs], view, (800, 640), **look).image for view in ((-18, 6), (165, 8))
     ]
     ts.save(ts.Picture(np.hstack(views)), FOLDER / "chest.webp")
-    stages = ts.compare(scan, "stages", "skin", every=[4], size=330)
+    stages = ts.compare(ts.segment(scan[:, :440], -300, largest=1), "stages", every=[4], size=330)
     ts.save(stages, FOLDER / "stages.webp")
 
 
@@ -63,12 +63,16 @@ def thick():
         ["4.5 mm slices", "B-spline zoom", "Tomosurf", "the thin scan"],
     )
     volumes = slabs, zoomed(slabs, scan), ts.reconstruct(slabs, scan), scan
-    meshes = [ts.surface(each, 250, "marching-cubes", min_volume=300) for each in volumes]
-    camera = ts.Camera((110, 5), (400, 480), zoom=1.25).framing(meshes[-1].vertices)
+    meshes = [ts.surface(each, 250, "marching-cubes", largest=1) for each in volumes]
+    camera = ts.Camera((100, 5), (400, 480), zoom=1.1).framing(meshes[-1].vertices)
     surfaces = [
         ts.render(m, camera, antialias=True, shading="flat", occlusion=True).image for m in meshes
     ]
-    ts.save(labelled_grid([surfaces], names), FOLDER / "thick.webp")
+    planes = [
+        ts.render_slice(each, "sagittal", window=(150, 1100), size=(400, 480), zoom=1.3).image
+        for each in volumes
+    ]
+    ts.save(labelled_grid([surfaces, planes], names), FOLDER / "thick.webp")
 
 
 def comparisons():

@@ -13,7 +13,7 @@ from ..core.text import printable
 from .scene import BACKGROUND
 
 _INK = "#e8e8e8"
-_GUTTER, _MOST_COLUMNS, _EMS_ACROSS = 4, 4, 55
+_GUTTER, _MOST_COLUMNS, _EMS_ACROSS = 4, 5, 55
 
 
 def labelled_grid(

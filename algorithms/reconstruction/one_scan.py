@@ -23,6 +23,9 @@ from .tilt import in_plane_offsets, is_tilted, shifted
 # Places that differ by less than this fraction of a gap count as the same.
 _SAME = 0.02
 
+# A gap below this fraction of both its neighbours lies between two takes of one slice.
+_REPEAT = 0.35
+
 # In pixels: how much the network needs to see round what it estimates.
 _CONTEXT = 24
 
@@ -36,7 +39,7 @@ def thin_scan(
     box: the part that matters. Rows and columns well outside it get the cheap `spline`.
     """
     order = thick_first(scan)
-    stack, estimate = scan.transposed(order), choose(PRIORS, prior, "prior")
+    stack, estimate = _without_repeats(scan.transposed(order)), choose(PRIORS, prior, "prior")
     slabs = slabs_of(stack)
     if edges is None:
         edges = thin_edges(slabs, min(stack.spacing[1:]))
@@ -66,6 +69,20 @@ def thin_scan(
     if tilted:
         thin = shifted(thin, low - wanted, stack.shape[1:])
     return replace(stack, data=thin, geometry=geometry, thickness=step).transposed(order)
+
+
+def _without_repeats(stack: Volume) -> Volume:
+    """Two slices in nearly one place, as where two acquisitions meet, become their mean. Their
+    difference would otherwise be taken for a steep slope, and ring."""
+    gaps, origins = stack.geometry.gaps, stack.geometry.origins.copy()
+    firsts = 1 + np.flatnonzero(gaps[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
+    if not firsts.size:
+        return stack
+    data = stack.data.astype(np.float32)
+    for values in data, origins:
+        values[firsts] = (values[firsts] + values[firsts + 1]) / 2
+    data, origins = (np.delete(values, firsts + 1, axis=0) for values in (data, origins))
+    return replace(stack, data=data, geometry=replace(stack.geometry, origins=origins))
 
 
 def spline(slabs: Slabs, data: Array, edges: Array) -> Array:

@@ -81,10 +81,10 @@ def write_segmentation(scan: Scan, path: Path) -> None:
                 ],
                 omit_empty_frames=geometry.is_regular
                 and scan.data.size * len(labels) > _MOST_WITH_EMPTY_FRAMES,
-                specific_character_set="ISO_IR 192",
             )
         except (AttributeError, ValueError) as error:
             raise WriteError(f"{path} cannot refer to this scan: {printable(error)}") from error
+        dataset.SpecificCharacterSet = "ISO_IR 192"  # UTF-8
         with atomic_file(path) as file:
             dataset.save_as(file)
 

@@ -189,3 +189,11 @@ def test_a_scan_that_disagrees_with_two_others_is_weighted_down():
     scans[2].data[np.linalg.norm(points, axis=-1) < 6] = 0
     thin = ts.reconstruct(scans, register=False)
     assert Sampler(thin).at(np.random.default_rng(0).uniform(-3, 3, (50, 3))).min() > 900
+
+
+def test_two_takes_of_one_slice_do_not_ring():
+    values = (
+        np.array([0, 0, 0, 100, -100, 0, 0, 0.0])[:, None, None] + np.arange(64).reshape(8, 8) / 9
+    )
+    scan = ts.Volume.from_array(values, slice_positions=(0, 4, 8, 12, 13, 17, 21, 25))
+    assert np.abs(ts.reconstruct(scan).data).max() < 20

@@ -50,7 +50,7 @@ def test_an_empty_result_gives_the_range_of_values(folder):
     ("arguments", "message"),
     [
         ("mesh egg -o missing/a.stl", "no folder missing"),
-        ("mesh egg -o a.vtk", ".stl, .ply, .obj, .glb"),
+        ("mesh egg -o a.vtk", ".stl, .ply, .obj, .vtp"),
         ("mesh egg -o a.stl --preview a.txt", ".png"),
         ("mesh egg -o a.stl --view front", "anterior"),
         ("mesh egg -o a.stl --method cubes", "marching-cubes"),
@@ -101,9 +101,9 @@ def test_render_draws_scans_and_meshes_alike():
     assert np.ptp(pixels("planes.png"), axis=-1).max() > 200  # The outline's color.
 
 
-@pytest.mark.parametrize(("subject", "columns"), [("egg", 6), ("phantom:torus", 7)])
+@pytest.mark.parametrize(("subject", "columns"), [("egg", 3), ("phantom:torus", 4)])
 def test_compare_puts_the_reference_first_where_there_is_one(subject, columns):
-    run("compare", subject, "-o", "a.png", "--size", 64, "--view", "left")
+    run("compare", subject, "-o", "a.png", "--size", 64, "--view", "left")  # In two bands.
     assert pixels("a.png").shape[1] // 68 == columns
 
 
@@ -257,3 +257,21 @@ def test_a_methods_own_options_reach_it():
     assert np.allclose(ts.load_mesh("a.ply").vertices, expected.vertices)
     for option, message in ("sweeps", "NAME=VALUE"), ("level=3", "own flag"), ("x=1", "sweeps"):
         assert message in run(*job, option, code=2)
+
+
+def test_compare_averages_thick_slices_and_adds_error_maps():
+    run(
+        "compare",
+        "phantom:torus",
+        "--what",
+        "thick",
+        "--every",
+        4,
+        "--errors",
+        "--size",
+        64,
+        "-o",
+        "a.png",
+    )
+    top, bottom = (np.ptp(each, axis=-1).max() for each in np.split(pixels("a.png")[-136:], 2))
+    assert top < 70 < bottom

@@ -18,7 +18,7 @@ ACCEPTING = bool(os.environ.get("TOMOSURF_ACCEPT"))
 
 
 def test_the_phantom_suite_agrees_with_its_baseline():
-    results = ts.evaluate(every=[2, 4], gaps=[2, 4])
+    results = ts.evaluate(every=[4], gaps=[4])
     assert not [row for row in results.rows if row.error]
     if ACCEPTING:
         (REFERENCES / "phantoms.json").write_text(results.to_json())

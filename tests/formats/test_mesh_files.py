@@ -42,7 +42,7 @@ def test_named_meshes_become_colored_parts_or_files_inside_the_folder(mesh, tmp_
     scene = trimesh.load_scene(tmp_path / "a.glb")
     assert set(scene.graph.nodes_geometry) == set(parts)
     assert (
-        len({tuple(part.visual.material.baseColorFactor) for part in scene.geometry.values()}) == 3
+        len({tuple(part.visual.material.baseColorFactor) for part in scene.geometry.values()}) == 2
     )
     ts.save(parts, tmp_path / "a.stl")
     assert {path.name for path in tmp_path.iterdir()} == {
