@@ -2,12 +2,18 @@
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from ..core.errors import log
+from ..core.geometry import thick_axis
 from ..core.structure import Structure, recipe_of
-from ..core.volume import gap_in_pixels, has_thick_slices
+from ..core.volume import Volume, gap_in_pixels, has_thick_slices
 
 INTERPOLATION = "guided"
 PRIOR = "learned"
+
+# Slices thinner than this fraction of their gap are cuts, with little averaging to undo.
+_LEAST_FILL = 0.4
 
 # Options that name their method by themselves.
 _METHOD_OF_OPTION = {
@@ -28,11 +34,17 @@ def is_gray(structure: Structure) -> bool:
     return not structure.is_mask and recipe_of(structure).scan.kind == "gray"
 
 
+def _are_cuts(scan: Volume) -> bool:
+    return (scan.thickness or np.inf) < _LEAST_FILL * scan.spacing[thick_axis(scan.geometry)]
+
+
 def choose_surface(structure: Structure) -> str:
     if not has_thick_slices(structure.volume):
         method = "smooth" if structure.is_mask else "marching-cubes"
     else:
-        method = "reconstruct" if is_gray(structure) else "smooth"
+        method = (
+            "reconstruct" if is_gray(structure) and not _are_cuts(structure.volume) else "smooth"
+        )
     log.info(
         "Chose %s, for %s with a slice gap of %.1f pixels.",
         method,

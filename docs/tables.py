@@ -1,4 +1,4 @@
-"""Print the measured tables of the manual: `make tables`. It takes about half an hour."""
+"""Print the measured tables of the manual: `make tables`. It takes about forty minutes."""
 
 import sys
 from itertools import product
@@ -107,21 +107,14 @@ def surfaces():
     objects |= {
         f"{name}, as a mask": ts.segment(objects[name].mask) for name in ("Skull", "Chest bone")
     }
-    methods = ["smooth", *PEER_NAMES]
-    found = scores(
-        objects, experiments=["surfaces"], methods=["smooth", "reconstruct", *MESHING_PEERS]
+    found = scores(objects, experiments=["surfaces"], methods=["smooth", *MESHING_PEERS])
+    rows, methods = (
+        {(name, m): row for (name, _, _, m), row in found.items()},
+        ["smooth", *PEER_NAMES],
     )
-    rows = {(name, method): row for (name, _, _, method), row in found.items()}
     table(
-        ["Object", "Our default", *PEER_NAMES],
-        [
-            [
-                name,
-                cell([rows.get((name, "reconstruct"), rows[name, "smooth"])]),
-                *(cell([rows[name, m]]) for m in methods[1:]),
-            ]
-            for name in objects
-        ],
+        ["Object", *methods],
+        [[name, *(cell([rows[name, m]]) for m in methods)] for name in objects],
     )
 
 

@@ -87,3 +87,9 @@ def test_the_default_is_announced_and_is_the_most_accurate(gap, gray, method, al
     assert f"Chose {method}" in caplog.text
     for other in "marching-cubes", "surface-nets", "smooth":
         assert chosen <= allowance * errors(ts.surface(scan, level, other), phantom)[0]
+
+
+def test_thin_cuts_far_apart_are_not_taken_for_slabs(caplog):
+    with caplog.at_level(logging.INFO, "tomosurf"):
+        ts.surface(Scanner(1, 1).scan(sphere(9))[::3], 500)
+    assert "Chose smooth" in caplog.text
