@@ -69,7 +69,7 @@ class Structure:
     def voxel_volume(self) -> float:
         """The volume in mm³ of the voxels that are inside."""
         return sum(
-            float(size * np.count_nonzero(at_least(image, self.level)))
+            float(size * np.count_nonzero(image if self.is_mask else at_least(image, self.level)))
             for stack in self.volume.stacks()
             for image, size in zip(stack.data, stack.geometry.voxel_volumes, strict=True)
         )

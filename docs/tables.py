@@ -177,7 +177,7 @@ def displays():
         ("ssim", "normal_error", "depth_error"),
     )
     means = {
-        m: [np.mean([r.scores[k] for r in rows if r.method == m]) for k in metrics]
+        m: [np.mean([r.scores.get(k, np.nan) for r in rows if r.method == m]) for k in metrics]
         for m in DISPLAYS
     }
     table(
