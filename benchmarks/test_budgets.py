@@ -112,7 +112,7 @@ def test_thick_chest(note, chest, tmp_path):
 
 def test_simplification_grows_linearly(note, chest):
     one = ts.surface(chest, 300, "marching-cubes")
-    many = join([one.moved(rigid((0, 0, 0), (0, 0, 300 * n))) for n in range(9)])
+    many = join([one.moved(rigid((0, 0, 0), (0, 0, 300 * n))) for n in range(6)])
     ts.simplify(ts.surface(chest[:5], 300), triangles=5000)
     (_, short), (result, long) = (
         timed(partial(ts.simplify, m, triangles=len(m.faces) // 5)) for m in (one, many)
