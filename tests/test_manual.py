@@ -51,7 +51,7 @@ def test_example(language, code, inputs, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     if language == "python":
         exec(code, {"__name__": "example"})
-    for line in code.splitlines() if language == "console" else ():
+    for line in re.findall(r"^[^#].*", code, re.MULTILINE) if language == "console" else ():
         program, *arguments = shlex.split(line, comments=True)
         assert program == "tomosurf"
         run(*arguments)
