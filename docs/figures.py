@@ -24,7 +24,7 @@ def chest():
         ts.render([bone, lungs], view, (800, 640), **look).image for view in ((-18, 6), (165, 8))
     ]
     ts.save(ts.Picture(np.hstack(views)), FOLDER / "chest.webp")
-    stages = ts.compare(ts.segment(scan[:, :440], -300, largest=1), "stages", every=[4], size=330)
+    stages = ts.compare(scan, "stages", "skin", every=[4], size=330)
     ts.save(stages, FOLDER / "stages.webp")
 
 
