@@ -37,15 +37,20 @@ def bvh_of(vertices: Array, faces: Array) -> tuple[Bvh, Array]:
     low, extent = vertices.min(), max(float(np.ptp(vertices)), 1e-30)
     codes = np.empty(len(faces), dtype=np.int64)
     _morton_codes(vertices, frozen(faces), float(low), (2**20 - 1) / extent, codes)
-    order, leaves = np.argsort(codes, kind="stable"), -(-len(faces) // LANES)
-    inner = 1
+    order = np.argsort(codes, kind="stable")
+    return bvh_in_order(vertices, faces[order]), order
+
+
+def bvh_in_order(vertices: Array, faces: Array) -> Bvh:
+    """For faces that are in Morton order already, or nearly."""
+    inner, leaves = 1, -(-len(faces) // LANES)
     while (LANES - 1) * inner + 1 < leaves:
         inner = LANES * inner + 1
     boxes = np.empty((inner, 6, LANES), dtype=np.float32)
     boxes[:, :3], boxes[:, 3:] = np.inf, -np.inf
-    tree = Bvh(faces[order], np.empty((leaves, 9, LANES), np.float32), boxes)
-    _fit_boxes(vertices, tree)
-    return tree, order
+    tree = Bvh(faces, np.empty((leaves, 9, LANES), np.float32), boxes)
+    _fit_boxes(frozen(vertices), tree)
+    return tree
 
 
 @inline

@@ -11,6 +11,13 @@ Kind = Literal["gray", "mask", "labels"]
 # Up to this value, whole numbers are labels however they are arranged. No scan is so coarse.
 _SURELY_A_LABEL = 15
 
+_SAMPLED_VOXELS = 500_000
+
+
+def some_values(data: Array) -> Array:
+    """A sample of the voxels from all over, as float64. An odd step passes through every column."""
+    return data.ravel()[:: data.size // _SAMPLED_VOXELS | 1].astype(np.float64)
+
 
 def is_two_valued(data: Array) -> bool:
     """Whether (slices, rows, columns) `data` is zero and at most one other, positive value."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from .arrays import Array
 from .colors import Rgb
 
@@ -27,3 +29,8 @@ class Outlines(list[Array]):
         self.number, self.color, self.exclusive = number, color, exclusive
         self.planes: Array | None = None
         self.planes_are_complete = False
+
+
+def area_vector(polygon: Array) -> Array:
+    """The normal of an (n, 3) polygon, as long as its area."""
+    return np.cross(polygon[:-1] - polygon[0], polygon[1:] - polygon[0]).sum(axis=0) / 2

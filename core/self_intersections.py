@@ -27,14 +27,21 @@ def crossing_faces(vertices: Array, faces: Array) -> Array:
     crossing = np.zeros(len(faces), dtype=np.bool_)
     if len(faces):
         tree, order = bvh_of(vertices, faces)
-        found = np.zeros_like(crossing)
-        parallel_ranges(
-            lambda a, b: _mark(tree, np.empty(STACK, np.int64), found, a, b),
-            len(tree.corners),
-            grain=256,
-        )
-        crossing[order] = found
+        crossing[order] = crossings_among(tree, np.arange(len(faces)))
     return crossing
+
+
+def crossings_among(tree: Bvh, suspects: Array) -> Array:
+    """(m,) bool for the tree's faces. A pair with none of the `suspects` may be missed."""
+    found, is_tested = np.zeros(len(tree.faces), np.bool_), np.zeros(len(tree.corners), np.bool_)
+    is_tested[suspects // LANES] = True
+    leaves = np.flatnonzero(is_tested)
+    parallel_ranges(
+        lambda a, b: _mark(tree, leaves[a:b], is_tested, np.empty(STACK, np.int64), found),
+        len(leaves),
+        grain=256,
+    )
+    return found
 
 
 @inline
@@ -54,10 +61,10 @@ def _overlapping(low: Vec, high: Vec, lows: Vec, highs: Vec) -> int:
 
 
 @jit
-def _mark(tree: Bvh, stack: Array, found: Array, start: int, stop: int) -> None:
-    """Test the faces of each leaf against those of the later leaves that its box meets."""
+def _mark(tree: Bvh, leaves: Array, is_tested: Array, stack: Array, found: Array) -> None:
+    """Test each leaf's faces against those of the leaves that its box meets, each pair once."""
     boxes = tree.boxes
-    for leaf in range(start, stop):
+    for leaf in leaves:
         parent, child = divmod(len(boxes) + leaf - 1, LANES)
         own = boxes[parent, :, child]
         low, high = (own[0], own[1], own[2]), (own[3], own[4], own[5])
@@ -65,9 +72,11 @@ def _mark(tree: Bvh, stack: Array, found: Array, start: int, stop: int) -> None:
         while pending:
             pending -= 1
             node = stack[pending]
-            if node >= len(boxes) + leaf:
-                _mark_leaves(tree, leaf, node - len(boxes), low, high, found)
-            elif node < len(boxes):
+            other = node - len(boxes)
+            if other >= 0:
+                if other >= leaf or not is_tested[other]:
+                    _mark_leaves(tree, leaf, other, low, high, found)
+            else:
                 met = _overlapping(low, high, rows_of(boxes, node, 0), rows_of(boxes, node, 3))
                 while met:
                     stack[pending], met = LANES * node + 1 + lowest_one(met), met & (met - 1)

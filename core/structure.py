@@ -31,17 +31,16 @@ class Structure:
     volume: finite everywhere, with no padding.
     description: how it was chosen, in words.
     inverted: the values fall where the scan's rise, as after an upper threshold alone.
-    label_map: for labels, the whole map that they were taken from, which shows best on what grid
-        they were made.
-    color: for one label, the color that its meshes and pictures get.
     """
 
     volume: Volume
     level: float
     description: str = ""
     inverted: bool = False
-    label_map: Volume | None = None
-    color: tuple[float, float, float] | None = None
+    # For labels: the whole map that they were taken from, which shows best on what grid they were
+    # made; and for one label, the color of its meshes and pictures.
+    _label_map: Volume | None = field(default=None, kw_only=True, repr=False)
+    _color: tuple[float, float, float] | None = field(default=None, kw_only=True, repr=False)
     _recipe: Recipe | None = field(default=None, init=False, repr=False)  # `replace` drops it.
 
     @classmethod
@@ -75,16 +74,16 @@ class Structure:
         )
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> Structure:
-        return replace(self, volume=self.volume[box], label_map=None)
+        return replace(self, volume=self.volume[box], _label_map=None)
 
     def transposed(self, axes: tuple[int, int, int]) -> Structure:
-        return replace(self, volume=self.volume.transposed(axes), label_map=None)
+        return replace(self, volume=self.volume.transposed(axes), _label_map=None)
 
     def stacks(self) -> list[Structure]:
         """The parts between voids. See `Volume.stacks`."""
         if len(stacks := self.volume.stacks()) == 1:
             return [self]
-        return [replace(self, volume=stack, label_map=None) for stack in stacks]
+        return [replace(self, volume=stack, _label_map=None) for stack in stacks]
 
     def bounding_box(self, margin: int | tuple[int, int, int]) -> Box | None:
         """The box around the inside, widened by `margin` voxels. None if nothing is inside."""

@@ -82,7 +82,7 @@ def scene_of(subject: Subject, look: Look) -> Scene:
     display = choose(DISPLAYS, look.display or "raycast-gradient", "display of a surface")
     look.allow_only("a surface in a scan", "level", "label", "display", "color")
     structure = as_structure(subject, look.level, look.label)
-    color = _colors(look, 1, structure.color)[0][0]
+    color = _colors(look, 1, structure._color)[0][0]
     return replace(
         display(structure, color), names={structure.description: as_rgb(color[:3] / 255)}
     )

@@ -52,7 +52,7 @@ def clusters_of(stack: Structure) -> list[Cluster]:
     for number, own in enumerate(ndimage.find_objects(numbers), start=1):
         tight = [slice(b.start + o.start, b.start + o.stop) for b, o in zip(box, own, strict=True)]
         volume, first = with_margins(stack.volume, (tight[0], tight[1], tight[2]))
-        part = replace(stack, volume=volume, label_map=None)
+        part = replace(stack, volume=volume, _label_map=None)
         others = part.mask.data.copy()
         others[
             tuple(slice(t.start - f, t.stop - f) for t, f in zip(tight, first, strict=True))

@@ -183,7 +183,7 @@ def between_frames(
     for k in track(range(given[0].volume.shape[0]), "Interpolating in time"):
         data = np.stack([given[n].volume.data[k] for n in numbers.tolist()])
         stack = Volume.from_array(data, (1, *pixel_mm), slice_positions=heights)
-        results.append(interpolator(replace(given[0], volume=stack, label_map=None), places)[back])
+        results.append(interpolator(replace(given[0], volume=stack, _label_map=None), places)[back])
     return np.stack(results, axis=1)
 
 

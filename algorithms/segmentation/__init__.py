@@ -74,7 +74,7 @@ def segment(
     has_recipe = not structure.is_mask and (has_thick_slices(scan) or scan.data.size < _LARGE)
     if level is None and upper is None:
         level = structure.level
-    done, color = [structure.description], structure.color
+    done, color = [structure.description], structure._color
     if crop is not None:
         structure = _shaped("cropped", structure, crop)
         done.append("cropped")
@@ -108,7 +108,7 @@ def segment(
     if min_volume is not None:
         structure = without_specks(structure, positive_number(min_volume, "min_volume"))
         done.append(f"nothing under {min_volume:g} mm³")
-    structure = replace(structure, description=", ".join(done), color=color)
+    structure = replace(structure, description=", ".join(done), _color=color)
     if not has_recipe:
         return structure
     cleaning: dict[str, Any] = {
@@ -157,7 +157,7 @@ def _select(scan: Volume, level: Level, upper: float | None, label: Label) -> St
     if measured.kind != "gray":
         if measured.kind == "mask":
             return Structure.from_mask(measured, "the mask")
-        return replace(Structure.from_mask(measured, "all labels"), label_map=measured)
+        return replace(Structure.from_mask(measured, "all labels"), _label_map=measured)
     level = automatic_level(scan)
     log.info("No level was given: chose %g, which best parts dark from bright (Otsu).", level)
     return Structure(measured, level, f"values >= {level:g} (automatic)")

@@ -149,7 +149,7 @@ def _what_there_is(scan: Volume) -> str:
 def labels_as_structure(scan: Volume, numbers: Sequence[int], description: str) -> Structure:
     values = stored_values(scan, numbers)
     inside = np.isin(scan.data, values) if len(values) != 1 else scan.data == values[0]
-    return Structure(scan.with_data(inside), 0.5, description, label_map=scan)
+    return Structure(scan.with_data(inside), 0.5, description, _label_map=scan)
 
 
 def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Structure:
@@ -157,7 +157,7 @@ def select_labels(scan: Volume, label: int | str | Sequence[int | str]) -> Struc
     chosen = chosen_labels(scan, label)
     numbers = [n for each in chosen.values() for n in each]
     color = label_color(scan, numbers[0]) if len(chosen) == 1 else None
-    return replace(labels_as_structure(scan, numbers, some_of(chosen, 8)), color=color)
+    return replace(labels_as_structure(scan, numbers, some_of(chosen, 8)), _color=color)
 
 
 def each_label(scan: Volume, label: Label = None) -> Iterator[tuple[str, Structure]]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.content import some_values
 from ...core.errors import InputError, choose, warn
 from ...core.structure import Structure
 from ...core.volume import Volume
@@ -95,8 +96,7 @@ def is_ct(scan: Volume) -> bool:
     """A file that names no modality shows it by its air or fat: a stray voxel is not enough."""
     if scan.modality:
         return scan.modality == "CT"
-    sample = scan.data.ravel()[:: scan.data.size // 100_000 | 1]
-    return bool(np.mean(sample < _FAT_HU) > _LEAST_FRACTION_OF_FAT)
+    return bool(np.mean(some_values(scan.data) < _FAT_HU) > _LEAST_FRACTION_OF_FAT)
 
 
 PRESETS: dict[str, Callable[[Volume], Structure]] = {"bone": bone, "skin": skin, "lung": lung}

@@ -157,4 +157,4 @@ def _patched(structure: Structure, field: Volume, distances: Array) -> Structure
     on_surface = np.diff(was_inside, axis=2)
     contrast = np.median(np.abs(np.diff(field.data, axis=2)[on_surface])) / field.spacing[2]
     values = np.where(changed, distances * np.float32(contrast), field.data)
-    return replace(structure, volume=field.with_data(values), level=0.0, label_map=None)
+    return replace(structure, volume=field.with_data(values), level=0.0, _label_map=None)

@@ -107,6 +107,12 @@ def _without_twins(faces: Array, owners: Array) -> tuple[Array, Array, Array, Ar
     )
 
 
+def usual_edge(mesh: Complex) -> float:
+    """The mean length of about a thousand edges, in mm."""
+    some = mesh.points[mesh.faces[:: len(mesh.faces) // 1000 + 1]]
+    return float(np.linalg.norm(some[:, 0] - some[:, 1], axis=1).mean())
+
+
 @inline
 def add_corner(mesh: Complex, vertex: int, corner: int) -> None:
     mesh.faces[corner // 3, corner % 3] = vertex

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from ...core.self_intersections import crossing_faces
-from .complexes import INTERIOR, Complex
+from .complexes import INTERIOR, Complex, usual_edge
 
 # As fractions of the tolerance: vertices this near are one contact, to be widened to that radius.
 _TOUCHING, _OPENED = 0.01, 0.3
@@ -20,8 +20,7 @@ _OF_AN_EDGE = 0.25
 
 def open_contacts(mesh: Complex, tolerance: float) -> None:
     """Scale each cluster of vertices about its centre, unless that makes faces cross."""
-    some = mesh.points[mesh.faces[:: len(mesh.faces) // 1000 + 1]]
-    scale = min(tolerance, _OF_AN_EDGE * np.linalg.norm(some[:, 0] - some[:, 1], axis=1).mean())
+    scale = min(tolerance, _OF_AN_EDGE * usual_edge(mesh))
     pairs = KDTree(mesh.points, balanced_tree=False).query_pairs(
         _TOUCHING * scale, output_type="ndarray"
     )

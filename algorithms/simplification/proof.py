@@ -4,23 +4,32 @@ the tolerance.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.bvh import Bvh, bvh_of
+from ...core.bvh import Bvh, bvh_in_order, bvh_of
 from ...core.closest_points import closest_triangles
 from ...core.disjoint_sets import find_root, unite
 from ...core.hausdorff import beyond, greatest_distance
 from ...core.intrinsics.lanes import LANES
 from ...core.jit import jit
 from ...core.mesh_measures import twice_area_vector
-from ...core.self_intersections import crossing_faces
+from ...core.self_intersections import crossings_among
+from ...core.threads import parallel_ranges
 from ...core.vectors import cross, dot, get, normalized, sub
 from .complexes import Complex, Part, others_of
 
 # Two faces on an edge are folded if the angle between them is less than this. TetGen fails on such.
 _FOLDED = math.cos(math.radians(5))
+
+
+class _Sheets(NamedTuple):
+    """The connected pieces of the complex: each vertex's number among them, and a point on each."""
+
+    numbers: Array
+    anchors: Array
 
 
 class Proof:
@@ -29,41 +38,41 @@ class Proof:
     def __init__(
         self, mesh: Complex, parts: Sequence[Part], tree: Bvh, tolerance: float | None
     ) -> None:
-        self.mesh, self.parts, self.tolerance = mesh, parts, tolerance
+        self.mesh, self.tolerance, self.parts = mesh, tolerance, list(map(_in_order, parts))
         self._trees = {0: tree} if len(parts) == 1 else {}
-        self._roots = np.arange(len(mesh.points), dtype=np.int32)
-        _find_sheets(mesh.original_faces, self._roots)
-        self._volumes = [self._sheet_volumes(part) for part in parts]
+        roots = np.arange(len(mesh.points), dtype=np.int32)
+        _find_roots(mesh.original_faces, roots)
+        firsts, sheets = np.unique(roots, return_inverse=True)
+        self._sheets = _Sheets(sheets.astype(np.int32), mesh.originals[firsts])
+        self._signs = [self._sheet_signs(part) for part in self.parts]
+        # As they were at the last call.
+        self._seen = mesh._replace(
+            points=mesh.points.copy(), faces=mesh.faces.copy(), alive=np.zeros_like(mesh.alive)
+        )
+        self._at_fault = np.empty(0, np.intp)
         self._originals_at_fault: dict[int, Array] = {}
-        # At the last call: the faces that there were and their corners, and which were proved.
-        self._seen, self._corners = np.empty(0, np.intp), np.empty((0, 3, 3), np.float32)
-        self._is_proved = np.zeros(len(mesh.faces), np.bool_)
 
     def faults(self) -> Array:
         """(n, 3) the vertices of each face, present or original, that is at fault."""
         mesh, alive = self.mesh, np.flatnonzero(self.mesh.alive)
-        faces = mesh.faces[alive]
-        found = [faces[crossing_faces(mesh.points, faces)]]
-        _mark_folds(mesh, alive, is_folded := np.zeros(len(alive), np.bool_))
-        found.append(faces[is_folded])
-        found += map(self._inverted, self.parts, self._volumes)
-        if self.tolerance is not None:
-            has_moved = (mesh.points[mesh.faces[self._seen]] != self._corners).any(axis=(1, 2))
-            is_outdated = has_moved | ~mesh.alive[self._seen]
-            self._is_proved[self._seen[is_outdated]] = False
-            outdated = np.full(len(mesh.faces), -1, dtype=np.int32)
-            outdated[self._seen[is_outdated]] = np.flatnonzero(is_outdated)
-            far = []
-            for n, part in enumerate(self.parts):
-                rows = outdated[part.faces]
-                far.append(self._new_beyond(n, self.tolerance))
-                found.append(
-                    self._originals_beyond(n, self.tolerance, self._corners[rows[rows >= 0]])
-                )
-            self._seen, self._corners = alive, mesh.points[faces]
-            self._is_proved[alive], self._is_proved[np.concatenate(far)] = True, False
-            found.append(mesh.faces[np.concatenate(far)])
-        return np.concatenate(found)
+        _mark_changes(mesh, self._seen, has_changed := np.empty_like(mesh.alive))
+        is_suspect = has_changed.copy()
+        is_suspect[self._at_fault] = True
+        places = np.flatnonzero(is_suspect[alive])
+        suspects, tree = alive[places], bvh_in_order(mesh.points, mesh.faces[alive])
+        present = [alive[crossings_among(tree, places)], _folded(mesh, suspects)]
+        present += map(self._inverted, self.parts, self._signs)
+        originals = []
+        if (tolerance := self.tolerance) is not None:
+            is_new, is_outdated = is_suspect & mesh.alive, has_changed & self._seen.alive
+            for n, (faces, _) in enumerate(self.parts):
+                present.append(self._new_beyond(n, tolerance, faces[is_new[faces]]))
+                originals.append(self._originals_beyond(n, tolerance, faces[is_outdated[faces]]))
+        self._at_fault = np.concatenate(present)
+        changed = np.flatnonzero(has_changed)
+        self._seen.points[:], self._seen.alive[:] = mesh.points, mesh.alive
+        self._seen.faces[changed] = mesh.faces[changed]
+        return np.concatenate((mesh.faces[self._at_fault], *originals))
 
     def greatest_error(self) -> float:
         """The Hausdorff distance between each part and its original, at most."""
@@ -78,19 +87,21 @@ class Proof:
             )
         return max(errors)
 
-    def _sheet_volumes(self, part: Part) -> Array:
-        """For each face of the part, six times the signed volume of its connected sheet."""
-        totals, volumes = np.zeros(len(self._roots)), np.zeros(len(part.faces), np.float32)
-        _fill_volumes(self.mesh, part, self._roots, totals, volumes)
-        return volumes
+    def _sheet_signs(self, part: Part) -> Array:
+        """For each sheet, the sign of the volume that the part's faces in it enclose."""
+        _add_volumes(self.mesh, part, self._sheets, volumes := np.zeros(len(self._sheets.anchors)))
+        return np.sign(volumes)
 
     def _inverted(self, part: Part, before: Array) -> Array:
         """The faces of specks that have turned inside out."""
-        is_inverted = (np.sign(self._sheet_volumes(part)) == -np.sign(before)) & (before != 0)
-        return self.mesh.faces[part.faces[is_inverted & self.mesh.alive[part.faces]]]
+        is_inverted = self._sheet_signs(part) * before < 0
+        if not is_inverted.any():
+            return part.faces[:0]
+        faces = part.faces[self.mesh.alive[part.faces]]
+        return faces[is_inverted[self._sheets.numbers[self.mesh.faces[faces, 0]]]]
 
     def _present(self, n: int) -> Array:
-        return np.sort(self.parts[n].faces[self.mesh.alive[self.parts[n].faces]])
+        return self.parts[n].faces[self.mesh.alive[self.parts[n].faces]]
 
     def _original(self, n: int) -> Bvh:
         if n not in self._trees:
@@ -98,23 +109,26 @@ class Proof:
             self._trees[n] = tree
         return self._trees[n]
 
-    def _new_beyond(self, n: int, tolerance: float) -> Array:
-        present = self._present(n)
-        new = present[~self._is_proved[present]]
+    def _new_beyond(self, n: int, tolerance: float, new: Array) -> Array:
         return new[beyond(self.mesh.points, self.mesh.faces[new], self._original(n), tolerance)]
 
     def _originals_beyond(self, n: int, tolerance: float, outdated: Array) -> Array:
-        """outdated: (m, 3, 3) the former corners of the part's faces that have changed or gone."""
+        """outdated: the part's faces that have changed or gone."""
         mesh, tree = self.mesh, self._original(n)
         is_doubtful = np.ones(len(tree.faces), np.bool_)
         if n in self._originals_at_fault:
-            is_doubtful = _near(tree, outdated, tolerance)
+            is_doubtful = _near(tree, self._seen.points[self._seen.faces[outdated]], tolerance)
             is_doubtful[self._originals_at_fault[n]] = True
         if len(doubtful := np.flatnonzero(is_doubtful)):
             now = bvh_of(mesh.points, mesh.faces[self._present(n)])[0]
             doubtful = doubtful[beyond(mesh.originals, tree.faces[doubtful], now, tolerance)]
         self._originals_at_fault[n] = doubtful
         return tree.faces[doubtful]
+
+
+def _in_order(part: Part) -> Part:
+    order = np.argsort(part.faces, kind="stable")
+    return Part(part.faces[order], part.is_reversed[order])
 
 
 def _near(tree: Bvh, triangles: Array, reach: float) -> Array:
@@ -129,6 +143,24 @@ def _near(tree: Bvh, triangles: Array, reach: float) -> Array:
     distances = closest_triangles(others, (low + high) / 2, reach)[0]
     is_near = distances <= 1.001 * (reach + np.linalg.norm(high - low, axis=1) / 2)
     return np.repeat(is_near, LANES)[: len(tree.faces)]
+
+
+@jit
+def _mark_changes(mesh: Complex, seen: Complex, has_changed: Array) -> None:
+    for face in range(len(has_changed)):
+        has_changed[face] = mesh.alive[face] != seen.alive[face]
+        for corner in range(3 * mesh.alive[face]):
+            vertex = mesh.faces[face, corner]
+            has_moved = get(mesh.points, vertex) != get(seen.points, vertex)
+            has_changed[face] |= has_moved or vertex != seen.faces[face, corner]
+
+
+def _folded(mesh: Complex, faces: Array) -> Array:
+    is_folded = np.zeros(len(faces), np.bool_)
+    parallel_ranges(
+        lambda a, b: _mark_folds(mesh, faces[a:b], is_folded[a:b]), len(faces), grain=4096
+    )
+    return faces[is_folded]
 
 
 @jit
@@ -148,7 +180,7 @@ def _mark_folds(mesh: Complex, faces: Array, is_folded: Array) -> None:
 
 
 @jit
-def _find_sheets(faces: Array, roots: Array) -> None:
+def _find_roots(faces: Array, roots: Array) -> None:
     for a, b, c in faces:
         unite(roots, a, b)
         unite(roots, a, c)
@@ -157,14 +189,11 @@ def _find_sheets(faces: Array, roots: Array) -> None:
 
 
 @jit
-def _fill_volumes(mesh: Complex, part: Part, roots: Array, totals: Array, volumes: Array) -> None:
+def _add_volumes(mesh: Complex, part: Part, sheets: _Sheets, volumes: Array) -> None:
     for n, face in enumerate(part.faces):
         if mesh.alive[face]:
-            root, corner = roots[mesh.faces[face, 0]], get(mesh.points, mesh.faces[face, 0])
-            volume = dot(
-                twice_area_vector(mesh.points, mesh.faces, face),
-                sub(corner, get(mesh.originals, root)),
-            )
-            totals[root] += -volume if part.is_reversed[n] else volume
-    for n, face in enumerate(part.faces):
-        volumes[n] = totals[roots[mesh.original_faces[face, 0]]]
+            vertex = mesh.faces[face, 0]
+            sheet = sheets.numbers[vertex]
+            arm = sub(get(mesh.points, vertex), get(sheets.anchors, sheet))
+            volume = dot(twice_area_vector(mesh.points, mesh.faces, face), arm) / 6
+            volumes[sheet] += -volume if part.is_reversed[n] else volume

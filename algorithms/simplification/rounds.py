@@ -21,7 +21,7 @@ from .collapse import (
     collapse_edges,
     new_room,
 )
-from .complexes import Complex
+from .complexes import Complex, usual_edge
 from .history import History
 from .quadrics import choose_partners, update_quadrics
 
@@ -31,6 +31,9 @@ _TRIED = 0.35
 
 # A collapse whose neighbours have changed may cost this many times the round's dearest estimate.
 _COST_SLACK = 1.1
+
+# Near the goal, a round tries at most this many times the edges of the last, lest it overshoot.
+_MOST_GROWTH = 2
 
 _VERTICES_IN_A_BLOCK = 6000
 
@@ -76,9 +79,9 @@ class Decimation:
         self.effort = TWO_WAYS if tolerance else ONE_WAY
         self.is_too_far = np.zeros(count, np.bool_)
         self.low, self.size = mesh.points.min(axis=0), float(np.ptp(mesh.points, axis=0).max())
-        some = mesh.points[mesh.faces[:: len(mesh.faces) // 1000 + 1]]
-        edge = float(np.linalg.norm(some[:, 0] - some[:, 1], axis=1).mean())
-        self.distance = _SAMPLED_FRACTION * tolerance if tolerance else _FIRST_DISTANCE * edge
+        self.distance = (
+            _SAMPLED_FRACTION * tolerance if tolerance else _FIRST_DISTANCE * usual_edge(mesh)
+        )
 
     def be_thorough(self) -> None:
         """From here on, use nearly all of the tolerance, at some three times the cost."""
@@ -101,7 +104,8 @@ class Decimation:
             retried = tried[outcomes >= UNSOUND]
             self.floors[retried] = self.costs[retried]
             self.is_too_far[tried[outcomes == TOO_FAR]] = True
-            success = min((2 * np.count_nonzero(outcomes == COLLAPSED) + success) / (most + 1), 1)
+            collapsed = np.count_nonzero(outcomes == COLLAPSED)
+            success = min(max(2 * collapsed / (most + 1), success / _MOST_GROWTH), 1)
             is_gone = self.history.parents[vertices] >= 0
             lost, vertices = self.history.lost[vertices[is_gone]], vertices[~is_gone]
             removed = int(self.weights[lost[lost >= 0]].sum())
@@ -113,7 +117,7 @@ class Decimation:
             stopped = np.count_nonzero(self.is_too_far[vertices])
             is_held_back = stopped > _MOST_STOPPED * len(vertices) or (stopped and idle)
             if not self.tolerance and is_held_back:
-                self.distance, idle = _WIDENING * self.distance, 0
+                self.distance, idle, success = _WIDENING * self.distance, 0, 1.0
                 self.history.changed[self.is_too_far] = True
             yield left
 

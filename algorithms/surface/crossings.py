@@ -154,15 +154,22 @@ def _crossing(field: Field, start: Index, edge: Index, ends: tuple[_End, _End]) 
 def _cap_vertex(field: Field, k: int, j: int, i: int, axis: int) -> tuple[Vec, Vec]:
     """A vertex half a step beyond a border voxel, where the edge of the scan cuts the object."""
     lattice = field.lattice
-    slices, rows, columns = field.values.shape
     outward = -1.0 if min(k, j, i) < 0 else 1.0
     k, j, i = max(k, 0), max(j, 0), max(i, 0)
-    # Where two borders meet, their caps reach out to each other instead of leaving a bevel.
-    reach = 0.5 - lattice.clearance
     point = world_point(
         lattice,
-        k + (0.5 * outward if axis == SLICES else reach * ((k == slices - 1) - (k == 0))),
-        j + (0.5 * outward if axis == ROWS else reach * ((j == rows - 1) - (j == 0))),
-        i + (0.5 * outward if axis == COLUMNS else reach * ((i == columns - 1) - (i == 0))),
+        k + (0.5 * outward if axis == SLICES else _overhang(field, field.values[:, j, i], k)),
+        j + (0.5 * outward if axis == ROWS else _overhang(field, field.values[k, :, i], j)),
+        i + (0.5 * outward if axis == COLUMNS else _overhang(field, field.values[k, j, :], i)),
     )
     return point, normalized(scale(index_gradient(lattice, k, 2 - axis), outward))
+
+
+@jit
+def _overhang(field: Field, line: Array, n: int) -> float:
+    """How far a cap reaches along a line of voxels, beyond voxel n, to meet the next border's cap.
+
+    A voxel that is alone on its line keeps a bevel: its cap could twist across a diagonal neck.
+    """
+    side = (n == len(line) - 1) - (n == 0)
+    return side * (0.5 - field.lattice.clearance) * (line[n - side] >= field.level)

@@ -53,7 +53,7 @@ def surface(
         interpolator = choose(INTERPOLATIONS, interpolation, "interpolation")
         stacks = [refined(s.transposed(thick_first(s.volume)), interpolator) for s in stacks]
     mesh = join([mesher(stack) for stack in stacks])
-    mesh.color = structure.color
+    mesh.color = structure._color
     return mesh
 
 

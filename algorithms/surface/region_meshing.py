@@ -14,7 +14,7 @@ from ...core.text import printable
 from ..voxelization.outlines import outline_mask
 from . import SURFACES
 from .contours.drawings import drawing_of
-from .contours.polygons import stitch
+from .contours.polygons import stitch_drawing
 from .meshing import surface
 
 
@@ -39,15 +39,14 @@ def region_surfaces(
     meshes, faults = {}, []
     for name in track(list(regions), "Regions" if len(regions) > 1 else None):
         try:
-            drawing_of(regions[name], True, thickness)
+            drawing = drawing_of(regions[name], bridge_gaps, thickness)
         except InputError as fault:
             faults.append(f"{printable(name)}: {fault}")
             continue
-        if method == "contours" and set(options) <= {"matching_ratio"}:
-            mesh = stitch(regions[name], bridge_gaps=bridge_gaps, thickness=thickness, **options)
+        if method == "contours" and _are_for_stitching(options):
+            mesh = stitch_drawing(drawing, **options)
         else:
-            mask = outline_mask(regions[name], bridge_gaps, thickness)
-            mesh = surface(mask, method=method, bridge_gaps=True, **options)
+            mesh = surface(outline_mask(drawing), method=method, bridge_gaps=True, **options)
         meshes[name], mesh.color = mesh, getattr(regions[name], "color", None)
     if faults and not meshes:
         raise InputError(" ".join(faults))
@@ -58,4 +57,8 @@ def region_surfaces(
 
 def region_method(method: str | None, options: Mapping[str, object]) -> str:
     """The method that `region_surfaces` uses for these arguments."""
-    return method or ("contours" if set(options) <= {"matching_ratio"} else "smooth")
+    return method or ("contours" if _are_for_stitching(options) else "smooth")
+
+
+def _are_for_stitching(options: Mapping[str, object]) -> bool:
+    return set(options) <= {"matching_ratio"}

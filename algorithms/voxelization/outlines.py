@@ -13,7 +13,7 @@ from ...core.mesh import Mesh, join
 from ...core.volume import Volume
 from ..surface.contours.caps import walls
 from ..surface.contours.drawings import Drawing, drawing_of
-from ..surface.contours.polygons import stitch
+from ..surface.contours.polygons import stitch_drawing
 from .scan_lines import filled
 
 # Outlines lie on a grid's slices if they are within this fraction of a gap of them.
@@ -35,14 +35,12 @@ def solid_for(polygons: Iterable[ArrayLike], grid: Geometry) -> Mesh:
     is_alike = all(np.abs(each - each[0].round()).max() < _ON_A_SLICE for each in slices)
     if is_alike and np.allclose(np.median(drawing.geometry.gaps), grid.spacing[0], _ON_A_SLICE):
         return _prisms(drawing)
-    return stitch(polygons, bridge_gaps=False, thickness=grid.spacing[0])
+    return stitch_drawing(drawing)
 
 
-def outline_mask(
-    polygons: Iterable[ArrayLike], bridge_gaps: bool, thickness: float | None
-) -> Volume:
-    """A mask of fine pixels on the planes of the outlines. The arguments are those of `stitch`."""
-    sections, geometry = drawing = drawing_of(polygons, bridge_gaps, thickness)
+def outline_mask(drawing: Drawing) -> Volume:
+    """A mask of fine pixels on the planes of the outlines."""
+    sections, geometry = drawing
     points = np.concatenate([contour for section in sections for contour in section])
     pixel = min(np.ptp(points, axis=0).max() / _LEAST_PIXELS, _WIDEST_PIXEL_MM)
     x, y = points.min(axis=0) - (_MARGIN - 0.5) * pixel

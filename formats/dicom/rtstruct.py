@@ -10,7 +10,7 @@ from pydicom.dataelem import RawDataElement
 from ...core.arrays import Array, unit
 from ...core.colors import as_rgb
 from ...core.errors import ReadError, log
-from ...core.outlines import Outlines
+from ...core.outlines import Outlines, area_vector
 from ...core.text import printable, some_of
 from ..arrays import reading
 from ..sniffing import files_under, sniff
@@ -93,13 +93,9 @@ def _regions(dataset: pydicom.Dataset) -> tuple[dict[str, Outlines], list[str]]:
     return regions, [name or f"region {number}" for number, name in names.items()]
 
 
-def _area_vector(polygon: Array) -> Array:
-    return np.cross(polygon[:-1] - polygon[0], polygon[1:] - polygon[0]).sum(axis=0)
-
-
 def _parallel(polygons: list[Array], region: Outlines) -> Array:
     """A point on each of the polygons that is parallel to the region's."""
-    normal = unit(max(map(_area_vector, region), key=np.linalg.norm))
+    normal = unit(max(map(area_vector, region), key=np.linalg.norm))
     flat = (each.mean(axis=0) for each in polygons if np.ptp(each @ normal) < 0.1)
     return np.reshape(list(flat), (-1, 3))
 

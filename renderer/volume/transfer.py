@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array, finite_array
 from ...core.colors import as_rgb
+from ...core.content import some_values
 from ...core.errors import InputError, choose
 from ...core.volume import Volume
 from ..scene import Color
@@ -67,14 +68,10 @@ class TransferTable(NamedTuple):
     even_slope: float
 
 
-def some_values(scan: Volume) -> Array:
-    return scan.data.ravel()[:: scan.data.size // 500_000 | 1].astype(np.float64)
-
-
 def window_range(scan: Volume, window: Window) -> tuple[float, float]:
     """The values shown as black and as white. By default nearly all of the scan's range."""
     if window is None:
-        low, high = np.percentile(some_values(scan), (0.1, 99.9))
+        low, high = np.percentile(some_values(scan.data), (0.1, 99.9))
         low, high = (low, high) if low < high else (scan.data.min() * 1.0, scan.data.max() * 1.0)
         return float(low), float(high if high > low else low + 1)
     pair = choose(WINDOWS, window, "window") if isinstance(window, str) else window

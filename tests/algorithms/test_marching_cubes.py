@@ -40,6 +40,12 @@ def test_any_shape_and_word_boundary(shape):
     assert_solid(cubes(ts.Volume.from_array(data, SPACING, ORIGIN), 1))
 
 
+def test_caps_do_not_cross_where_borders_meet():
+    for seed in range(400):
+        data = np.random.default_rng(seed).integers(0, 3, (2, 3, 4))
+        assert not cubes(ts.Volume.from_array(data, SPACING), 1).crossing_faces
+
+
 @pytest.mark.parametrize("shape", [(3, 4, 5), (1, 4, 5)])
 def test_all_inside_is_the_box_of_the_voxels(shape):
     mesh = cubes(ts.Volume.from_array(np.full(shape, 7), SPACING, ORIGIN), 1)

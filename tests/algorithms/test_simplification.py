@@ -53,7 +53,7 @@ def test_a_count_is_reached_and_its_error_is_told(caplog):
     mesh = ts.surface(ball()[0], 0)
     with caplog.at_level(logging.INFO, "tomosurf"):
         fewer = ts.simplify(mesh, triangles=500)
-    assert 475 <= len(fewer.faces) <= 500
+    assert 490 <= len(fewer.faces) <= 500
     told = float(re.search(r"more than (\S+) mm", caplog.text)[1])
     assert 0.99 * hausdorff(mesh, fewer) <= told <= 1.2 * hausdorff(mesh, fewer) < 0.25
     assert fewer.volume == pytest.approx(mesh.volume, rel=1e-4)

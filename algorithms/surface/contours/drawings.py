@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ....core.arrays import Array, finite_array, positive_number, unit
 from ....core.errors import InputError, log
 from ....core.geometry import Geometry
-from ....core.outlines import Outlines
+from ....core.outlines import Outlines, area_vector
 from ....core.text import some_of
 from .planar import contours_of, inset
 
@@ -127,10 +127,6 @@ def _combined(loops: list[Array], exclusive: bool) -> list[Array]:
     return contours_of(region)
 
 
-def _area_vector(loop: Array) -> Array:
-    return np.cross(loop - loop[0], np.roll(loop, -1, axis=0) - loop[0]).sum(axis=0) / 2
-
-
 def _simple_loops(polygon: Array) -> Iterator[Array]:
     """Cut at repeated points, which undoes the keyholes that RTSTRUCT uses for holes."""
     path: dict[tuple[float, ...], Array] = {}
@@ -144,7 +140,7 @@ def _simple_loops(polygon: Array) -> Iterator[Array]:
         else:
             path[key] = point
     for loop in map(np.array, [*loops, list(path.values())]):
-        if len(loop) >= 3 and np.linalg.norm(_area_vector(loop)) > _SAME_POINT_MM**2:
+        if len(loop) >= 3 and np.linalg.norm(area_vector(loop)) > _SAME_POINT_MM**2:
             yield loop
 
 
@@ -156,7 +152,7 @@ def _canonical(loop: Array) -> Array:
 
 def _axes(loops: list[Array]) -> Array:
     """(3, 3): two directions within the planes and the one across, right-handed."""
-    normal = unit(max(map(_area_vector, loops), key=lambda area: float(area @ area)))
+    normal = unit(max(map(area_vector, loops), key=lambda area: float(area @ area)))
     main = int(np.argmax(np.abs(normal)))
     normal *= np.sign(normal[main])
     second = unit(np.cross(normal, np.eye(3)[(main + 1) % 3]))

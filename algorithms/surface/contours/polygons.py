@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ....core.mesh import Mesh
 from .bands import MATCHING_RATIO
-from .drawings import drawing_of
+from .drawings import Drawing, drawing_of
 from .stitching import least_cost_bands, stitched
 
 
@@ -31,7 +31,11 @@ def stitch(
     thickness: mm; needed only if no other plane is known.
     matching_ratio: as for `tomosurf.contours.triangulate`.
     """
-    sections, geometry = drawing_of(polygons, bridge_gaps, thickness)
-    mesh = stitched(sections, geometry, least_cost_bands(sections, matching_ratio), lidded=True)
+    mesh = stitch_drawing(drawing_of(polygons, bridge_gaps, thickness), matching_ratio)
     mesh.color = getattr(polygons, "color", None)
     return mesh
+
+
+def stitch_drawing(drawing: Drawing, matching_ratio: float = MATCHING_RATIO) -> Mesh:
+    sections, geometry = drawing
+    return stitched(sections, geometry, least_cost_bands(sections, matching_ratio), lidded=True)

@@ -51,7 +51,7 @@ def smooth_labels(
 
     label_map: the whole map that they were taken from.
     """
-    union = Structure(labels.with_data(labels.data != 0), 0.5, label_map=label_map)
+    union = Structure(labels.with_data(labels.data != 0), 0.5, _label_map=label_map)
     return _solids(union, labels, count, smoothness, label_grid)
 
 
@@ -61,7 +61,7 @@ def _solids(
     smoothness, scan = positive_number(smoothness, "smoothness"), labels
     if not labels.data.any():
         return [empty_mesh()] * count
-    coarse = find_label_grid(labels, label_grid, union.label_map) if union.is_mask else None
+    coarse = find_label_grid(labels, label_grid, union._label_map) if union.is_mask else None
     if coarse:
         labels = coarse.coarse(labels)
         union = Structure.from_mask(labels)
