@@ -217,6 +217,16 @@ def as_lists(several: Any) -> Any:
 
 
 @instruction
+def stack_lanes(count: Any) -> Any:
+    """Room for a constant number of float32 lanes in the kernel's own frame, to be indexed like a
+    list. The compiler knows that nothing else overlaps it, and can keep it in vector registers."""
+    lanes = LanesType(types.float32)
+    return types.CPointer(lanes), lambda context, builder, _: cgutils.alloca_once(
+        builder, context.get_value_type(lanes), size=count.literal_value
+    )
+
+
+@instruction
 def where(condition: Any, if_true: Any, if_false: Any) -> Any:
     """As NumPy's. It also takes plain numbers, so that one helper can serve them and lanes."""
     kinds = if_true, if_false

@@ -64,15 +64,6 @@ def prefetch(array: Any, index: Any) -> Any:
     return types.none, emit
 
 
-@instruction
-def stack_floats(count: Any) -> Any:
-    """Room for a constant number of float32 in the kernel's own frame, to be indexed like a list.
-    The compiler knows that nothing else overlaps it, and can keep it in vector registers."""
-    return types.CPointer(types.float32), lambda _, builder, __: cgutils.alloca_once(
-        builder, ir.FloatType(), size=count.literal_value
-    )
-
-
 def address(context: Any, builder: Any, kind: Any, value: Any, index: Any, count: int = 1) -> Any:
     """For an `emit`: where `count` elements of a flattened array begin. It obeys bounds checks."""
     if kind.layout != "C":

@@ -1,8 +1,8 @@
 """The bending energy: squared third differences of the coefficients, wherever the band has them.
 
-All ten third differences at a node fit in a tetrahedron of 20 nodes, so the energy is a sum of one
-20 x 20 quadratic form over the band. Cubing the Laplacian would be cheaper, but in a band with a
-free rim it has harmonic fields for nothing, and those can give the surface any shape.
+All ten third differences at a node fit in a tetrahedron of 20 nodes, and come out of Newton's
+table of forward differences on it. Cubing the Laplacian would be cheaper, but in a band with a free
+rim it has harmonic fields for nothing, and those can give the surface any shape.
 """
 
 import math
@@ -12,105 +12,139 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.intrinsics.scalars import stack_floats, unsigned
+from ....core.intrinsics.lanes import LANES, Lanes, lane_numbers, pick, stack_lanes, where
+from ....core.intrinsics.memory import load, store
 from ....core.jit import inline, jit
 
-_NODES = np.array([node for node in product(range(4), repeat=3) if sum(node) <= 3])
-_COUNT, _PADDED = 20, 24
+_ORDER = 3
 
-# Slabs this thick are worked on side by side, every other one at a time, so no two threads ever
-# add to the same node, and the sums do not depend on the number of threads.
-_SLAB = 4
+# The tetrahedron's ten rows of nodes, by plane and line. Each gives one difference: of these
+# orders across planes and lines, and of the remaining order along the row.
+_ROWS = np.array([row for row in product(range(_ORDER + 1), repeat=2) if sum(row) <= _ORDER])
+_ALONG, _COUNT = _ORDER - _ROWS.sum(axis=1), len(_ROWS)
+
+# Subtracting the second row of each pair from the first, in turn, gives differences across rows.
+_SUBTRACTIONS = np.array(
+    [
+        (n, _ROWS.tolist().index((_ROWS[n] - np.eye(2, dtype=int)[axis]).tolist()))
+        for axis, order in product(range(2), range(1, _ORDER + 1))
+        for n in reversed(range(_COUNT))
+        if _ROWS[n, axis] >= order
+    ]
+)
+_STEPS = len(_SUBTRACTIONS)
+
+# So many tetrahedra have all their nodes within one set of lanes.
+_AT_ONCE = LANES - _ORDER
 
 
 class Bending(NamedTuple):
-    """form: flat (20, 24) float32.
-    spans: (n, 21) int32: for consecutive nodes of a row whose tetrahedra all lie in the band,
-        the numbers of the first one's 20 nodes, and how many they are.
-    slabs: where each slab's spans start.
+    """weights: (10,) float32, of the squared differences.
+    diagonal: (10, 4) float32, what a tetrahedron adds at each node to the matrix's diagonal.
+    spans: (n, 11) int32: for consecutive nodes of a row whose tetrahedra all lie in the band,
+        the numbers at which the first one's ten rows start, and how many they are.
+    slabs: (m, 2) ranges of spans. One shares nodes only with the one before and the one after, so
+        threads can work on every other one, and the sums do not depend on the number of threads.
     """
 
-    form: Array
+    weights: Array
+    diagonal: Array
     spans: Array
     slabs: Array
 
 
 def bending_of(numbers: Array, steps: Array) -> Bending:
-    form = np.zeros((_COUNT, _PADDED))
-    for orders in _NODES[_NODES.sum(axis=1) == 3]:
-        difference = [
-            math.prod(math.comb(o, n) * (-1) ** n for o, n in zip(orders, node, strict=True))
-            for node in _NODES
-        ]
-        ways = 6 / math.prod(map(math.factorial, orders))
-        form[:, :_COUNT] += (
-            ways * steps.prod() / np.prod(steps**orders) ** 2 * np.outer(difference, difference)
-        )
-    counts = np.zeros(len(numbers) + 1, dtype=np.int64)
-    _find_spans(numbers, counts, np.empty((0, _COUNT + 1), dtype=np.int32))
-    spans = np.empty((counts[-1], _COUNT + 1), dtype=np.int32)
-    _find_spans(numbers, counts, spans)
-    return Bending(form.astype(np.float32).ravel(), spans, np.append(counts[:-1:_SLAB], counts[-1]))
+    orders = np.column_stack((_ROWS, _ALONG))
+    ways = math.factorial(_ORDER) / np.vectorize(math.factorial)(orders).prod(axis=1)
+    weights = ways * steps.prod() / np.prod(steps**orders, axis=1) ** 2
+    squares = np.vectorize(math.comb)(orders[..., None], np.arange(_ORDER + 1)) ** 2
+    diagonal = np.einsum("d,dk,dj,di->kji", weights, *squares.swapaxes(0, 1))[tuple(_ROWS.T)]
+    spans = np.empty((0, _COUNT + 1), dtype=np.int32)
+    spans = np.empty((_find_spans(numbers, spans), _COUNT + 1), dtype=np.int32)
+    _find_spans(numbers, spans)
+    return Bending(weights.astype(np.float32), diagonal.astype(np.float32), spans, _slabs_of(spans))
+
+
+def _slabs_of(spans: Array) -> Array:
+    firsts = spans[:, 0].copy()
+    # A span's last lanes run over its end.
+    reached = np.maximum.accumulate(spans[:, _COUNT - 1] + spans[:, _COUNT] + LANES)
+    starts = [0]
+    while (start := starts[-1]) < len(spans):
+        starts.append(max(int(firsts.searchsorted(reached[max(start - 1, 0)])), start + 1))
+    return np.column_stack((starts[:-1], starts[1:])).astype(np.int64)
 
 
 def bending_residual(bending: Bending, values: Array) -> Array:
     """For each node, how far it would move if bending alone had its way."""
     forces = np.zeros_like(values)
-    add_bending(bending.form, bending.spans, values, forces)
-    return np.abs(forces) / bending.form.reshape(_COUNT, _PADDED).trace()
-
-
-@inline
-def _number(numbers: Array, k: int, j: int, i: int, node: int) -> int:
-    return numbers[k + _NODES[node, 0], j + _NODES[node, 1], i + _NODES[node, 2]]
+    add_bending(bending, bending.slabs, values, forces)
+    return np.abs(forces) / bending.diagonal.sum()
 
 
 @inline
 def _has_tetrahedron(numbers: Array, k: int, j: int, i: int) -> bool:
-    for n in range(_COUNT):  # noqa: SIM110 (Numba compiles no generator expression)
-        if _number(numbers, k, j, i, n) < 0:
-            return False
+    for row in range(_COUNT):
+        for node in range(_ALONG[row] + 1):
+            if numbers[k + _ROWS[row, 0], j + _ROWS[row, 1], i + node] < 0:
+                return False
     return True
 
 
 @jit
-def _find_spans(numbers: Array, counts: Array, spans: Array) -> None:
-    """Count the spans before each plane, and list them if there is room."""
+def _find_spans(numbers: Array, spans: Array) -> int:
+    """Count the spans, and list them if there is room."""
     count = 0
-    for k in range(numbers.shape[0]):
-        for j in range(numbers.shape[1] - 3 if k < numbers.shape[0] - 3 else 0):
+    for k in range(numbers.shape[0] - _ORDER):
+        for j in range(numbers.shape[1] - _ORDER):
             length = 0
-            for i in range(numbers.shape[2] - 3):
+            for i in range(numbers.shape[2] - _ORDER):
                 length = length + 1 if _has_tetrahedron(numbers, k, j, i) else 0
                 count += length == 1
                 if length and len(spans):
                     spans[count - 1, _COUNT] = length
                     for n in range(_COUNT if length == 1 else 0):
-                        spans[count - 1, n] = _number(numbers, k, j, i, n)
-        counts[k + 1] = count
+                        spans[count - 1, n] = numbers[k + _ROWS[n, 0], j + _ROWS[n, 1], i]
+    return count
 
 
 @jit
-def add_bending(form: Array, spans: Array, values: Array, forces: Array) -> None:
-    """Add the energy's matrix times `values` to `forces`."""
-    sums = stack_floats(_PADDED)
-    for span in spans:
-        for step in range(span[_COUNT]):
-            for n in range(_PADDED):
-                sums[n] = 0.0
-            # The form is blind to a constant. Leaving it out keeps float32's digits for the rest.
-            base = values[unsigned(span[0] + step)]
-            for node in range(1, _COUNT):
-                value = values[unsigned(span[node] + step)] - base
-                for n in range(_PADDED):
-                    sums[n] += form[node * _PADDED + n] * value
-            for node in range(_COUNT):
-                forces[unsigned(span[node] + step)] += sums[node]
+def add_bending(bending: Bending, slabs: Array, values: Array, forces: Array) -> None:
+    """Add these slabs' part of the energy's matrix times `values` to `forces`.
+
+    Each lane takes one tetrahedron: its differences, their weights, and then the transpose.
+    """
+    table = stack_lanes(_COUNT)
+    for slab in range(len(slabs)):
+        for span in bending.spans[slabs[slab, 0] : slabs[slab, 1]]:
+            for step in range(0, span[_COUNT], _AT_ONCE):
+                is_used = lane_numbers() < min(span[_COUNT] - step, _AT_ONCE)
+                for row in range(_COUNT):
+                    table[row] = load(values, span[row] + step)
+                for n in range(_STEPS):
+                    table[_SUBTRACTIONS[n, 0]] -= table[_SUBTRACTIONS[n, 1]]
+                for row in range(_COUNT):
+                    weighted = _differenced(table[row], _ALONG[row], 1) * bending.weights[row]
+                    table[row] = _differenced(where(is_used, weighted, 0.0), _ALONG[row], -1)
+                for n in range(_STEPS - 1, -1, -1):
+                    table[_SUBTRACTIONS[n, 1]] -= table[_SUBTRACTIONS[n, 0]]
+                for row in range(_COUNT):
+                    store(forces, span[row] + step, load(forces, span[row] + step) + table[row])
+
+
+@inline
+def _differenced(lanes: Lanes, order: int, way: int) -> Lanes:
+    """Forward differences along the lanes, or with a `way` of -1 their transpose."""
+    for n in range(_ORDER):
+        if n < order:
+            lanes = pick(lanes, (lane_numbers() + way) & (LANES - 1)) - lanes
+    return lanes
 
 
 @jit
-def add_bending_diagonal(form: Array, spans: Array, diagonal: Array) -> None:
-    for span in spans:
-        for node in range(_COUNT):
-            for step in range(span[_COUNT]):
-                diagonal[span[node] + step] += form[node * _PADDED + node]
+def add_bending_diagonal(bending: Bending, diagonal: Array) -> None:
+    for span in bending.spans:
+        for row in range(_COUNT):
+            for node in range(_ALONG[row] + 1):
+                for step in range(span[_COUNT]):
+                    diagonal[span[row] + node + step] += bending.diagonal[row, node]

@@ -92,7 +92,7 @@ def conjugate_gradient(
     prior_weight: of the Tikhonov term that draws the coefficients to `prior`.
     """
     diagonal = np.full_like(start, prior_weight)
-    add_bending_diagonal(bending.form, bending.spans, diagonal)
+    add_bending_diagonal(bending, diagonal)
     _add_conditions_diagonal(conditions, diagonal)
     residual = np.float32(prior_weight) * prior - _matrix_product(
         bending, conditions, prior_weight, start, 1.0
@@ -112,17 +112,17 @@ def _matrix_product(
 ) -> Array:
     """The system's matrix times `values`, less `rhs_factor` times the right-hand side."""
     forces = values * np.float32(prior_weight)
-    pulls, slabs = np.zeros_like(values), bending.slabs
+    pulls = np.zeros_like(values)
     threads = thread_count() if len(values) > _WORTH_THREADS else 1
 
-    def work(job: range | None) -> None:
-        if job is None:
+    def work(slabs: Array | None) -> None:
+        if slabs is None:
             _add_conditions(conditions, values, rhs_factor, pulls)
-        for slab in job or ():
-            add_bending(bending.form, bending.spans[slabs[slab] : slabs[slab + 1]], values, forces)
+        else:
+            add_bending(bending, slabs, values, forces)
 
     for parity in 0, 1:
-        own = range(parity, len(slabs) - 1, 2)
+        own = bending.slabs[parity::2].copy()
         jobs = [None] * (parity == 0) + [own[a:b] for a, b in split(len(own), 4 * threads - 3)]
         list(map(work, jobs) if threads == 1 else parallel_map(work, jobs))
     forces += pulls
