@@ -1,18 +1,20 @@
 """Two-dimensional convolution of (rows, columns, channels) float32 features, on SIMD lanes.
 
-Each lane is an output channel, and eight pixels share every load of weights.
+Each lane is an output channel, and several pixels share every load of weights.
 """
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import LANES, Lanes, multiply_add
+from ...core.intrinsics.lanes import LANES, Lanes, convert, multiply_add, stack_lanes
 from ...core.intrinsics.memory import load_within, store
 from ...core.intrinsics.scalars import unsigned
 from ...core.jit import inline, jit
 
-#: A row's length must be a multiple of this many pixels.
-PIXELS = 8
+#: A row is written in whole groups of this many pixels. The sums of more overflow AVX2's registers.
+PIXELS = 6
 
 
 class Walk(NamedTuple):
@@ -22,6 +24,12 @@ class Walk(NamedTuple):
     start: int
     row: int
     pixel: int
+
+
+def packed(kernel: Array) -> Array:
+    """(outputs, rows, columns, inputs) as (groups of 16 outputs, rows, columns, inputs, 16)."""
+    kernel = np.pad(kernel, [(0, -len(kernel) % LANES)] + [(0, 0)] * 3)
+    return np.ascontiguousarray(np.moveaxis(kernel.reshape(-1, LANES, *kernel.shape[1:]), 1, -1))
 
 
 @jit
@@ -36,32 +44,29 @@ def convolve(
     is_added: bool,
     floor: float,
 ) -> None:
-    """weights: (groups of 16 outputs, kernel rows, kernel columns x inputs, 16).
+    """weights: as `packed` gives them.
     kernel_row: the step in `source` from one row of the kernel to the next.
     is_added: add to `target`. floor: 0 for a ReLU, else minus infinity.
     """
-    groups, kernel_rows, taps, _ = weights.shape
-    step, out = reading.pixel, writing.pixel
+    groups, kernel_rows, kernel_columns, inputs, _ = weights.shape
+    taps, step, out = kernel_columns * inputs, reading.pixel, writing.pixel
+    sums = stack_lanes(PIXELS)
     for j in range(shape[0]):
         for group in range(groups):
             for i in range(0, shape[1], PIXELS):
-                a = b = c = d = e = f = g = h = load_within(weights, 0) * 0.0
+                for pixel in range(PIXELS):
+                    sums[pixel] = convert(0, np.float32)
                 for row in range(kernel_rows):
                     at = reading.start + j * reading.row + row * kernel_row + i * step
                     first = (group * kernel_rows + row) * taps
                     for tap in range(taps):
                         weight, n = load_within(weights, (first + tap) * LANES), at + tap
-                        a = multiply_add(weight, source[unsigned(n)], a)
-                        b = multiply_add(weight, source[unsigned(n + step)], b)
-                        c = multiply_add(weight, source[unsigned(n + 2 * step)], c)
-                        d = multiply_add(weight, source[unsigned(n + 3 * step)], d)
-                        e = multiply_add(weight, source[unsigned(n + 4 * step)], e)
-                        f = multiply_add(weight, source[unsigned(n + 5 * step)], f)
-                        g = multiply_add(weight, source[unsigned(n + 6 * step)], g)
-                        h = multiply_add(weight, source[unsigned(n + 7 * step)], h)
+                        for pixel in range(PIXELS):
+                            value = source[unsigned(n + pixel * step)]
+                            sums[pixel] = multiply_add(weight, value, sums[pixel])
                 at = writing.start + j * writing.row + i * out + group * LANES
-                for pixel, total in enumerate((a, b, c, d, e, f, g, h)):
-                    _finish(target, at + pixel * out, total, is_added, floor)
+                for pixel in range(PIXELS):
+                    _finish(target, at + pixel * out, sums[pixel], is_added, floor)
 
 
 @inline

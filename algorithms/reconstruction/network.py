@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.intrinsics.lanes import LANES
-from .convolution import PIXELS, Walk, convolve
+from .convolution import PIXELS, Walk, convolve, packed
 from .profiles import COEFFICIENTS, conditions
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -43,12 +43,12 @@ def passes_for(voxels: int) -> int:
 
 @cache
 def _kernels() -> dict[str, Array]:
-    """Each layer's (outputs, rows, columns, inputs), and each block's (conditions, channels)."""
+    """Each layer's packed weights, and each block's (conditions, channels)."""
     with np.load(WEIGHTS) as stored:
         kernels = {name: stored[name].astype(np.float32) for name in stored.files}
     # Rounding to half precision has left it a trace of a mean.
     kernels["entry"] -= kernels["entry"].mean(axis=(1, 2, 3), keepdims=True)
-    return kernels
+    return {name: packed(each) if each.ndim == 4 else each for name, each in kernels.items()}
 
 
 class _Features:
@@ -78,8 +78,8 @@ class Network:
     def __init__(self, shape: tuple[int, ...]) -> None:
         self._shape, self._kernels = shape, _kernels()
         rows, columns = (-(-(side + 2 * _MARGIN) // _COARSEST) * _COARSEST for side in shape)
-        self._input = _Features(rows, columns, self._kernels["entry"].shape[-1])
-        widths = [self._kernels[f"encoders.{n}.0.first"].shape[0] for n in range(_LEVELS)]
+        self._input = _Features(rows, columns, self._kernels["entry"].shape[-2])
+        widths = [LANES * len(self._kernels[f"encoders.{n}.0.first"]) for n in range(_LEVELS)]
         self._streams, self._hidden = (
             [_Features(rows >> n, columns >> n, width) for n, width in enumerate(widths)]
             for _ in range(2)
@@ -126,7 +126,7 @@ class Network:
             )
             _apply(first, stream, stream.walk(-1, -1), hidden, floor=0.0)
             _apply(
-                second * (1 + features @ gains),
+                second * (1 + features @ gains)[:, None],
                 hidden,
                 hidden.walk(-1, -1),
                 stream,
@@ -146,14 +146,12 @@ def _apply(
     floor: float = -np.inf,
 ) -> None:
     """quarter: write only this pixel of every 2 x 2, as a transposed convolution does."""
-    kernel = np.pad(kernel, [(0, -len(kernel) % LANES)] + [(0, 0)] * 3)
-    groups = kernel.reshape(len(kernel) // LANES, LANES, kernel.shape[1], -1)
     writing, grid = (target.walk(*quarter, 2), source) if quarter else (target.walk(), target)
     convolve(
         source.whole.ravel(),
         reading,
         source.row,
-        np.ascontiguousarray(np.moveaxis(groups, 1, -1)),
+        kernel,
         target.whole.ravel(),
         writing,
         (grid.rows, grid.columns),
