@@ -16,6 +16,7 @@ from tomosurf.core.colors import IVORY
 from tomosurf.evaluation.peers import itk_contours, vtk_surface_nets
 from tomosurf.renderer import DISPLAYS, PROJECTIONS
 from tomosurf.renderer.scene import Finish, photograph, rgba
+from tomosurf.renderer.volume import scenes
 from tomosurf.renderer.volume.transfer import TRANSFERS
 
 LEVEL = 300
@@ -62,7 +63,7 @@ def test_ray_cast_frame(versus, chest, camera, prepared):
 
 
 @pytest.mark.parametrize("preset", ["bone", "soft-tissue"])
-def test_volume_rendering(versus, chest, camera, preset):
+def test_volume_rendering(versus, note, chest, camera, preset, monkeypatch):
     """Both draw the scan as it is, with its table, and keep what they prepared for it."""
     scene = PROJECTIONS["volume"](chest, transfer=TRANSFERS[preset])
     volume = vtk_peer.see_through_volume(vtk_peer.image_of(chest), TRANSFERS[preset])
@@ -72,6 +73,11 @@ def test_volume_rendering(versus, chest, camera, preset):
         rounds=5,
     )
     assert dice(ours.image.max(axis=-1) > 60, theirs.max(axis=-1) > 15) > 0.85
+    monkeypatch.setattr(scenes, "SAMPLES_PER_VOXEL", 6 * scenes.SAMPLES_PER_VOXEL)
+    scene = PROJECTIONS["volume"](chest, transfer=TRANSFERS[preset])
+    fine = photograph(scene, camera, Finish(background="black")).image
+    errors = np.abs(ours.image.astype(int) - fine)[fine.any(axis=-1)]
+    note(f"{errors.mean():.1f} of 255 levels from steps six times as fine")
 
 
 def test_maximum_intensity(versus, chest, camera):

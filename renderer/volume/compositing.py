@@ -2,7 +2,8 @@
 
 Between two samples the value is taken to change linearly, and the transfer function is integrated
 over that change (pre-integration), so no thin layer falls between samples. Steps shorten where a
-ray gains much at once, since a surface must be lit at its own place.
+ray gains much at once, since a surface must be lit at its own place. Where it gains little, a few
+steps share one gradient, which is most of a step's cost.
 """
 
 import math
@@ -23,7 +24,10 @@ from .packets import Medium, Packet, depth_at, gradient, packet_at, position, sa
 from .transfer import TransferTable
 
 # A step that would add more opacity than this is taken again, this many times shorter.
-_MOST_GAIN, _REFINEMENT = 0.3, 4.0
+_MOST_GAIN, _REFINEMENT = 0.12, 3.0
+
+# Steps are lit together until a ray has gained this much opacity in them, or they are this many.
+_MOST_UNLIT_GAIN, _MOST_UNLIT_STEPS = 0.02, 4
 
 # The diffuse factor where the values are too even to have a direction, and the least elsewhere.
 _UNLIT, _AMBIENT = 0.6, 0.1
@@ -43,6 +47,16 @@ class _Rays(NamedTuple):
     gain: Lanes
     depth: Lanes
     normal: Vec
+
+
+class _Unlit(NamedTuple):
+    """Over the steps that are not lit yet: the sum of their gains, the sums of their colors and
+    sample numbers weighted by those, and the greatest gain."""
+
+    gain: Lanes
+    color: Vec
+    moment: Lanes
+    peak: Lanes
 
 
 @jit
@@ -95,35 +109,55 @@ def _march(
     n = where(rays.opacity < OPAQUE, packet.enter, last)
     is_idle, step, until = last >= 0.0, convert(1, np.float32), n
     front = _row_of(table, sample(values, position(packet, n)))
-    is_cut_open = (_segment(table, front, front)[1] > 0.0) & (rays.opacity == 0.0)
+    color, extinction = _segment(table, front, front)
+    is_cut_open = (extinction > 0.0) & (rays.opacity == 0.0)
     lit_from = where(is_cut_open, n + _CUT_FACE_MM / medium.step_mm, 0.0)
+    unlit, waited = _nothing_unlit(), 0
     while True:
-        if not true_lanes((n < last) & ~is_idle):
+        may_skip, waited = not true_lanes((n < last) & ~is_idle), waited + 1
+        if may_skip or waited >= _MOST_UNLIT_STEPS or true_lanes(unlit.gain > _MOST_UNLIT_GAIN):
+            if true_lanes(unlit.gain > 0.0):
+                rays = _lit(medium, block, table, view, packet, unlit, lit_from, rays)
+            unlit, waited = _nothing_unlit(), 0
+        if may_skip:
             n = _skipped(clearance, packet, n, last)
             if not true_lanes(n < last):
                 return rays
             front = _row_of(table, sample(values, position(packet, n)))
         end = min(n + step, last)
         back = _row_of(table, sample(values, position(packet, end)))
-        color, extinction = _segment(table, front, back)
-        is_idle = (extinction <= 0.0) | (n >= last)
+        is_idle = ((max(front, back) < 0.0) & (table.ends[0] <= 0.0)) | (n >= last)
+        if true_lanes(~is_idle):
+            color, extinction = _segment(table, front, back)
+            is_idle |= extinction <= 0.0
         if not true_lanes(~is_idle):
             is_idle = (of_bricks(clearance, position(packet, end)) > 0.0) | (end >= last)
             n, front = end, back
             continue
-        gain = (1.0 - rays.opacity) * _absorbed(extinction * (end - n) * medium.step_mm)
+        gain = (1.0 - rays.opacity - unlit.gain) * _absorbed(
+            extinction * (end - n) * medium.step_mm
+        )
         is_abrupt = (gain > _MOST_GAIN) & (step == 1.0)
         gain = where(is_abrupt, 0.0, gain)
-        if true_lanes(gain > 0.0):
-            middle, relief = 0.5 * (n + end), where(n < lit_from, convert(0, np.float32), 1.0)
-            rays = _lit(medium, block, table, view, packet, middle, relief, color, gain, rays)
+        unlit = _Unlit(
+            unlit.gain + gain,
+            along(unlit.color, color, gain),
+            unlit.moment + 0.5 * (n + end) * gain,
+            max(unlit.peak, gain),
+        )
         is_short = is_abrupt | ((step < 1.0) & ((gain > _MOST_GAIN / _REFINEMENT) | (end < until)))
         step, until = (
             where(is_short, convert(1 / _REFINEMENT, np.float32), 1.0),
             where(is_abrupt, end, until),
         )
         n, front = where(is_abrupt, n, end), where(is_abrupt, front, back)
-        n = where(rays.opacity < OPAQUE, n, last)
+        n = where(rays.opacity + unlit.gain < OPAQUE, n, last)
+
+
+@inline
+def _nothing_unlit() -> _Unlit:
+    zero = convert(0, np.float32)
+    return _Unlit(zero, (zero, zero, zero), zero, zero)
 
 
 @inline
@@ -173,26 +207,26 @@ def _lit(
     table: TransferTable,
     view: View,
     packet: Packet,
-    n: Lanes,
-    relief: Lanes,
-    color: Vec,
-    gain: Lanes,
+    unlit: _Unlit,
+    lit_from: Lanes,
     rays: _Rays,
 ) -> _Rays:
+    """The rays with those steps added, in the light at their centre of gain."""
+    n = where(unlit.gain > 0.0, unlit.moment / unlit.gain, lit_from)
     slope = gradient(medium, block, position(packet, n))
     steepness = math.sqrt(dot(slope, slope))
     normal = either(steepness > 0.0, scale(slope, -1.0 / steepness), scale(view.forward, -1.0))
     diffuse, specular = reflected_light(
         view, either(dot(normal, view.forward) > 0.0, scale(normal, -1.0), normal)
     )
-    relief *= min(steepness * (1.0 / table.even_slope), 1.0)
+    relief = where(n < lit_from, 0.0, min(steepness * (1.0 / table.even_slope), 1.0))
     diffuse = _UNLIT + relief * (_AMBIENT + (1 - _AMBIENT) * diffuse - _UNLIT)
-    shine = gain * relief * specular
-    is_most = gain > rays.gain
+    shine = unlit.gain * relief * specular
+    is_most = unlit.peak > rays.gain
     return _Rays(
-        add(along(rays.color, color, gain * diffuse), (shine, shine, shine)),
-        rays.opacity + gain,
-        max(rays.gain, gain),
+        add(along(rays.color, unlit.color, diffuse), (shine, shine, shine)),
+        rays.opacity + unlit.gain,
+        max(rays.gain, unlit.peak),
         where(is_most, depth_at(packet, n), rays.depth),
         either(is_most, normal, rays.normal),
     )
