@@ -78,8 +78,8 @@ def unit(vectors: Array) -> Array:
 def prefix_sum(counts: Array) -> Array:
     """Where each counted item starts, in C order, followed by the total. int64."""
     starts = np.zeros(counts.size + 1, dtype=np.int64)
-    np.cumsum(counts.ravel(), out=starts[1:])
-    return starts
+    starts[1:] = counts.ravel()
+    return np.cumsum(starts, out=starts)
 
 
 def degrees_between(a: Array, b: Array) -> Array:

@@ -1,15 +1,24 @@
 """Area, volume and normals of (n, 3) float32 vertices and (m, 3) int32 faces."""
 
+import math
+from functools import partial
+
 import numpy as np
 
 from .arrays import Array, frozen
 from .jit import inline, jit
+from .threads import parallel_map
 from .vectors import Vec, add, cross, dot, get, length, normalized, put, sub
+
+# Sums are taken over runs of a fixed length, so that they do not depend on the number of threads.
+_FACES_IN_A_RUN = 2**17
 
 
 def area_and_volume(vertices: Array, faces: Array) -> tuple[float, float]:
     """In mm² and mm³. The volume is negative if the faces point inwards."""
-    return _area_and_volume(frozen(vertices), frozen(faces)) if len(faces) else (0.0, 0.0)
+    runs = [frozen(faces[n : n + _FACES_IN_A_RUN]) for n in range(0, len(faces), _FACES_IN_A_RUN)]
+    sums = parallel_map(partial(_area_and_volume, frozen(vertices)), runs)
+    return math.fsum(area for area, _ in sums), math.fsum(volume for _, volume in sums)
 
 
 def vertex_normals(vertices: Array, faces: Array) -> Array:

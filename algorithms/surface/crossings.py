@@ -8,7 +8,7 @@ from ...core.arrays import Array, kernel_samples
 from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
 from ...core.intrinsics.memory import gather_consecutive, load, store_records
 from ...core.intrinsics.scalars import lowest_one
-from ...core.jit import inline, jit
+from ...core.jit import inline
 from ...core.lattice import (
     Lattice,
     index_gradient,
@@ -56,7 +56,7 @@ def field_of(structure: Structure) -> Field:
     return Field(values, shading, structure.is_mask, float(structure.level), lattice)
 
 
-@jit
+@inline
 def fill_crossings(
     field: Field, k: int, axis: int, js: Array, is_: Array, points: Array, normals: Array
 ) -> None:
@@ -156,20 +156,21 @@ def _cap_vertex(field: Field, k: int, j: int, i: int, axis: int) -> tuple[Vec, V
     lattice = field.lattice
     outward = -1.0 if min(k, j, i) < 0 else 1.0
     k, j, i = max(k, 0), max(j, 0), max(i, 0)
+    values, (slices, rows, columns) = field.values, field.values.shape
+    dk, dj, di = _side(k, slices), _side(j, rows), _side(i, columns)
+    # Where two borders meet, their caps reach out to each other instead of leaving a bevel. Not so
+    # from a voxel that is alone on its line: its cap could twist across a diagonal neck.
+    reach, level = 0.5 - lattice.clearance, field.level
     point = world_point(
         lattice,
-        k + (0.5 * outward if axis == SLICES else _overhang(field, field.values[:, j, i], k)),
-        j + (0.5 * outward if axis == ROWS else _overhang(field, field.values[k, :, i], j)),
-        i + (0.5 * outward if axis == COLUMNS else _overhang(field, field.values[k, j, :], i)),
+        k + (0.5 * outward if axis == SLICES else reach * dk * (values[k - dk, j, i] >= level)),
+        j + (0.5 * outward if axis == ROWS else reach * dj * (values[k, j - dj, i] >= level)),
+        i + (0.5 * outward if axis == COLUMNS else reach * di * (values[k, j, i - di] >= level)),
     )
     return point, normalized(scale(index_gradient(lattice, k, 2 - axis), outward))
 
 
-@jit
-def _overhang(field: Field, line: Array, n: int) -> float:
-    """How far a cap reaches along a line of voxels, beyond voxel n, to meet the next border's cap.
-
-    A voxel that is alone on its line keeps a bevel: its cap could twist across a diagonal neck.
-    """
-    side = (n == len(line) - 1) - (n == 0)
-    return side * (0.5 - field.lattice.clearance) * (line[n - side] >= field.level)
+@inline
+def _side(index: int, size: int) -> int:
+    """-1 at the first of several, 1 at the last, and otherwise 0."""
+    return (index == size - 1) - (index == 0)

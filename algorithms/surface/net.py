@@ -14,7 +14,7 @@ from ...core.intrinsics.scalars import count_ones, lowest_one, unsigned
 from ...core.jit import inline, jit
 from ...core.limits import check_limit
 from ...core.structure import Structure
-from ...core.threads import parallel_ranges
+from ...core.threads import parallel_map, parallel_ranges
 from ...core.vectors import get, put
 from .bit_rows import (
     case_of,
@@ -111,8 +111,8 @@ def build_net(stack: Structure, *, join_inside: bool, with_edges: bool = False) 
         len(bits),
         grain=8,
     )
-    index = index._replace(node_starts=prefix_sum(node_counts))
-    quad_starts = prefix_sum(quad_counts)
+    node_starts, quad_starts = parallel_map(prefix_sum, (node_counts, quad_counts))
+    index = index._replace(node_starts=node_starts)
     nodes, quads = index.node_starts[-1], quad_starts[-1]
     net = Net(
         np.empty((nodes, 3), np.int32),

@@ -98,12 +98,12 @@ def relaxed(
         again, and take back from the first result what the second half changed.
     """
     places = centre_places(cells, node_cells)
-    spare, halfway = np.zeros_like(places), places
+    spare, halfway = np.zeros(places.shape, np.float32), places
     for sweep in range(sweeps * (1 + keep_volume)):
         if sweep == sweeps:
             halfway = places
         relax_once(cells, node_cells, links, places, spare)
-        places, spare = spare, np.zeros_like(places) if sweep == sweeps else places
+        places, spare = spare, np.zeros(places.shape, np.float32) if sweep == sweeps else places
     if keep_volume and sweeps:
         parallel_ranges(
             lambda a, b: _take_back(cells, node_cells[a:b], halfway[a:b], places[a:b]),
