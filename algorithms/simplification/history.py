@@ -72,7 +72,7 @@ def blame(history: History, faces: Array, culprits: Array) -> None:
 
 @jit
 def undo(mesh: Complex, history: History, culprits: Array, stack: Array) -> None:
-    """Undo these collapses, after the later ones round them, and fix their vertices for good."""
+    """Undo these collapses, after the later ones round them, and fix their vertices."""
     for culprit in culprits:
         mesh.kinds[culprit] = FIXED
         if history.parents[culprit] >= 0:

@@ -77,6 +77,7 @@ class Decimation:
         self.partners, self.blocks = np.zeros((2, count), np.int32)
         self.weights_mean = float(weights.mean())
         self.effort = TWO_WAYS if tolerance else ONE_WAY
+        self.first_kinds = mesh.kinds.copy()
         self.is_too_far = np.zeros(count, np.bool_)
         self.low, self.size = mesh.points.min(axis=0), float(np.ptp(mesh.points, axis=0).max())
         self.distance = (
@@ -118,7 +119,9 @@ class Decimation:
             is_held_back = stopped > _MOST_STOPPED * len(vertices) or (stopped and idle)
             if not self.tolerance and is_held_back:
                 self.distance, idle, success = _WIDENING * self.distance, 0, 1.0
-                self.history.changed[self.is_too_far] = True
+                # Vertices that an undoing has fixed get another chance too.
+                self.history.changed[self.is_too_far | (self.mesh.kinds != self.first_kinds)] = True
+                self.mesh.kinds[:] = self.first_kinds
             yield left
 
     def _update(self, vertices: Array, retried: Array) -> None:
