@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 from typing import Annotated
 
 import typer
@@ -72,4 +73,6 @@ def main() -> None:
     # Importing Numba makes so many objects that collecting them costs a tenth of the main job.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # After each small product, OpenBLAS's threads would spin on the cores that ours are using.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     app(prog_name="tomosurf")

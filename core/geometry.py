@@ -191,7 +191,8 @@ class Geometry:
 def origins_at(geometry: Geometry, slices: Array) -> Array:
     """(n, 3) origins at fractional slice numbers. The end steps continue beyond the ends."""
     below = np.clip(np.floor(np.nan_to_num(slices)), 0, len(geometry.steps) - 1).astype(np.intp)
-    return geometry.origins[below] + (slices - below)[:, None] * geometry.steps[below]
+    origins, steps = geometry.origins.take(below, axis=0), geometry.steps.take(below, axis=0)
+    return origins + (slices - below)[:, None] * steps
 
 
 def slices_at(geometry: Geometry, positions: Array) -> Array:

@@ -16,7 +16,7 @@ from ..core.colors import Rgb
 from ..core.errors import InputError, choose, several
 from ..core.mesh import Mesh, checked
 from ..core.pictures import Animation, Picture, playing_time
-from ..core.progress import track
+from ..core.threads import parallel_map
 from ..core.vectors import as_vec
 from ..core.volume import TimeSeries, Volume, bounding_box, require_volume
 from .annotations import Annotator, with_legend
@@ -145,13 +145,15 @@ def render_slices(
     )
     titles = [f"{plane} at {place:.1f} mm" if montage else str(plane) for plane, place in cuts]
 
-    sheets = []
-    names: dict[str, Rgb] = {}
-    for n in track(range(len(scans)), "Drawing"):
+    def sheet_at(n: int) -> tuple[Array, list[tuple[str, Rgb]]]:
         drawn = [_drawn(scans[n], *cut, overlays[n], subject, style) for cut in cuts]
-        names |= {name: color for _, shown in drawn for name, color in shown.items()}
         images = [with_rulers(frame) if rulers else frame.image for frame, _ in drawn]
-        sheets.append(labelled_grid([images], titles).image if cuts[1:] else images[0])
+        sheet = labelled_grid([images], titles).image if cuts[1:] else images[0]
+        return sheet, [entry for _, shown in drawn for entry in shown.items()]
+
+    pages = parallel_map(sheet_at, range(len(scans)), "Drawing")
+    sheets = [sheet for sheet, _ in pages]
+    names = dict(entry for _, entries in pages for entry in entries)
     if style.legend and names:
         sheets = [with_legend(sheet, names) for sheet in sheets]
     if isinstance(scan, TimeSeries):

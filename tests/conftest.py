@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 
@@ -9,6 +11,7 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # For the workers, as in the command.
     config.addinivalue_line("markers", "scans: reads the real scans under TOMOSURF_DATA")
 
 

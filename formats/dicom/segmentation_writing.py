@@ -1,5 +1,6 @@
 """Writing a mask or label map as a binary DICOM segmentation object, through highdicom."""
 
+import warnings
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -52,6 +53,7 @@ def write_segmentation(scan: Scan, path: Path) -> None:
         )
     gap, row_mm, column_mm = scan.spacing
     with tolerant():
+        warnings.filterwarnings("ignore", ".*person name")  # It is the scan's, and stays as it is.
         try:
             dataset = highdicom.seg.Segmentation(
                 source_images=[_source(each, gap) for each in scan._header.images],

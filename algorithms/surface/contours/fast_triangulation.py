@@ -92,8 +92,8 @@ def fast_triangulation(
         sum(map(len, sections)),
     )
     log.info(
-        "%d of %d contours are concave, small or holes, and were left to the method contours, as "
-        "were all branches. Of %d bands between the others, %d needed the global optimum and %d "
+        "fast-triangulation left %d of %d contours (concave, small or holes) and all branches to "
+        "the method contours. Of %d bands between the others, %d needed the global optimum and %d "
         "were unsound.",
         *(total - sum(polar), total),
         *(len(links), len(links) - len(pairs), len(set(rejected) & set(links))),
