@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import tomosurf as ts
-from tomosurf.core.mesh import join
+from tomosurf.core.mesh.mesh import join
 from tomosurf.core.transforms import rigid
 from tomosurf.evaluation.sampling import averaged
 from tomosurf.phantoms import Scanner, sphere

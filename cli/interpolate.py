@@ -44,9 +44,9 @@ def interpolate(
     source: Source,
 ) -> None:
     """Make a mask or label map with new slices in between."""
-    from ..algorithms.choices import INTERPOLATION
     from ..algorithms.interpolation.positions import default_gap, thick_first
-    from ..core.volume import require_volume
+    from ..algorithms.pipeline.choices import INTERPOLATION
+    from ..core.image.volume import require_volume
     from . import steps
 
     steps.check_outputs([scan], (output, "volume"))

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import tomosurf as ts
 
-from ..algorithms.facts import region_facts
+from ..algorithms.pipeline.facts import region_facts
+from ..algorithms.pipeline.label_meshing import SHARING, frame_number, label_method
+from ..algorithms.pipeline.meshing import settle_methods
 from ..algorithms.segmentation.labels import label_volumes
-from ..algorithms.surface.label_meshing import SHARING, frame_number, label_method
-from ..algorithms.surface.meshing import settle_methods
 from ..core.errors import InputError, log
-from ..core.mesh import Mesh
+from ..core.image.structure import Structure
+from ..core.image.volume import TimeSeries, Volume
+from ..core.mesh.mesh import Mesh
 from ..core.pictures import playing_time
-from ..core.structure import Structure
 from ..core.text import some_of
-from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import Scan, first_frame
 from ..formats.sniffing import sniff
 from .console import report
@@ -109,7 +109,7 @@ class Recipe:
         )
 
     def from_outlines(self, path: Path, spacing: str | None) -> Made:
-        from ..algorithms.surface.region_meshing import region_method
+        from ..algorithms.pipeline.region_meshing import region_method
 
         given = {name: value for name, value in self.selection.arguments.items() if value}
         labels = given.pop("label", None)

@@ -11,8 +11,8 @@ from .console import report
 from .options import numbers, option, parse_labels, parse_level
 
 if TYPE_CHECKING:
-    from ..core.structure import Structure
-    from ..core.volume import TimeSeries, Volume
+    from ..core.image.structure import Structure
+    from ..core.image.volume import TimeSeries, Volume
 
 
 @dataclass(frozen=True)

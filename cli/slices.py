@@ -44,7 +44,7 @@ def slice(
     source: Source,
 ) -> None:
     """Draw planes through a scan, with meshes, masks and label maps over them."""
-    from ..core.volume import require_volume
+    from ..core.image.volume import require_volume
     from ..formats.mask_folders import volume_stem
     from . import steps
 

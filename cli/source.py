@@ -12,7 +12,7 @@ from .console import report
 from .options import option, parse_spacing
 
 if TYPE_CHECKING:
-    from ..core.volume import Volume
+    from ..core.image.volume import Volume
     from ..formats.arrays import Scan
 
 T = TypeVar("T")
@@ -59,7 +59,7 @@ class Source:
 
     def read_volume(self, path: Path, *outputs: Path | None) -> "Volume":
         """`read`, where a time series will not do."""
-        from ..core.volume import require_volume
+        from ..core.image.volume import require_volume
 
         return require_volume(self.read(path, *outputs))
 

@@ -8,10 +8,10 @@ from typing import Any
 import tomosurf as ts
 
 from ..core.errors import WriteError, log, warn
-from ..core.mesh import Mesh, empty_mesh
-from ..core.naming import by_frame
+from ..core.image.volume import TimeSeries
+from ..core.labels.naming import by_frame
+from ..core.mesh.mesh import Mesh, empty_mesh
 from ..core.text import counted, millilitres, some_of
-from ..core.volume import TimeSeries
 from ..formats.arrays import Scan, first_frame
 from ..formats.files import check_output, part_paths, save
 from ..formats.suffixes import WITH_PARTS

@@ -28,7 +28,7 @@ def voxelize(
     source: Source,
 ) -> None:
     """Turn meshes or outlines into a mask, a label map or partial volumes."""
-    from ..core.naming import chosen_parts
+    from ..core.labels.naming import chosen_parts
     from ..core.text import millilitres
     from ..formats.arrays import first_frame
     from ..formats.files import is_mesh_file

@@ -10,7 +10,8 @@ T = TypeVar("T")
 class MethodTable(Mapping[str, Callable[..., T]]):
     """Maps a method's name to its function, which is imported when it is first looked up.
 
-    rows: each name's "module:function", with the module relative to `package`.
+    rows: each name's "module:function", with the module relative to `package`. A leading
+        dot goes up a level.
     """
 
     def __init__(self, package: str, rows: Mapping[str, str]) -> None:
@@ -18,7 +19,7 @@ class MethodTable(Mapping[str, Callable[..., T]]):
 
     def __getitem__(self, name: str) -> Callable[..., T]:
         module, function = self._rows[name].split(":")
-        return getattr(import_module(f"{self._package}.{module}"), function)
+        return getattr(import_module(f".{module}", self._package), function)
 
     def __contains__(self, name: object) -> bool:
         return name in self._rows

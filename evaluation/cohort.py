@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.threads import thread_count
+from ..core.kernels.threads import thread_count
 from .jobs import Job, Outcome, run_job
 
 _CONNECT_SECONDS = 15

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..algorithms.surface.marching_cubes import marching_cubes
 from ..core.colors import IVORY
-from ..core.mesh import Mesh
-from ..core.structure import Structure
-from ..core.threads import parallel_map, parallel_ranges
-from ..core.volume import Volume, first_slice_points
+from ..core.image.structure import Structure
+from ..core.image.volume import Volume, first_slice_points
+from ..core.kernels.threads import parallel_map, parallel_ranges
+from ..core.mesh.mesh import Mesh
 from ..phantoms import Phantom
 from ..phantoms.phantom import normal_on_surface
 from ..renderer.scene import Scene, rgba

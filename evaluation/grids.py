@@ -5,23 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..algorithms.choices import is_gray
 from ..algorithms.fusion import FUSIONS
-from ..algorithms.fusion.fusing import fuse
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.interpolation.positions import thick_first
+from ..algorithms.pipeline.choices import is_gray
+from ..algorithms.pipeline.fusing import fuse
+from ..algorithms.pipeline.meshing import surface
 from ..algorithms.segmentation import Label, Level, as_structure
 from ..algorithms.surface import SURFACES
-from ..algorithms.surface.meshing import surface
 from ..core.arrays import Array, whole_number
 from ..core.colors import IVORY
 from ..core.errors import InputError, choose, several
+from ..core.image.structure import Structure, recipe_of
+from ..core.image.volume import Volume
 from ..core.limits import check_limit
-from ..core.mesh import Mesh
+from ..core.mesh.mesh import Mesh
 from ..core.pictures import Picture
 from ..core.progress import track
-from ..core.structure import Structure, recipe_of
-from ..core.volume import Volume
 from ..phantoms import Phantom, Scanner
 from ..renderer import DISPLAYS
 from ..renderer.camera import Camera, Direction, Size

@@ -16,10 +16,10 @@ from numpy.typing import ArrayLike
 from ..algorithms.segmentation import Label, Level
 from ..core.arrays import positive_number, whole_number
 from ..core.errors import InputError, TomosurfError, choose, log, several, warn
+from ..core.image.structure import Structure
+from ..core.image.volume import TimeSeries, Volume
 from ..core.progress import track
-from ..core.structure import Structure
 from ..core.text import printable, some_of
-from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import checked_spacing
 from ..formats.atomic import check_destination, make_folder, write_text
 from ..formats.files import is_mesh_file

@@ -16,9 +16,9 @@ from ..algorithms.segmentation import Label, Level, as_structure
 from ..algorithms.segmentation.frames import segment_frames
 from ..algorithms.segmentation.labels import each_label
 from ..core.errors import InputError, TomosurfError, TomosurfWarning
-from ..core.structure import Structure
+from ..core.image.structure import Structure
+from ..core.image.volume import TimeSeries, Volume
 from ..core.text import without_paths
-from ..core.volume import TimeSeries, Volume
 from ..formats.arrays import Spacing
 from ..formats.loading import Choice, read_scan
 from ..formats.sniffing import files_under

@@ -23,15 +23,15 @@ import numpy as np
 
 from ..algorithms.fusion import FUSIONS
 from ..algorithms.interpolation import INTERPOLATIONS
-from ..algorithms.interpolation.interpolating import along_slices
+from ..algorithms.pipeline.interpolating import along_slices
+from ..algorithms.pipeline.meshing import surface
 from ..algorithms.surface import SURFACES
-from ..algorithms.surface.meshing import surface
 from ..core.arrays import Array
 from ..core.errors import InputError, TomosurfError, choose
-from ..core.mesh import Mesh
-from ..core.structure import Structure
+from ..core.image.structure import Structure
+from ..core.image.volume import Volume
+from ..core.mesh.mesh import Mesh
 from ..core.text import printable, without_paths
-from ..core.volume import Volume
 from ..renderer import DISPLAYS
 
 #: One of Tomosurf's names, "module:function", "file.py:function", or a function.

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import InputError
-from ..core.volume import Volume, bounding_box
+from ..core.image.volume import Volume, bounding_box
 
 
 def itk_contours(scan: Volume, level: float, positions: Array) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..algorithms.interpolation.positions import thick_first
 from ..algorithms.reconstruction.slabs import combined
-from ..core.geometry import regridded
-from ..core.structure import Structure
-from ..core.volume import Volume
+from ..core.image.geometry import regridded
+from ..core.image.structure import Structure
+from ..core.image.volume import Volume
 
 
 def every_nth(whole: Structure, nth: int) -> Structure:

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, finite_array, unit
 from ..core.errors import InputError, ReadError, TomosurfError, WriteError, warn
-from ..core.geometry import Geometry
+from ..core.image.geometry import Geometry
+from ..core.image.volume import TimeSeries, Volume
 from ..core.limits import check_limit
 from ..core.text import printable
-from ..core.volume import TimeSeries, Volume
 
 Scan = Volume | TimeSeries
 Spacing = tuple[float, float, float]

@@ -7,8 +7,8 @@ import nibabel
 
 from ..core.colors import as_rgb
 from ..core.errors import warn
+from ..core.image.volume import Volume
 from ..core.text import printable
-from ..core.volume import Volume
 from .label_notes import overlaps_by_name
 
 _EXTENSION_CODE = 30

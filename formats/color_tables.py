@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ..core.colors import Rgb
 from ..core.errors import ReadError
+from ..core.image.volume import Volume
 from ..core.text import printable
-from ..core.volume import Volume
 from .arrays import reading
 
 # A number, a name, then red, green, blue and perhaps an opacity, each from 0 to 255.

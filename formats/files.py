@@ -11,14 +11,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, positive_number
-from ..core.content import is_whole
 from ..core.errors import InputError, ReadError, WriteError, log
-from ..core.mesh import Mesh, checked, join
-from ..core.naming import chosen_parts
+from ..core.image.content import is_whole
+from ..core.image.structure import Structure
+from ..core.image.volume import TimeSeries, Volume
+from ..core.labels.naming import chosen_parts
+from ..core.mesh.mesh import Mesh, checked, join
 from ..core.pictures import Animation, Picture
-from ..core.structure import Structure
 from ..core.text import file_stem, printable
-from ..core.volume import TimeSeries, Volume
 from .arrays import checked_spacing, each_frame, first_frame
 from .atomic import check_destination
 from .color_tables import read_color_table, with_color_table

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.colors import as_rgb
+from ..core.image.volume import Volume
 from ..core.text import printable
-from ..core.volume import Volume
 
 
 def labels_to_json(volume: Volume) -> str:

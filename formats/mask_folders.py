@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from ..core.content import is_two_valued
 from ..core.errors import ReadError
+from ..core.image.content import is_two_valued
+from ..core.image.volume import Volume, on_one_grid
+from ..core.labels.segments import Segment, merge_segments
 from ..core.progress import track
-from ..core.segments import Segment, merge_segments
 from ..core.text import printable, some_of
-from ..core.volume import Volume, on_one_grid
 from .arrays import Scan
 
 _ENDING = re.compile(r"(\.seg)?\.(nii|nrrd|nhdr|mha|mhd|mgz|mgh|hdr|npy)(\.gz)?$", re.IGNORECASE)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.anatomy import part_colors
 from ..core.colors import as_rgb
 from ..core.errors import WriteError, choose
+from ..core.labels.anatomy import part_colors
+from ..core.labels.naming import by_frame
 from ..core.limits import check_limit
-from ..core.mesh import Mesh, join
-from ..core.naming import by_frame
+from ..core.mesh.mesh import Mesh, join
+from ..core.mesh.validity import merge_equal_points
 from ..core.text import printable
-from ..core.validity import merge_equal_points
 from .arrays import FLIP_XY, reading
 from .atomic import atomic_file
 from .gltf_animation import with_animation, without_animation

@@ -10,9 +10,9 @@ import nibabel
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.content import looks_like_labels
 from ..core.errors import ReadError, log, warn
-from ..core.header import Header
+from ..core.image.content import looks_like_labels
+from ..core.image.header import Header
 from .arrays import (
     FLIP_XY,
     Scan,

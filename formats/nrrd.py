@@ -15,9 +15,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.errors import ReadError, choose, warn
+from ..core.image.volume import TimeSeries
 from ..core.limits import check_limit
 from ..core.text import printable
-from ..core.volume import TimeSeries
 from .arrays import (
     Scan,
     Spacing,

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..core.arrays import unit
 from ..core.errors import InputError
-from ..core.mesh import Mesh
-from ..core.validity import merge_equal_points
+from ..core.mesh.mesh import Mesh
+from ..core.mesh.validity import merge_equal_points
 from .arrays import Scan, Spacing, first_frame, regular_array, scan_of
 from .label_notes import labels_from_json, labels_to_json
 

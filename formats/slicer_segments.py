@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.anatomy import label_color
 from ..core.arrays import Array
 from ..core.colors import as_rgb
-from ..core.content import is_whole
-from ..core.header import Header
-from ..core.segments import merge_segments, stored_values
+from ..core.image.content import is_whole
+from ..core.image.header import Header
+from ..core.image.volume import Volume
+from ..core.labels.anatomy import label_color
+from ..core.labels.segments import merge_segments, stored_values
 from ..core.text import printable
-from ..core.volume import Volume
 from .label_notes import overlaps_by_name
 
 _UNNAMED = "Unnamed_{}"

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Array, frozen
-from ..core.jit import jit
+from ..core.kernels.jit import jit
+from ..core.kernels.vectors import get, normalized, put
 from ..core.limits import check_limit
-from ..core.mesh import Mesh
-from ..core.mesh_measures import twice_area_vector
-from ..core.validity import merge_equal_points
-from ..core.vectors import get, normalized, put
+from ..core.mesh.measures import twice_area_vector
+from ..core.mesh.mesh import Mesh
+from ..core.mesh.validity import merge_equal_points
 from .atomic import atomic_file
 
 _RECORD = np.dtype([("vectors", "<f4", (4, 3)), ("attribute", "<u2")])

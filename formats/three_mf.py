@@ -9,11 +9,11 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ..core.anatomy import part_colors
 from ..core.arrays import Array
 from ..core.colors import Rgb, as_rgb
+from ..core.labels.anatomy import part_colors
 from ..core.limits import check_limit
-from ..core.mesh import Mesh, join
+from ..core.mesh.mesh import Mesh, join
 from ..core.text import printable
 from .atomic import atomic_file
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.limits import check_limit
-from ..core.mesh import Mesh, join
+from ..core.mesh.mesh import Mesh, join
 from .atomic import atomic_file
 
 _NUMPY_TYPES = {"Float32": "f4", "Float64": "f8", "String": "u1"} | {

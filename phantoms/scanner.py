@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, finite_array, finite_number, positive_number
 from ..core.errors import InputError, choose, require
-from ..core.geometry import Geometry
+from ..core.image.geometry import Geometry
+from ..core.image.volume import TimeSeries, Volume
+from ..core.kernels.threads import parallel_map
 from ..core.limits import check_limit
-from ..core.threads import parallel_map
 from ..core.transforms import rigid
-from ..core.volume import TimeSeries, Volume
 from .phantom import Phantom
 
 # The directions along a row and down a column, as DICOM scanners usually have them.

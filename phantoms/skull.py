@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.jit import inline, jit
-from ..core.vectors import Vec, get
+from ..core.kernels.jit import inline, jit
+from ..core.kernels.vectors import Vec, get
 from .phantom import Phantom
 from .solids import blend, carve, ellipsoid, over_points, rod, rods
 

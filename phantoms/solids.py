@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.jit import inline, jit
-from ..core.vectors import Vec, dot, get, length, sub
+from ..core.kernels.jit import inline, jit
+from ..core.kernels.vectors import Vec, dot, get, length, sub
 
 
 def over_points(kernel: Callable[..., None], *arguments: object) -> Callable[[Array], Array]:

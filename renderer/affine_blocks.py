@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.geometry import jitter_mm
-from ..core.jit import inline
-from ..core.vectors import Vec, as_vec, dot, get, sub
-from ..core.volume import Volume
+from ..core.image.geometry import jitter_mm
+from ..core.image.volume import Volume
+from ..core.kernels.jit import inline
+from ..core.kernels.vectors import Vec, as_vec, dot, get, sub
 
 
 class AffineBlocks(NamedTuple):

@@ -18,9 +18,9 @@ from ..core.arrays import (
     whole_number,
 )
 from ..core.errors import InputError, choose
-from ..core.jit import jit
+from ..core.kernels.jit import jit
+from ..core.kernels.vectors import as_vec, dot, get
 from ..core.limits import check_limit
-from ..core.vectors import as_vec, dot, get
 from .view import View, pixel_rays
 
 #: Where the viewer stands, as azimuth and elevation. From above and below, the front is at the top.

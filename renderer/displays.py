@@ -9,8 +9,8 @@ import numpy as np
 from ..algorithms.surface.cuberille import context_normals, gradient_normals, voxel_faces
 from ..algorithms.surface.marching_cubes import marching_cubes
 from ..core.arrays import Array
-from ..core.mesh import Mesh, join
-from ..core.structure import Structure
+from ..core.image.structure import Structure
+from ..core.mesh.mesh import Mesh, join
 from .rasterizer.drawing import PER_FACE, PER_VERTEX, Triangles, rasterize
 from .ray_caster.casting import ray_caster
 from .ray_caster.dividing_cubes import dividing_cubes

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.intrinsics.lanes import LANES, where
-from ..core.intrinsics.memory import BLOCK, load, store, store_records
-from ..core.jit import jit
-from ..core.threads import parallel_ranges
-from ..core.vectors import normalized, scale
+from ..core.kernels.intrinsics.lanes import LANES, where
+from ..core.kernels.intrinsics.memory import BLOCK, load, store, store_records
+from ..core.kernels.jit import jit
+from ..core.kernels.threads import parallel_ranges
+from ..core.kernels.vectors import normalized, scale
 from .shading import encoded, to_byte
 from .view import Hits, View
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.jit import inline, jit
-from ..core.threads import parallel_ranges
-from ..core.vectors import Vec, along, dot, get, length, scale, sub
+from ..core.kernels.jit import inline, jit
+from ..core.kernels.threads import parallel_ranges
+from ..core.kernels.vectors import Vec, along, dot, get, length, scale, sub
 from .view import Hits, View, depth_scale, pixel_ray
 
 _TAPS = 10

@@ -8,15 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from ..algorithms.segmentation.labels import label_name
-from ..core.anatomy import label_color
 from ..core.arrays import Array
 from ..core.colors import Rgb, as_rgb, numbered_color
 from ..core.errors import InputError, several
-from ..core.jit import jit
-from ..core.mesh import Mesh
-from ..core.segments import stored_values
-from ..core.structure import Structure
-from ..core.volume import Volume, labels_at, require_volume
+from ..core.image.structure import Structure
+from ..core.image.volume import Volume, labels_at, require_volume
+from ..core.kernels.jit import jit
+from ..core.labels.anatomy import label_color
+from ..core.labels.segments import stored_values
+from ..core.mesh.mesh import Mesh
 from .camera import Camera, view_of
 
 Overlays = Volume | Structure | Sequence[Volume | Structure] | Mapping[Any, Volume | Structure]

@@ -14,10 +14,10 @@ from ..algorithms.segmentation.frames import segment_frames
 from ..algorithms.segmentation.presets import is_ct
 from ..core.arrays import Array, positive_number, whole_number
 from ..core.errors import InputError, choose, warn
+from ..core.image.volume import TimeSeries
 from ..core.limits import check_limit
 from ..core.pictures import Animation
 from ..core.progress import track
-from ..core.volume import TimeSeries
 from . import PROJECTIONS
 from .camera import Camera, Direction, Plane, Size, angles_of
 from .frame import Frame

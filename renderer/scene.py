@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array
 from ..core.colors import Rgb, as_rgb
 from ..core.errors import InputError
+from ..core.kernels.vectors import as_vec
 from ..core.limits import check_limit
-from ..core.vectors import as_vec
 from .camera import Camera, Plane, view_of
 from .frame import Frame
 from .occlusion import ambient_occlusion

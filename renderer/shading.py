@@ -10,11 +10,11 @@ import numpy as np
 
 from ..core.arrays import Array, unit
 from ..core.colors import Rgb
-from ..core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
-from ..core.intrinsics.memory import load, load_records, store, store_records
-from ..core.jit import inline, jit
-from ..core.threads import parallel_ranges
-from ..core.vectors import Vec, along, as_vec, dot, scale
+from ..core.kernels.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from ..core.kernels.intrinsics.memory import load, load_records, store, store_records
+from ..core.kernels.jit import inline, jit
+from ..core.kernels.threads import parallel_ranges
+from ..core.kernels.vectors import Vec, along, as_vec, dot, scale
 from .view import Hits, View
 
 # Directions towards the lights, in camera space. The key light is above and left of the viewer,

@@ -10,15 +10,15 @@ from typing import Any, overload
 import numpy as np
 
 from ..algorithms.segmentation.labels import label_name
-from ..core.anatomy import label_color, part_colors
 from ..core.arrays import Array, finite_number, kernel_samples, unit, whole_number
 from ..core.colors import Rgb
 from ..core.errors import InputError, choose, several
-from ..core.mesh import Mesh, checked
+from ..core.image.volume import TimeSeries, Volume, bounding_box, require_volume
+from ..core.kernels.threads import parallel_map
+from ..core.kernels.vectors import as_vec
+from ..core.labels.anatomy import label_color, part_colors
+from ..core.mesh.mesh import Mesh, checked
 from ..core.pictures import Animation, Picture, playing_time
-from ..core.threads import parallel_map
-from ..core.vectors import as_vec
-from ..core.volume import TimeSeries, Volume, bounding_box, require_volume
 from .annotations import Annotator, with_legend
 from .camera import Camera, Size, view_of
 from .frame import Frame

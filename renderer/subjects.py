@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..algorithms.pipeline.label_meshing import label_surfaces
 from ..algorithms.segmentation import Label, Level, as_structure
 from ..algorithms.segmentation.labels import chosen_labels
-from ..algorithms.surface.label_meshing import label_surfaces
-from ..core.anatomy import part_colors
 from ..core.arrays import Array, finite_array, positive_number
 from ..core.colors import IVORY, as_rgb, one_each
 from ..core.errors import InputError, choose, configure
-from ..core.mesh import Mesh, Points, empty_mesh
-from ..core.naming import chosen_parts
-from ..core.structure import Structure
-from ..core.volume import Volume
+from ..core.image.structure import Structure
+from ..core.image.volume import Volume
+from ..core.labels.anatomy import part_colors
+from ..core.labels.naming import chosen_parts
+from ..core.mesh.mesh import Mesh, Points, empty_mesh
 from . import DISPLAYS, PROJECTIONS
 from .rasterizer.scenes import mapped_colors, mesh_scene, points_scene
 from .scene import Color, Scene, rgba

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array, frozen
-from ..core.mesh import Mesh, checked
+from ..core.mesh.mesh import Mesh, checked
 from .light import DEPTH, GAIN, NORMAL, OPACITY, OPAQUE, RED, as_hits, no_light, padded_shape
 from .rasterizer.drawing import Triangles, resolved
 from .rasterizer.scan_conversion import NOTHING, visibility_buffers

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.intrinsics.lanes import convert, lane_numbers
-from ..core.jit import inline
-from ..core.vectors import Vec, along, dot, scale, sub
+from ..core.kernels.intrinsics.lanes import convert, lane_numbers
+from ..core.kernels.jit import inline
+from ..core.kernels.vectors import Vec, along, dot, scale, sub
 
 
 class View(NamedTuple):

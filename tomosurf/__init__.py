@@ -13,24 +13,24 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import contours as contours
     from . import phantoms as phantoms
-    from .algorithms.facts import describe as describe
-    from .algorithms.fusion.fusing import fuse as fuse
+    from .algorithms.contours.polygons import stitch as stitch
     from .algorithms.fusion.result import Fusion as Fusion
-    from .algorithms.interpolation.filling import fill_between_slices as fill_between_slices
     from .algorithms.interpolation.frames import interpolate_time as interpolate_time
-    from .algorithms.interpolation.interpolating import interpolate as interpolate
-    from .algorithms.interpolation.interpolating import (
+    from .algorithms.pipeline.facts import describe as describe
+    from .algorithms.pipeline.filling import fill_between_slices as fill_between_slices
+    from .algorithms.pipeline.fusing import fuse as fuse
+    from .algorithms.pipeline.interpolating import interpolate as interpolate
+    from .algorithms.pipeline.interpolating import (
         interpolate_field as interpolate_field,
     )
-    from .algorithms.interpolation.interpolating import interpolate_gray as interpolate_gray
-    from .algorithms.reconstruction.reconstructing import reconstruct as reconstruct
+    from .algorithms.pipeline.interpolating import interpolate_gray as interpolate_gray
+    from .algorithms.pipeline.label_meshing import label_surfaces as label_surfaces
+    from .algorithms.pipeline.meshing import frame_surfaces as frame_surfaces
+    from .algorithms.pipeline.meshing import surface as surface
+    from .algorithms.pipeline.reconstructing import reconstruct as reconstruct
+    from .algorithms.pipeline.region_meshing import region_surfaces as region_surfaces
     from .algorithms.segmentation import segment as segment
     from .algorithms.simplification.simplifying import simplify as simplify
-    from .algorithms.surface.contours.polygons import stitch as stitch
-    from .algorithms.surface.label_meshing import label_surfaces as label_surfaces
-    from .algorithms.surface.meshing import frame_surfaces as frame_surfaces
-    from .algorithms.surface.meshing import surface as surface
-    from .algorithms.surface.region_meshing import region_surfaces as region_surfaces
     from .algorithms.voxelization.voxelizing import voxelize as voxelize
     from .core.errors import InputError as InputError
     from .core.errors import LimitError as LimitError
@@ -38,16 +38,16 @@ if TYPE_CHECKING:
     from .core.errors import TomosurfError as TomosurfError
     from .core.errors import TomosurfWarning as TomosurfWarning
     from .core.errors import WriteError as WriteError
-    from .core.geometry import Geometry as Geometry
+    from .core.image.geometry import Geometry as Geometry
+    from .core.image.structure import Structure as Structure
+    from .core.image.volume import TimeSeries as TimeSeries
+    from .core.image.volume import Volume as Volume
     from .core.limits import limits as limits
-    from .core.mesh import Mesh as Mesh
-    from .core.mesh import Points as Points
+    from .core.mesh.mesh import Mesh as Mesh
+    from .core.mesh.mesh import Points as Points
+    from .core.mesh.validity import Validity as Validity
     from .core.pictures import Animation as Animation
     from .core.pictures import Picture as Picture
-    from .core.structure import Structure as Structure
-    from .core.validity import Validity as Validity
-    from .core.volume import TimeSeries as TimeSeries
-    from .core.volume import Volume as Volume
     from .evaluation.baseline import regressions as regressions
     from .evaluation.grids import compare as compare
     from .evaluation.harness import evaluate as evaluate
@@ -72,28 +72,28 @@ if TYPE_CHECKING:
     from .renderer.slices import render_slices as render_slices
 
 _NAMES_BY_MODULE = {
-    "algorithms.facts": "describe",
-    "algorithms.fusion.fusing": "fuse",
+    "algorithms.pipeline.facts": "describe",
+    "algorithms.pipeline.fusing": "fuse",
     "algorithms.fusion.result": "Fusion",
-    "algorithms.interpolation.filling": "fill_between_slices",
+    "algorithms.pipeline.filling": "fill_between_slices",
     "algorithms.interpolation.frames": "interpolate_time",
-    "algorithms.interpolation.interpolating": "interpolate interpolate_field interpolate_gray",
-    "algorithms.reconstruction.reconstructing": "reconstruct",
+    "algorithms.pipeline.interpolating": "interpolate interpolate_field interpolate_gray",
+    "algorithms.pipeline.reconstructing": "reconstruct",
     "algorithms.segmentation": "segment",
     "algorithms.simplification.simplifying": "simplify",
-    "algorithms.surface.contours.polygons": "stitch",
-    "algorithms.surface.label_meshing": "label_surfaces",
-    "algorithms.surface.meshing": "frame_surfaces surface",
+    "algorithms.contours.polygons": "stitch",
+    "algorithms.pipeline.label_meshing": "label_surfaces",
+    "algorithms.pipeline.meshing": "frame_surfaces surface",
     "algorithms.voxelization.voxelizing": "voxelize",
-    "algorithms.surface.region_meshing": "region_surfaces",
+    "algorithms.pipeline.region_meshing": "region_surfaces",
     "core.errors": "InputError LimitError ReadError TomosurfError TomosurfWarning WriteError",
-    "core.geometry": "Geometry",
+    "core.image.geometry": "Geometry",
     "core.limits": "limits",
-    "core.mesh": "Mesh Points",
+    "core.mesh.mesh": "Mesh Points",
     "core.pictures": "Animation Picture",
-    "core.structure": "Structure",
-    "core.validity": "Validity",
-    "core.volume": "TimeSeries Volume",
+    "core.image.structure": "Structure",
+    "core.mesh.validity": "Validity",
+    "core.image.volume": "TimeSeries Volume",
     "evaluation.baseline": "regressions",
     "evaluation.grids": "compare",
     "evaluation.harness": "evaluate",

@@ -8,13 +8,13 @@
 the inside on its left.
 """
 
-from .algorithms.surface.contours.bands import triangulate
-from .algorithms.surface.contours.matching import (
+from .algorithms.contours.bands import triangulate
+from .algorithms.contours.matching import (
     dominant_points,
     similarity_path,
     similarity_table,
 )
-from .algorithms.surface.contours.sections import (
+from .algorithms.contours.sections import (
     binarize,
     canny_edges,
     flood_holes,

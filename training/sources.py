@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft, ndimage, special
 
 import tomosurf as ts
-from tomosurf.algorithms.reconstruction.resampling import Sampler
+from tomosurf.algorithms.filters.resampling import Sampler
 from tomosurf.core.arrays import Array
 
 HELD_OUT_SLICES = 60

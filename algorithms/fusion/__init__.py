@@ -1,18 +1,5 @@
 """One surface from several scans of the same object."""
 
-from typing import TYPE_CHECKING
+from .methods import FUSIONS
 
-from ...core.tables import MethodTable
-
-if TYPE_CHECKING:
-    from .result import Fusion
-
-#: A method takes a list of `Structure`s that are already in one space, and options by keyword.
-FUSIONS: "MethodTable[Fusion]" = MethodTable(
-    __name__,
-    {
-        "dual-surface-nets": "dual_nets:dual_surface_nets",
-        "smooth": "smooth:smooth",
-        "reconstruct": "reconstructed:reconstructed",
-    },
-)
+__all__ = ["FUSIONS"]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, prefix_sum
-from ...core.jit import inline, jit
-from ...core.threads import parallel_ranges
-from ...core.vectors import Vec, add, as_vec, dot, get, sub
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import Vec, add, as_vec, dot, get, sub
 
 # Nodes further apart than this many sigma do not attract, however alike their normals are.
 _REACH = 2.2

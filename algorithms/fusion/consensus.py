@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.structure import Structure
-from ...core.volume import Volume, depth_within, first_slice_points
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, depth_within, first_slice_points
 from ..interpolation.guided import guided
 from ..interpolation.outputs import refined
 

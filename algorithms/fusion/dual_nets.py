@@ -6,10 +6,10 @@ import numpy as np
 
 from ...core.arrays import Array, finite_number, positive_number, whole_number
 from ...core.errors import InputError
-from ...core.mesh import Mesh
-from ...core.mesh_measures import vertex_normals
+from ...core.image.structure import Structure
+from ...core.mesh.measures import vertex_normals
+from ...core.mesh.mesh import Mesh
 from ...core.progress import track
-from ...core.structure import Structure
 from ..surface import relaxation
 from ..surface.net import build_net
 from .attraction import NetNodes, Weights, pulls

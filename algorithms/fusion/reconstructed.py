@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ...core.structure import Structure, recipe_of
-from ..choices import PRIOR, is_gray
+from ...core.image.structure import Structure, recipe_of
+from ..pipeline.choices import PRIOR, is_gray
 from ..reconstruction.registration import placements
 from ..reconstruction.several_scans import fused_scan
 from ..surface.reconstructed import isosurface

@@ -12,14 +12,14 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.geometry import regridded
-from ...core.structure import Structure
+from ...core.image.geometry import regridded
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
 from ...core.transforms import degrees_turned, transformed
-from ...core.volume import Volume
 from ..interpolation.guided import guided
 from ..interpolation.outputs import refined
 from ..interpolation.positions import thick_first
-from ..rigid_fit import MOST_DEGREES, coarsened, gauss_newton_step
+from ..registration.rigid_fit import MOST_DEGREES, coarsened, gauss_newton_step
 
 _SAMPLES = 20_000
 _MOST_STEPS = 20

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...core.arrays import Array
-from ...core.mesh import Mesh
+from ...core.mesh.mesh import Mesh
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, positive_number, unit
-from ...core.geometry import Geometry
+from ...core.image.geometry import Geometry
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, depth_within
+from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
-from ...core.structure import Structure
-from ...core.threads import parallel_map
-from ...core.volume import Volume, depth_within
 from ..interpolation.outputs import cropped
 from ..interpolation.positions import thick_first
 from ..surface.marching_cubes import marching_cubes

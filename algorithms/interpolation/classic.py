@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import choose
-from ...core.structure import Structure
-from .distance import DISTANCES
+from ...core.image.structure import Structure
+from ..filters.distance import DISTANCES
 from .ends import Ends
 from .spline import spline_between, support_of
 

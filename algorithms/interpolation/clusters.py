@@ -11,9 +11,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.geometry import regridded
-from ...core.structure import Structure
-from ...core.volume import Box, Volume, bounding_box
+from ...core.image.geometry import regridded
+from ...core.image.structure import Structure
+from ...core.image.volume import Box, Volume, bounding_box
 from ..segmentation.regions import box_morphology, with_flipped
 from .sweep import pixel_margin
 

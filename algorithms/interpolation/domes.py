@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from .distance import euclidean_distance
+from ..filters.distance import euclidean_distance
 from .ends import Caps, cap_field, find_caps
 
 # A hole must be so wide, in pixels, and narrow at a pace that would close it in so many gaps.

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import jit
+from ...core.kernels.jit import jit
 from .spline import Support
 
 _NEARBY_IN_GAPS = 1.0

@@ -16,18 +16,18 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, finite_array, positive_number, whole_number
 from ...core.errors import InputError, require, warn
+from ...core.image.structure import Structure
+from ...core.image.volume import Box, TimeSeries, Volume, bounding_box, gap_in_pixels
 from ...core.limits import check_limit
 from ...core.progress import track
-from ...core.structure import Structure
-from ...core.volume import Box, TimeSeries, Volume, bounding_box, gap_in_pixels
-from ..choices import INTERPOLATION
+from ..filters.distance import FAR, distance_in_space
+from ..pipeline.choices import INTERPOLATION
+from ..pipeline.interpolating import interpolate, method_for
 from ..segmentation import Label, Level
 from ..segmentation.frames import pop_selection, segment_frames
 from ..segmentation.labels import labels_in
 from . import SHAPE_METHODS
 from .classic import DistanceField, minus_level
-from .distance import FAR, distance_in_space
-from .interpolating import interpolate, method_for
 from .outputs import field_at
 from .pixels import finer_labels, finer_structure
 from .positions import thick_first

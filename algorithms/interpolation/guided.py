@@ -14,13 +14,13 @@ from functools import lru_cache
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.structure import Structure
+from ...core.image.structure import Structure
+from ..filters.distance import euclidean_distance
+from ..filters.images import blurred, slopes, warped
 from .classic import DistanceField, Slicer, minus_level
 from .clusters import clusters_of
-from .distance import euclidean_distance
 from .domes import Dome, find_dome
 from .ends import Ends
-from .images import blurred, slopes, warped
 from .optical_flow import optical_flow, soft_clipped
 from .spline import bend_weights, spline_between, support_of
 

@@ -7,7 +7,7 @@ slope far from the outline, so two sections find each other even if they do not 
 import numpy as np
 
 from ...core.arrays import Array
-from .images import blurred, resampled, slopes, warped
+from ..filters.images import blurred, resampled, slopes, warped
 
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)

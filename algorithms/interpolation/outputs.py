@@ -6,10 +6,10 @@ Each function takes a stack whose slices lie along the first axis, and checked p
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, with_labels_of
 from ...core.progress import track
-from ...core.structure import Structure
-from ...core.volume import Volume, with_labels_of
-from .distance import FAR
+from ..filters.distance import FAR
 from .positions import slice_numbers, surface_positions
 from .sweep import Method, on_new_slices, pixel_margin, sweep
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array, positive_number
-from ...core.geometry import regridded
+from ...core.image.geometry import regridded
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, with_labels_of
+from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
-from ...core.structure import Structure
-from ...core.threads import parallel_map
-from ...core.volume import Volume, with_labels_of
-from .distance import euclidean_distance
+from ..filters.distance import euclidean_distance
 
 
 def finer_structure(stack: Structure, pixel_mm: float | None) -> Structure:

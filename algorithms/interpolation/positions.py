@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, finite_array, positive_number
 from ...core.errors import InputError
-from ...core.geometry import jitter_mm, slices_at, thick_axis
+from ...core.image.geometry import jitter_mm, slices_at, thick_axis
+from ...core.image.volume import Volume
 from ...core.limits import check_limit
-from ...core.volume import Volume
 
 
 def thick_first(scan: Volume) -> tuple[int, int, int]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import inline, jit
+from ...core.kernels.jit import inline, jit
 
 
 class Support(NamedTuple):

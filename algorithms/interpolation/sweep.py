@@ -6,11 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.geometry import resliced, slices_at
+from ...core.image.geometry import resliced, slices_at
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
+from ...core.kernels.threads import parallel_map, split, thread_count
 from ...core.progress import track
-from ...core.structure import Structure
-from ...core.threads import parallel_map, split, thread_count
-from ...core.volume import Volume
 from .classic import Slicer
 from .positions import slice_numbers
 

@@ -12,15 +12,6 @@ reconstructing  `reconstruct`
 docs/reconstruction.md explains the method and its limits.
 """
 
-from typing import TYPE_CHECKING
+from .methods import PRIORS
 
-from ...core.tables import MethodTable
-
-if TYPE_CHECKING:
-    from ...core.arrays import Array
-
-#: A prior takes one stack's `Slabs`, its float32 slices and the edges of the thin slices that are
-#: wanted, and gives those slices.
-PRIORS: "MethodTable[Array]" = MethodTable(
-    __name__, {"learned": "one_scan:learned", "spline": "one_scan:spline"}
-)
+__all__ = ["PRIORS"]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import LANES, Lanes, convert, multiply_add, stack_lanes
-from ...core.intrinsics.memory import load_within, store
-from ...core.intrinsics.scalars import unsigned
-from ...core.jit import inline, jit
+from ...core.kernels.intrinsics.lanes import LANES, Lanes, convert, multiply_add, stack_lanes
+from ...core.kernels.intrinsics.memory import load_within, store
+from ...core.kernels.intrinsics.scalars import unsigned
+from ...core.kernels.jit import inline, jit
 
 #: A row is written in whole groups of this many pixels. The sums of more overflow AVX2's registers.
 PIXELS = 6

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import LANES
+from ...core.kernels.intrinsics.lanes import LANES
 from .convolution import PIXELS, Walk, convolve, packed
 from .profiles import COEFFICIENTS, conditions
 

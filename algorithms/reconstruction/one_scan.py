@@ -7,12 +7,12 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import choose, log
-from ...core.geometry import resliced, slices_at
-from ...core.intrinsics.scalars import unsigned
-from ...core.jit import jit
+from ...core.image.geometry import resliced, slices_at
+from ...core.image.volume import Box, Volume
+from ...core.kernels.intrinsics.scalars import unsigned
+from ...core.kernels.jit import jit
+from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
-from ...core.threads import parallel_map
-from ...core.volume import Box, Volume
 from ..interpolation.positions import thick_first
 from . import PRIORS
 from .network import Cell, Network, passes_for

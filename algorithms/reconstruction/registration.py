@@ -14,12 +14,12 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 from ...core.errors import InputError, log, warn
+from ...core.image.volume import Volume, depth_within
 from ...core.transforms import degrees_turned, transformed
-from ...core.volume import Volume, depth_within
+from ..filters.resampling import Sampler
 from ..interpolation.positions import thick_first
-from ..rigid_fit import MOST_DEGREES, coarsened, gauss_newton_step
+from ..registration.rigid_fit import MOST_DEGREES, coarsened, gauss_newton_step
 from .one_scan import thin_scan
-from .resampling import Sampler
 
 # The finest blur, in gaps; the stages, in finest blurs; and the voxels' size, in blurs.
 _BLUR_IN_GAPS, _STAGES, _STEP_IN_BLURS = 0.5, (4, 2, 1), 0.9

@@ -11,15 +11,15 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from ...core.geometry import Geometry, regridded
+from ...core.image.geometry import Geometry, regridded
+from ...core.image.volume import Volume, bounding_box, depth_within
+from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
 from ...core.progress import track
-from ...core.threads import parallel_map
-from ...core.volume import Volume, bounding_box, depth_within
+from ..filters.resampling import Sampler, resampled
 from ..interpolation.positions import thick_first
 from .one_scan import thin_scan
 from .registration import blurred_scans
-from .resampling import Sampler, resampled
 from .slabs import averaging, combined, slabs_of, spline_matrix, thin_edges
 
 # A scan counts half where it differs from the others, blurred, by this many times what is usual

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...core.arrays import Array, frozen
-from ...core.jit import jit
-from ...core.threads import parallel_map
-from ...core.volume import Volume
+from ...core.image.volume import Volume
+from ...core.kernels.jit import jit
+from ...core.kernels.threads import parallel_map
 
 # The spline is solved for at this many places to a slice.
 _SPLINE_STEPS = 8

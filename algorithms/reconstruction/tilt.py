@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.geometry import Geometry
-from ...core.threads import parallel_map
+from ...core.image.geometry import Geometry
+from ...core.kernels.threads import parallel_map
 
 # Lanczos interpolation reaches this many pixels to each side.
 _REACH = 4

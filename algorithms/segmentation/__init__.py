@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import finite_array, finite_number, positive_number, whole_number
 from ...core.errors import InputError, log
-from ...core.structure import Recipe, Structure, with_recipe
-from ...core.volume import Volume, has_thick_slices, require_volume
+from ...core.image.structure import Recipe, Structure, with_recipe
+from ...core.image.volume import Volume, has_thick_slices, require_volume
 from .labels import Label, select_labels
 from .presets import PRESETS, apply_preset
 from .regions import (
@@ -123,7 +123,7 @@ def segment(
 
 
 def _shaped(operation: str, structure: Structure, amount: Any) -> Structure:
-    from . import shaping  # It needs the surface methods, which need this package.
+    from ..morphology import shaping
 
     return structure if structure.is_empty else getattr(shaping, operation)(structure, amount)
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, unit
-from ...core.threads import parallel_map
-from ...core.volume import Volume
+from ...core.image.volume import Volume
+from ...core.kernels.threads import parallel_map
 from .regions import box_morphology, connected_components, filled
 
 _CELL_MM = 2.5

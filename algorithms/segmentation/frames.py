@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ...core.structure import Structure, with_recipe
-from ...core.volume import TimeSeries, Volume
+from ...core.image.structure import Structure, with_recipe
+from ...core.image.volume import TimeSeries, Volume
 from . import Label, Level, segment
 
 _SELECTION: tuple[str, ...] = ("upper", "fill_holes", "largest", "seed", "opening")

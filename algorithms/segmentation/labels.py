@@ -8,13 +8,13 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ...core.anatomy import label_color
 from ...core.arrays import Array, whole_number
 from ...core.errors import InputError, log, several
-from ...core.segments import stored_values
-from ...core.structure import Structure
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
+from ...core.labels.anatomy import label_color
+from ...core.labels.segments import stored_values
 from ...core.text import some_of
-from ...core.volume import Volume
 
 Label = int | str | Sequence[int | str] | None
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.content import some_values
 from ...core.errors import InputError, choose, warn
-from ...core.structure import Structure
-from ...core.volume import Volume
+from ...core.image.content import some_values
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
 from .regions import (
     connected_components,
     filled,

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, log
-from ...core.structure import Structure, at_least
-from ...core.volume import Volume, bounding_box, depth_within
+from ...core.image.structure import Structure, at_least
+from ...core.image.volume import Volume, bounding_box, depth_within
 
 # A seed may lie this far beyond a scan, since one seed serves all the scans of a fusion.
 _SEED_SLACK_MM = 25.0

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...core.arrays import finite_number
-from ...core.content import is_two_valued
 from ...core.errors import InputError
-from ...core.structure import Structure
-from ...core.volume import Volume, unmeasured
+from ...core.image.content import is_two_valued
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, unmeasured
 
 _SAMPLES_FOR_A_LEVEL = 2_000_000
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.bvh import STACK, Bvh, rows_of
-from ...core.closest_points import nearest_face, nearest_lane, way_to_face
-from ...core.intrinsics.lanes import LANES, true_lanes
-from ...core.intrinsics.reductions import lane_min, lane_sum
-from ...core.jit import inline, jit
-from ...core.vectors import Vec, add, along, cross, dot, get, length, mix, put, scale, sub
+from ...core.kernels.intrinsics.lanes import LANES, true_lanes
+from ...core.kernels.intrinsics.reductions import lane_min, lane_sum
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import Vec, add, along, cross, dot, get, length, mix, put, scale, sub
+from ...core.mesh.bvh import STACK, Bvh, rows_of
+from ...core.mesh.closest_points import nearest_face, nearest_lane, way_to_face
 from .complexes import FIXED, MOST_ON_EDGE, ON_CURVE, Complex, add_corner, add_point, others_of
 from .history import History
 from .quadrics import NO_FACES, area_vector, kept_and_gone, placed, with_face

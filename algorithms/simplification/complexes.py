@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.bvh import Bvh, bvh_of
-from ...core.disjoint_sets import find_root, unite
-from ...core.jit import inline, jit
-from ...core.mesh import Mesh
-from ...core.mesh_measures import renumber
-from ...core.threads import parallel_ranges
-from ...core.validity import merge_equal_points
+from ...core.kernels.disjoint_sets import find_root, unite
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.mesh.bvh import Bvh, bvh_of
+from ...core.mesh.measures import renumber
+from ...core.mesh.mesh import Mesh
+from ...core.mesh.validity import merge_equal_points
 
 #: A vertex lies within one wall; or on a curve where walls meet or end; or is never moved.
 INTERIOR, ON_CURVE, FIXED = 0, 1, 2

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
-from ...core.self_intersections import crossing_faces
+from ...core.mesh.self_intersections import crossing_faces
 from .complexes import INTERIOR, Complex, usual_edge
 
 # As fractions of the tolerance: vertices this near are one contact, to be widened to that radius.

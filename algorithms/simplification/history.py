@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import inline, jit
-from ...core.vectors import get, put
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import get, put
 from .complexes import FIXED, MOST_ON_EDGE, Complex, add_corner, others_of
 
 

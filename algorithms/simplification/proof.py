@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.bvh import Bvh, bvh_in_order, bvh_of
-from ...core.closest_points import closest_triangles
-from ...core.disjoint_sets import find_root, unite
-from ...core.hausdorff import beyond, greatest_distance
-from ...core.intrinsics.lanes import LANES
-from ...core.jit import jit
-from ...core.mesh_measures import twice_area_vector
-from ...core.self_intersections import crossings_among
-from ...core.threads import parallel_ranges
-from ...core.vectors import cross, dot, get, normalized, sub
+from ...core.kernels.disjoint_sets import find_root, unite
+from ...core.kernels.intrinsics.lanes import LANES
+from ...core.kernels.jit import jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import cross, dot, get, normalized, sub
+from ...core.mesh.bvh import Bvh, bvh_in_order, bvh_of
+from ...core.mesh.closest_points import closest_triangles
+from ...core.mesh.hausdorff import beyond, greatest_distance
+from ...core.mesh.measures import twice_area_vector
+from ...core.mesh.self_intersections import crossings_among
 from .complexes import Complex, Part, others_of
 
 # Two faces on an edge are folded if the angle between them is less than this. TetGen fails on such.

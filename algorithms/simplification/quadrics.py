@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import inline, jit
-from ...core.vectors import Vec, add, along, cross, dot, get, put, scale, sub
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import Vec, add, along, cross, dot, get, put, scale, sub
 from .complexes import FIXED, INTERIOR, Complex, others_of
 
 #  The diagonal of the sum of n nᵀ over the faces' area vectors; its yz, zx and xy; and the sum of

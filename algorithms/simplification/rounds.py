@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.bvh import Bvh
-from ...core.jit import jit
-from ...core.threads import parallel_map, parallel_ranges, split, thread_count
+from ...core.kernels.jit import jit
+from ...core.kernels.threads import parallel_map, parallel_ranges, split, thread_count
+from ...core.mesh.bvh import Bvh
 from .collapse import (
     COLLAPSED,
     ONE_WAY,

@@ -11,9 +11,9 @@ import numpy as np
 
 from ...core.arrays import Array, positive_number, whole_number
 from ...core.errors import InputError, log, warn
-from ...core.mesh import Mesh, checked
+from ...core.mesh.mesh import Mesh, checked
+from ...core.mesh.self_intersections import crossing_faces
 from ...core.progress import report_progress
-from ...core.self_intersections import crossing_faces
 from .complexes import Complex, Part, weld
 from .contacts import open_contacts
 from .history import History, blame, empty_history, undo

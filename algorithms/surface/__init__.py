@@ -1,22 +1,5 @@
 """From a structure to a closed, manifold mesh."""
 
-from typing import TYPE_CHECKING
+from .methods import SURFACES
 
-from ...core.tables import MethodTable
-
-if TYPE_CHECKING:
-    from ...core.mesh import Mesh
-
-#: A method takes a `Structure` that has no voids, and any options by keyword.
-SURFACES: "MethodTable[Mesh]" = MethodTable(
-    __name__,
-    {
-        "marching-cubes": "marching_cubes:marching_cubes",
-        "cuberille": "cuberille:cuberille",
-        "surface-nets": "surface_nets:surface_nets",
-        "contours": "contours.stitching:contours",
-        "fast-triangulation": "contours.fast_triangulation:fast_triangulation",
-        "smooth": "smooth.one_scan:smooth",
-        "reconstruct": "reconstructed:reconstructed",
-    },
-)
+__all__ = ["SURFACES"]

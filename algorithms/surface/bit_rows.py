@@ -8,12 +8,12 @@ cell, or an edge between two voxels, has the index of its lowest corner.
 import numpy as np
 
 from ...core.arrays import Array, kernel_samples
-from ...core.intrinsics.lanes import LANES, lane_numbers, true_lanes
-from ...core.intrinsics.memory import at_least_bits, load
-from ...core.intrinsics.scalars import count_ones, lowest_one, shift_down, unsigned
-from ...core.jit import inline, jit
-from ...core.structure import Structure, least_inside
-from ...core.threads import parallel_ranges
+from ...core.image.structure import Structure, least_inside
+from ...core.kernels.intrinsics.lanes import LANES, lane_numbers, true_lanes
+from ...core.kernels.intrinsics.memory import at_least_bits, load
+from ...core.kernels.intrinsics.scalars import count_ones, lowest_one, shift_down, unsigned
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
 
 Words = tuple[int, int, int, int, int, int, int, int]
 

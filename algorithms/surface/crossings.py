@@ -5,11 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, kernel_samples
-from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from ...core.intrinsics.memory import gather_consecutive, load, store_records
-from ...core.intrinsics.scalars import lowest_one
-from ...core.jit import inline
-from ...core.lattice import (
+from ...core.image.lattice import (
     Lattice,
     index_gradient,
     lattice_of,
@@ -17,8 +13,12 @@ from ...core.lattice import (
     world_gradient,
     world_point,
 )
-from ...core.structure import Structure
-from ...core.vectors import (
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from ...core.kernels.intrinsics.memory import gather_consecutive, load, store_records
+from ...core.kernels.intrinsics.scalars import lowest_one
+from ...core.kernels.jit import inline
+from ...core.kernels.vectors import (
     Vec,
     along,
     dot,

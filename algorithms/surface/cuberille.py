@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.jit import inline, jit
-from ...core.lattice import (
+from ...core.image.lattice import (
     Lattice,
     index_gradient,
     lattice_of,
@@ -12,10 +11,11 @@ from ...core.lattice import (
     world_gradient,
     world_points,
 )
-from ...core.mesh import Mesh
-from ...core.structure import Structure
-from ...core.threads import parallel_ranges
-from ...core.vectors import add, along, dot, normalized, put, scale
+from ...core.image.structure import Structure
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import add, along, dot, normalized, put, scale
+from ...core.mesh.mesh import Mesh
 from .bit_rows import is_inside, pack_bits
 from .net import Net, build_net
 from .shading_field import shading_field

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, prefix_sum
-from ...core.intrinsics.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
-from ...core.intrinsics.memory import load, store
-from ...core.intrinsics.scalars import count_ones, lowest_one, prefetch, unsigned
-from ...core.jit import inline, jit
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.lanes import LANES, as_lanes, convert, lane_ones, pick, true_lanes
+from ...core.kernels.intrinsics.memory import load, store
+from ...core.kernels.intrinsics.scalars import count_ones, lowest_one, prefetch, unsigned
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
 from ...core.limits import check_limit
-from ...core.mesh import Mesh
-from ...core.structure import Structure
-from ...core.threads import parallel_ranges
+from ...core.mesh.mesh import Mesh
 from .bit_rows import (
     case_of,
     corner_words,

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, prefix_sum
-from ...core.intrinsics.scalars import count_ones, lowest_one, unsigned
-from ...core.jit import inline, jit
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.scalars import count_ones, lowest_one, unsigned
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_map, parallel_ranges
+from ...core.kernels.vectors import get, put
 from ...core.limits import check_limit
-from ...core.structure import Structure
-from ...core.threads import parallel_map, parallel_ranges
-from ...core.vectors import get, put
 from .bit_rows import (
     case_of,
     corner_words,

@@ -1,8 +1,8 @@
 """The surface method `reconstruct`: thin slices first, then the structure, then its isosurface."""
 
-from ...core.mesh import Mesh
-from ...core.structure import Structure, recipe_of
-from ..choices import PRIOR
+from ...core.image.structure import Structure, recipe_of
+from ...core.mesh.mesh import Mesh
+from ..pipeline.choices import PRIOR
 from .marching_cubes import marching_cubes
 
 # A surface with at most so many vertices, and so many pieces and handles, is smoothed.

@@ -8,18 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
-from ...core.intrinsics.memory import (
+from ...core.image.lattice import Lattice, lattice_of, world_point
+from ...core.image.volume import Volume
+from ...core.kernels.intrinsics.lanes import LANES, Lanes, convert, true_lanes, where
+from ...core.kernels.intrinsics.memory import (
     gather_consecutive,
     gather_records,
     load,
     load_records,
     store_records,
 )
-from ...core.jit import inline, jit
-from ...core.lattice import Lattice, lattice_of, world_point
-from ...core.threads import parallel_ranges
-from ...core.vectors import (
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import (
     Vec,
     add,
     along,
@@ -33,7 +34,6 @@ from ...core.vectors import (
     scale,
     sub,
 )
-from ...core.volume import Volume
 
 # Nodes keep this fraction of a cell away from its walls, so that no two of them meet.
 _INSET = 0.03

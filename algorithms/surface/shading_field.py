@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.arrays import Array, frozen, kernel_samples
-from ...core.structure import Structure
+from ...core.image.structure import Structure
 
 
 def shading_field(structure: Structure) -> Array:

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from ...core.arrays import Array, whole_number
-from ...core.mesh import Mesh
-from ...core.structure import Structure
-from ...core.volume import Volume
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
+from ...core.mesh.mesh import Mesh
 from .net import build_net
 from .relaxation import (
     Cells,

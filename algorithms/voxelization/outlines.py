@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
-from ...core.geometry import Geometry
+from ...core.image.geometry import Geometry
+from ...core.image.volume import Volume
 from ...core.limits import check_limit
-from ...core.mesh import Mesh, join
-from ...core.volume import Volume
-from ..surface.contours.caps import walls
-from ..surface.contours.drawings import Drawing, drawing_of
-from ..surface.contours.polygons import stitch_drawing
+from ...core.mesh.mesh import Mesh, join
+from ..contours.caps import walls
+from ..contours.drawings import Drawing, drawing_of
+from ..contours.polygons import stitch_drawing
 from .scan_lines import filled
 
 # Outlines lie on a grid's slices if they are within this fraction of a gap of them.

@@ -10,12 +10,12 @@ from itertools import product
 import numpy as np
 
 from ...core.arrays import Array, frozen
-from ...core.geometry import Geometry, origins_at
-from ...core.jit import inline, jit
-from ...core.mesh import Mesh
-from ...core.threads import parallel_ranges
-from ...core.vectors import Vec, get, mix
-from ...core.volume import Box
+from ...core.image.geometry import Geometry, origins_at
+from ...core.image.volume import Box
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import Vec, get, mix
+from ...core.mesh.mesh import Mesh
 
 # For partial volumes, each voxel is cut by this many planes, and each plane by this many lines.
 # Along a line the fraction is exact.

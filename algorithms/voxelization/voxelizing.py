@@ -10,13 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.errors import InputError, warn
-from ...core.limits import check_limit
-from ...core.mesh import Mesh, checked
-from ...core.progress import track
-from ...core.segments import Segment, merge_segments
-from ...core.text import printable
-from ...core.threads import parallel_map
-from ...core.volume import (
+from ...core.image.volume import (
     Box,
     Volume,
     first_slice_points,
@@ -25,6 +19,12 @@ from ...core.volume import (
     require_volume,
     with_labels_of,
 )
+from ...core.kernels.threads import parallel_map
+from ...core.labels.segments import Segment, merge_segments
+from ...core.limits import check_limit
+from ...core.mesh.mesh import Mesh, checked
+from ...core.progress import track
+from ...core.text import printable
 from .scan_lines import box_around, filled
 
 Shape = Mesh | Sequence[ArrayLike]

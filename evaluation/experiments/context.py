@@ -12,9 +12,9 @@ from typing import Any, NamedTuple, TypeVar, cast
 from PIL import Image
 
 from ...core.arrays import Array
-from ...core.jit import kernels_prepared
+from ...core.image.structure import Structure
+from ...core.kernels.jit import kernels_prepared
 from ...core.pictures import Picture
-from ...core.structure import Structure
 from ...phantoms import Phantom, Scanner
 from ..methods_under_test import MethodsUnderTest, failure
 from ..results import Row

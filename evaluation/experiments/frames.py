@@ -8,8 +8,8 @@ from ...algorithms.interpolation import SHAPE_METHODS
 from ...algorithms.interpolation.frames import as_distances, between_frames
 from ...algorithms.interpolation.positions import thick_first
 from ...core.arrays import Array
-from ...core.structure import Structure
-from ...core.volume import bounding_box
+from ...core.image.structure import Structure
+from ...core.image.volume import bounding_box
 from ...phantoms import Phantom, Scanner, ventricle
 from ..metrics.masks import score_masks
 from .context import Figure, Moving, RunContext, Subject, input_kind

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.fusion.fusing import fuse
 from ...algorithms.fusion.result import Fusion
-from ...algorithms.surface.meshing import surface
+from ...algorithms.pipeline.fusing import fuse
+from ...algorithms.pipeline.meshing import surface
 from ...core.arrays import Array
 from ...core.errors import TomosurfWarning
-from ...core.structure import Structure
+from ...core.image.structure import Structure
 from ...core.transforms import rigid, transformed
 from ...phantoms import Phantom, Scanner
 from ..metrics.surfaces import Reference

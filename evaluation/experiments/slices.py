@@ -6,9 +6,9 @@ import numpy as np
 
 from ...algorithms.interpolation.positions import thick_first
 from ...core.arrays import Array
+from ...core.image.structure import Structure
+from ...core.image.volume import bounding_box
 from ...core.pictures import Picture
-from ...core.structure import Structure
-from ...core.volume import bounding_box
 from ...phantoms import Phantom
 from ...renderer.sheets import labelled_grid
 from ..metrics.masks import score_masks

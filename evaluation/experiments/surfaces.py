@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.surface.meshing import surface
+from ...algorithms.pipeline.meshing import surface
 from ...core.arrays import Array
 from ...core.colors import IVORY, as_rgb
-from ...core.mesh import Mesh
+from ...core.image.structure import Structure
+from ...core.mesh.mesh import Mesh
 from ...core.pictures import Picture
-from ...core.structure import Structure
 from ...phantoms import Phantom
 from ...renderer.annotations import Annotator
 from ...renderer.camera import Camera

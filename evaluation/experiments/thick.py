@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ...algorithms.choices import is_gray
 from ...algorithms.interpolation.positions import thick_first
-from ...algorithms.reconstruction.reconstructing import as_seen_by, reconstruct
+from ...algorithms.pipeline.choices import is_gray
+from ...algorithms.pipeline.meshing import surface
+from ...algorithms.pipeline.reconstructing import as_seen_by, reconstruct
 from ...algorithms.surface.marching_cubes import marching_cubes
-from ...algorithms.surface.meshing import surface
 from ...algorithms.surface.reconstructed import isosurface
-from ...core.mesh import Mesh
-from ...core.structure import Structure, recipe_of
+from ...core.image.structure import Structure, recipe_of
+from ...core.image.volume import Volume, has_thick_slices
+from ...core.mesh.mesh import Mesh
 from ...core.transforms import rigid
-from ...core.volume import Volume, has_thick_slices
 from ...phantoms import Phantom
 from ..metrics.surfaces import Reference
 from ..sampling import averaged, zoomed

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.content import is_two_valued
 from ...core.errors import InputError, warn
-from ...core.structure import Structure
-from ...core.volume import Volume, on_one_grid
+from ...core.image.content import is_two_valued
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume, on_one_grid
 
 
 def score_masks(

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Array, degrees_between, whole_number
-from ...core.bvh import Bvh, build_bvh
-from ...core.closest_points import closest_triangles
 from ...core.errors import InputError
-from ...core.mesh import Mesh, checked
-from ...core.mesh_measures import face_areas, face_vectors
+from ...core.mesh.bvh import Bvh, build_bvh
+from ...core.mesh.closest_points import closest_triangles
+from ...core.mesh.measures import face_areas, face_vectors
+from ...core.mesh.mesh import Mesh, checked
 from ...phantoms import Phantom
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh

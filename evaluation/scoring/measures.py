@@ -8,11 +8,11 @@ import numpy as np
 from ...algorithms.voxelization.scan_lines import box_around, filled
 from ...algorithms.voxelization.voxelizing import require_closed
 from ...core.arrays import Array
-from ...core.bvh import Bvh, build_bvh
-from ...core.closest_points import closest_triangles
-from ...core.geometry import Geometry
-from ...core.mesh import Mesh
-from ...core.mesh_measures import face_areas, face_vectors
+from ...core.image.geometry import Geometry
+from ...core.mesh.bvh import Bvh, build_bvh
+from ...core.mesh.closest_points import closest_triangles
+from ...core.mesh.measures import face_areas, face_vectors
+from ...core.mesh.mesh import Mesh
 from ..metrics.surfaces import spread_points
 from .regions import Region, Voxels
 

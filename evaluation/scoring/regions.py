@@ -11,12 +11,12 @@ from ...algorithms.segmentation.labels import Label, chosen_labels, label_name, 
 from ...algorithms.surface.marching_cubes import marching_cubes
 from ...core.arrays import Array
 from ...core.errors import InputError, log, several, warn
-from ...core.geometry import regridded
-from ...core.mesh import Mesh, checked, join
-from ...core.segments import stored_values
-from ...core.structure import Structure
+from ...core.image.geometry import regridded
+from ...core.image.structure import Structure
+from ...core.image.volume import Box, Volume
+from ...core.labels.segments import stored_values
+from ...core.mesh.mesh import Mesh, checked, join
 from ...core.text import some_of
-from ...core.volume import Box, Volume
 
 Given = Volume | Structure | Mesh | Mapping[str, Mesh]
 

@@ -12,12 +12,12 @@ import numpy as np
 from ...algorithms.segmentation import Label
 from ...core.arrays import finite_number
 from ...core.errors import InputError, TomosurfError, warn
-from ...core.mesh import Mesh
+from ...core.image.structure import Structure
+from ...core.image.volume import TimeSeries, Volume
+from ...core.kernels.threads import parallel_map
+from ...core.mesh.mesh import Mesh
 from ...core.progress import track
-from ...core.structure import Structure
 from ...core.text import some_of
-from ...core.threads import parallel_map
-from ...core.volume import TimeSeries, Volume
 from ...formats.atomic import check_destination, make_folder, write_text
 from ...formats.files import PathLike, is_mesh_file, load, load_meshes
 from ...formats.listing import cases_in

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydicom import Dataset
 
-from ...core.header import Header
-from ...core.volume import Volume
+from ...core.image.header import Header
+from ...core.image.volume import Volume
 from ..label_notes import labels_from_json, labels_to_json
 from .tags import Tags
 

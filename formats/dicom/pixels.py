@@ -12,7 +12,7 @@ from pydicom.pixels.utils import iter_pixels
 from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian
 
 from ...core.arrays import Array
-from ...core.threads import parallel_map, parallel_ranges
+from ...core.kernels.threads import parallel_map, parallel_ranges
 from ..arrays import narrowest_dtype, reading
 from .images import Image
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from ...core.arrays import Array, unit
 from ...core.errors import InputError, NoImagesError, ReadError, warn
-from ...core.geometry import Geometry, missing_slices
-from ...core.header import Header
+from ...core.image.geometry import Geometry, missing_slices
+from ...core.image.header import Header
+from ...core.image.volume import TimeSeries, Volume
 from ...core.limits import check_limit
 from ...core.progress import track
 from ...core.text import natural_order, some_of
-from ...core.volume import TimeSeries, Volume
 from ..arrays import Scan, Spacing, no_spacing, reading
 from ..sniffing import sniff
 from .images import SEGMENTATION, Damaged, Image, images_in, read_header

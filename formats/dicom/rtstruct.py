@@ -10,7 +10,7 @@ from pydicom.dataelem import RawDataElement
 from ...core.arrays import Array, unit
 from ...core.colors import as_rgb
 from ...core.errors import ReadError, log
-from ...core.outlines import Outlines, area_vector
+from ...core.mesh.outlines import Outlines, area_vector
 from ...core.text import printable, some_of
 from ..arrays import reading
 from ..sniffing import files_under, sniff

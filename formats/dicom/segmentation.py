@@ -13,11 +13,11 @@ from pydicom.pixels.utils import iter_pixels
 from ...core.arrays import Array, unit
 from ...core.colors import Rgb, as_rgb
 from ...core.errors import InputError, ReadError, log
-from ...core.geometry import Geometry
+from ...core.image.geometry import Geometry
+from ...core.image.volume import Volume
+from ...core.labels.segments import Segment, merge_segments
 from ...core.limits import check_limit
-from ...core.segments import Segment, merge_segments
 from ...core.text import printable, some_of
-from ...core.volume import Volume
 from ..arrays import reading
 from .notes import header_of
 from .tags import Tags, frame_tags

@@ -12,12 +12,12 @@ from pydicom.sr.codedict import codes
 from pydicom.valuerep import format_number_as_ds
 from skimage.color import rgb2lab
 
-from ...core.anatomy import label_color
 from ...core.arrays import unit
 from ...core.errors import WriteError
-from ...core.segments import stored_values
+from ...core.image.volume import Volume
+from ...core.labels.anatomy import label_color
+from ...core.labels.segments import stored_values
 from ...core.text import printable
-from ...core.volume import Volume
 from ..arrays import Scan, reading
 from ..atomic import atomic_file
 from .segmentation import OWN_LABEL

@@ -12,8 +12,8 @@ from pydicom.valuerep import format_number_as_ds
 
 from ...core.arrays import Array, unit
 from ...core.errors import WriteError
+from ...core.image.volume import TimeSeries, Volume
 from ...core.progress import track
-from ...core.volume import TimeSeries, Volume
 from ..arrays import Scan
 from ..atomic import check_destination, staged
 from ..label_notes import labels_to_json

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...core.arrays import Array, frozen, prefix_sum
-from ...core.intrinsics.lanes import (
+from ...core.kernels.intrinsics.lanes import (
     LANES,
     Lanes,
     convert,
@@ -18,10 +18,10 @@ from ...core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from ...core.intrinsics.memory import load_records, store_records
-from ...core.jit import inline, jit
-from ...core.threads import parallel_ranges
-from ...core.vectors import Vec, get, in_double, mix, put
+from ...core.kernels.intrinsics.memory import load_records, store_records
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import Vec, get, in_double, mix, put
 from ..view import View, depth_scale, to_camera, to_pixel
 
 #: The bits of a coordinate that lie below the pixel.

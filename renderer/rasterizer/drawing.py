@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, frozen
-from ...core.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
-from ...core.intrinsics.memory import gather_records, load, store, store_records
-from ...core.jit import inline, jit
-from ...core.mesh import Points
-from ...core.threads import parallel_ranges
-from ...core.vectors import (
+from ...core.kernels.intrinsics.lanes import LANES, Lanes, convert, lane_numbers, true_lanes, where
+from ...core.kernels.intrinsics.memory import gather_records, load, store, store_records
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import (
     Vec,
     along,
     cross,
@@ -24,6 +23,7 @@ from ...core.vectors import (
     scale,
     sub,
 )
+from ...core.mesh.mesh import Points
 from ..view import (
     Hits,
     View,

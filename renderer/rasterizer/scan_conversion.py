@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import (
+from ...core.kernels.intrinsics.lanes import (
     LANES,
     Lanes,
     as_lists,
@@ -22,7 +22,7 @@ from ...core.intrinsics.lanes import (
     true_lanes,
     where,
 )
-from ...core.intrinsics.memory import (
+from ...core.kernels.intrinsics.memory import (
     BLOCK,
     block_pixels,
     gather_records,
@@ -31,10 +31,10 @@ from ...core.intrinsics.memory import (
     load_records,
     store_block,
 )
-from ...core.intrinsics.scalars import lowest_one
-from ...core.jit import inline, jit
-from ...core.threads import parallel_map, split, thread_count
-from ...core.vectors import Vec, cross, either, in_double, in_single, sub
+from ...core.kernels.intrinsics.scalars import lowest_one
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_map, split, thread_count
+from ...core.kernels.vectors import Vec, cross, either, in_double, in_single, sub
 from ..view import View
 from .clipping import BITS, NEEDS_CLIPPING, clipped_triangles, snap_vertices
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, finite_array
 from ...core.errors import InputError, choose
-from ...core.mesh import Mesh, Points, checked, join
+from ...core.mesh.mesh import Mesh, Points, checked, join
 from ..scene import Scene
 from ..view import Hits, View
 from .drawing import FLAT, PER_VERTEX, Triangles, draw_points, rasterize

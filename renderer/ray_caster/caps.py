@@ -1,9 +1,9 @@
 """The face that shows where the cutting plane, or the near plane, opens an isosurface's solid."""
 
-from ...core.jit import jit
-from ...core.lattice import sample_value
-from ...core.threads import parallel_ranges
-from ...core.vectors import along, put, scale
+from ...core.image.lattice import sample_value
+from ...core.kernels.jit import jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import along, put, scale
 from ..affine_blocks import AffineBlocks, ray_in_block
 from ..view import Hits, View, pixel_ray, uncut_depths
 from .isosurface import Isosurface

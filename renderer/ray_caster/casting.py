@@ -19,7 +19,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import (
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.lanes import (
     LANES,
     Lanes,
     Lists,
@@ -28,12 +29,11 @@ from ...core.intrinsics.lanes import (
     lane_numbers,
     true_lanes,
 )
-from ...core.intrinsics.memory import BLOCK, block_pixels, load, load_records
-from ...core.intrinsics.scalars import lowest_one, prefetch, unsigned
-from ...core.jit import inline, jit
-from ...core.structure import Structure
-from ...core.threads import parallel_map, split, thread_count
-from ...core.vectors import Vec, add, along, get, in_single, scale
+from ...core.kernels.intrinsics.memory import BLOCK, block_pixels, load, load_records
+from ...core.kernels.intrinsics.scalars import lowest_one, prefetch, unsigned
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_map, split, thread_count
+from ...core.kernels.vectors import Vec, add, along, get, in_single, scale
 from ..affine_blocks import affine_blocks
 from ..bricks import BRICK
 from ..view import Hits, View, depth_scale

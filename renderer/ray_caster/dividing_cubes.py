@@ -14,12 +14,12 @@ import numpy as np
 
 from ...algorithms.surface.bit_rows import pack_bits, surface_cell_bits
 from ...core.arrays import Array
-from ...core.intrinsics.scalars import lowest_one
-from ...core.jit import inline, jit
-from ...core.lattice import world_point
-from ...core.structure import Structure
-from ...core.threads import parallel_map, parallel_ranges, split
-from ...core.vectors import Vec, add, along, get, put, scale, sub
+from ...core.image.lattice import world_point
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.scalars import lowest_one
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_map, parallel_ranges, split
+from ...core.kernels.vectors import Vec, add, along, get, put, scale, sub
 from ..affine_blocks import affine_blocks
 from ..rasterizer.scan_conversion import buffer_count
 from ..view import (

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
-from ...core.intrinsics.memory import gather_consecutive
-from ...core.jit import inline
-from ...core.vectors import Vec, in_single, scale
+from ...core.kernels.intrinsics.lanes import Lanes, Lists, convert, true_lanes, where
+from ...core.kernels.intrinsics.memory import gather_consecutive
+from ...core.kernels.jit import inline
+from ...core.kernels.vectors import Vec, in_single, scale
 from .isosurface import Isosurface
 
 # Neighbouring cells overlap by this fraction, so that rounding lets no ray slip between them.

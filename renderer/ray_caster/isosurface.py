@@ -7,12 +7,12 @@ import numpy as np
 
 from ...algorithms.surface.shading_field import shading_field
 from ...core.arrays import Array, kernel_samples
-from ...core.intrinsics.lanes import Lanes, convert, true_lanes, where
-from ...core.intrinsics.memory import gather_consecutive, gather_records
-from ...core.jit import inline
-from ...core.lattice import Lattice, lattice_of, sample_gradient
-from ...core.structure import Structure
-from ...core.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
+from ...core.image.lattice import Lattice, lattice_of, sample_gradient
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.lanes import Lanes, convert, true_lanes, where
+from ...core.kernels.intrinsics.memory import gather_consecutive, gather_records
+from ...core.kernels.jit import inline
+from ...core.kernels.vectors import Vec, along, dot, get, in_single, mix, normalized, scale, sub
 from ..view import View
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import LANES, Lanes, lane_numbers, true_lanes, where
-from ...core.intrinsics.memory import (
+from ...core.kernels.intrinsics.lanes import LANES, Lanes, lane_numbers, true_lanes, where
+from ...core.kernels.intrinsics.memory import (
     BLOCK,
     load,
     load_block,
@@ -15,9 +15,9 @@ from ...core.intrinsics.memory import (
     store_block,
     store_records,
 )
-from ...core.intrinsics.scalars import lowest_one
-from ...core.jit import inline, jit
-from ...core.vectors import Vec, either, put
+from ...core.kernels.intrinsics.scalars import lowest_one
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import Vec, either, put
 from ..view import Hits, View, pixel_ray, uncut_depths
 from .isosurface import Isosurface, inner_normals, outward_normal
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from ...algorithms.surface.bit_rows import pack_bits, surface_cell_bits
 from ...core.arrays import Array
-from ...core.intrinsics.scalars import count_ones, lowest_one
-from ...core.jit import inline, jit
-from ...core.lattice import Lattice
-from ...core.structure import Structure
-from ...core.vectors import Vec, as_vec
+from ...core.image.lattice import Lattice
+from ...core.image.structure import Structure
+from ...core.kernels.intrinsics.scalars import count_ones, lowest_one
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import Vec, as_vec
 from ..bricks import BRICK
 from ..view import View
 

@@ -12,10 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import Lanes, convert, true_lanes, where
-from ...core.intrinsics.memory import BLOCK, block_pixels, gather_records, load_block, store_block
-from ...core.jit import inline, jit
-from ...core.vectors import Vec, add, along, dot, either, scale
+from ...core.kernels.intrinsics.lanes import Lanes, convert, true_lanes, where
+from ...core.kernels.intrinsics.memory import (
+    BLOCK,
+    block_pixels,
+    gather_records,
+    load_block,
+    store_block,
+)
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.vectors import Vec, add, along, dot, either, scale
 from ..light import NORMAL, OPACITY, OPAQUE, RED
 from ..shading import reflected_light
 from ..view import View, pixel_ray

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import Lanes, convert, where
-from ...core.intrinsics.memory import gather_records
-from ...core.jit import inline, jit
-from ...core.threads import parallel_ranges
-from ...core.vectors import Vec
+from ...core.kernels.intrinsics.lanes import Lanes, convert, where
+from ...core.kernels.intrinsics.memory import gather_records
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import Vec
 from .packets import Packet
 
 # Brick b holds the coordinates from `SIDE * b` on. Its range also covers a step beyond it.

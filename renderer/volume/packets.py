@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.arrays import Array, kernel_samples
 from ...core.errors import LimitError
-from ...core.intrinsics.lanes import Lanes, convert, multiply_add, where
-from ...core.intrinsics.memory import block_pixels, gather_consecutive
-from ...core.jit import inline
-from ...core.vectors import Vec, along, dot, get, in_single, scale, sub
-from ...core.volume import Volume
+from ...core.image.volume import Volume
+from ...core.kernels.intrinsics.lanes import Lanes, convert, multiply_add, where
+from ...core.kernels.intrinsics.memory import block_pixels, gather_consecutive
+from ...core.kernels.jit import inline
+from ...core.kernels.vectors import Vec, along, dot, get, in_single, scale, sub
 from ..affine_blocks import AffineBlocks, affine_blocks
 from ..view import View, pixel_ray
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.intrinsics.lanes import Lanes, convert, true_lanes, where
-from ...core.intrinsics.memory import BLOCK, load_block, store_block
-from ...core.jit import inline, jit
+from ...core.kernels.intrinsics.lanes import Lanes, convert, true_lanes, where
+from ...core.kernels.intrinsics.memory import BLOCK, load_block, store_block
+from ...core.kernels.jit import inline, jit
 from ..view import View
 from .empty_space import of_bricks, steps_within
 from .packets import Medium, Packet, depth_at, packet_at, position, sample, whole

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...algorithms.segmentation.presets import is_ct, within_the_body, without_equipment
 from ...core.arrays import Array
-from ...core.intrinsics.memory import BLOCK
-from ...core.threads import parallel_ranges
-from ...core.volume import Volume
+from ...core.image.volume import Volume
+from ...core.kernels.intrinsics.memory import BLOCK
+from ...core.kernels.threads import parallel_ranges
 from ..light import as_hits, no_light, padded_shape
 from ..scene import Scene
 from ..view import Hits, View

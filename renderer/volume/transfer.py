@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.arrays import Array, finite_array
 from ...core.colors import as_rgb
-from ...core.content import some_values
 from ...core.errors import InputError, choose
-from ...core.volume import Volume
+from ...core.image.content import some_values
+from ...core.image.volume import Volume
 from ..scene import Color
 
 #: A CT preset's name, or (centre, width).

@@ -5,7 +5,7 @@ from scipy.stats import gmean
 
 import tomosurf as ts
 from support.solids import dice
-from tomosurf.algorithms.interpolation.images import blurred
+from tomosurf.algorithms.filters.images import blurred
 from tomosurf.phantoms import Scanner, named
 
 

@@ -4,8 +4,8 @@ from scipy.interpolate import CubicSpline
 
 import tomosurf as ts
 from support.solids import assert_solid, ball, dice, sampled, voxel_centres
+from tomosurf.algorithms.filters.distance import DISTANCES
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
-from tomosurf.algorithms.interpolation.distance import DISTANCES
 
 every_method = pytest.mark.parametrize("method", INTERPOLATIONS)
 shape_methods = pytest.mark.parametrize("method", ["shape-linear", "shape-cubic"])

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 import tomosurf as ts
 from support.solids import ORIGIN, SPACING, assert_solid, inside, voxel_centres
-from tomosurf.core.self_intersections import crossing_faces
+from tomosurf.core.mesh.self_intersections import crossing_faces
 from tomosurf.phantoms import Phantom, Scanner, named, sphere
 
 BOUNDS = (-21,) * 3, (21,) * 3

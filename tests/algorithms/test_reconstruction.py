@@ -8,8 +8,8 @@ from scipy.ndimage import shift
 import tomosurf as ts
 from support.commands import run
 from support.solids import ORIGIN, assert_solid, sampled
+from tomosurf.algorithms.filters.resampling import Sampler
 from tomosurf.algorithms.reconstruction import PRIORS
-from tomosurf.algorithms.reconstruction.resampling import Sampler
 from tomosurf.core.transforms import degrees_turned, rigid, transformed
 from tomosurf.evaluation.sampling import averaged, zoomed
 from tomosurf.phantoms import Scanner, named, sphere

@@ -6,9 +6,15 @@ import numpy as np
 import pytest
 
 from support.commands import python
-from tomosurf.core.intrinsics.lanes import LANES, convert, pick, true_lanes, where
-from tomosurf.core.intrinsics.memory import gather_records, load, load_records, store, store_records
-from tomosurf.core.jit import jit
+from tomosurf.core.kernels.intrinsics.lanes import LANES, convert, pick, true_lanes, where
+from tomosurf.core.kernels.intrinsics.memory import (
+    gather_records,
+    load,
+    load_records,
+    store,
+    store_records,
+)
+from tomosurf.core.kernels.jit import jit
 
 
 @jit

@@ -9,7 +9,7 @@ import pytest
 import tomosurf as ts
 from support.commands import python
 from support.solids import ball
-from tomosurf.core.threads import parallel_map
+from tomosurf.core.kernels.threads import parallel_map
 
 AREA = """
 import logging, sys, tomosurf as ts

@@ -3,8 +3,8 @@ import pytest
 
 import tomosurf as ts
 from support.solids import ball
-from tomosurf.core.mesh import join
-from tomosurf.core.self_intersections import crossing_faces
+from tomosurf.core.mesh.mesh import join
+from tomosurf.core.mesh.self_intersections import crossing_faces
 
 BASE = [(0, 0, 0), (4, 0, 0), (0, 4, 0)]
 

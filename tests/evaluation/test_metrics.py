@@ -5,8 +5,8 @@ import pytest
 import trimesh
 
 import tomosurf as ts
-from tomosurf.core.bvh import build_bvh
-from tomosurf.core.closest_points import closest_triangles
+from tomosurf.core.mesh.bvh import build_bvh
+from tomosurf.core.mesh.closest_points import closest_triangles
 from tomosurf.core.transforms import rigid
 from tomosurf.evaluation.metrics.surfaces import Reference
 from tomosurf.phantoms import sphere

@@ -15,8 +15,8 @@ import tomosurf as ts
 from support.commands import run
 from support.dicom import egg_series, write
 from support.places import assert_same_in_space
-from tomosurf.core.anatomy import label_color
-from tomosurf.core.segments import merge_segments
+from tomosurf.core.labels.anatomy import label_color
+from tomosurf.core.labels.segments import merge_segments
 from tomosurf.core.transforms import rigid
 
 OBLIQUE = rigid((20, -35, 10), (40, -7, 300))

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.intrinsics.lanes import LANES, Lanes, lane_numbers, pick, stack_lanes, where
-from ....core.intrinsics.memory import load, store
-from ....core.jit import inline, jit
+from ....core.kernels.intrinsics.lanes import LANES, Lanes, lane_numbers, pick, stack_lanes, where
+from ....core.kernels.intrinsics.memory import load, store
+from ....core.kernels.jit import inline, jit
 
 _ORDER = 3
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.arrays import Array
-from ....core.jit import inline, jit
+from ....core.kernels.jit import inline, jit
 
 _STEPS = np.array([step for step in product((-1, 0, 1), repeat=3) if 0 < np.abs(step).sum() < 3])
 

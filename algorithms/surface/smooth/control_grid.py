@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.jit import inline, jit
+from ....core.kernels.jit import inline, jit
 from ....core.limits import check_limit
 
 # Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver greatly.

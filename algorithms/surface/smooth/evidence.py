@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array, unit
-from ....core.structure import Structure
-from ....core.threads import parallel_map
+from ....core.image.structure import Structure
+from ....core.kernels.threads import parallel_map
+from ...filters.distance import euclidean_distance
+from ...filters.images import blurred, slopes
 from ...interpolation.classic import minus_level
-from ...interpolation.distance import euclidean_distance
-from ...interpolation.images import blurred, slopes
 
 # An outline's direction is the gradient of its distance transform, clipped to this many pixels so
 # that other outlines have no say, and blurred by this many to hide the staircase.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ....core.arrays import Array
-from ....core.self_intersections import crossing_faces
+from ....core.mesh.self_intersections import crossing_faces
 from ..walls.placement import Walls, edge_count
 from ..walls.volumes import Targets, inflated
 

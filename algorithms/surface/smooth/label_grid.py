@@ -13,8 +13,8 @@ from scipy import ndimage
 
 from ....core.arrays import Array, positive_number
 from ....core.errors import InputError, log
-from ....core.geometry import regridded
-from ....core.volume import Volume, bounding_box
+from ....core.image.geometry import regridded
+from ....core.image.volume import Volume, bounding_box
 
 #: None or "auto" to detect it; False or "off"; or its step in mm, one for all axes or one for each.
 LabelGridOption = bool | str | float | tuple[float, float, float] | None

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array, unit
-from ....core.intrinsics.lanes import LANES, convert
-from ....core.intrinsics.memory import load, store
-from ....core.intrinsics.reductions import lane_sum
-from ....core.intrinsics.scalars import unsigned
-from ....core.jit import inline, jit
-from ....core.threads import parallel_map, split, thread_count
-from ....core.vectors import Vec, along, cross, dot, get, normalized, put, scale, sub
+from ....core.kernels.intrinsics.lanes import LANES, convert
+from ....core.kernels.intrinsics.memory import load, store
+from ....core.kernels.intrinsics.reductions import lane_sum
+from ....core.kernels.intrinsics.scalars import unsigned
+from ....core.kernels.jit import inline, jit
+from ....core.kernels.threads import parallel_map, split, thread_count
+from ....core.kernels.vectors import Vec, along, cross, dot, get, normalized, put, scale, sub
 from ..walls.placement import Walls, edge_count, edge_lengths, edge_points, on_caps
 
 # The patches' radii. The least holds some thirty vertices, enough for a quadric's six terms.

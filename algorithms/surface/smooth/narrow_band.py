@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.jit import jit
-from ....core.vectors import length
+from ....core.kernels.jit import jit
+from ....core.kernels.vectors import length
 
 # The 13 neighbours that come earlier in the array.
 _EARLIER = np.array(list(product((-1, 0, 1), repeat=3))[:13])

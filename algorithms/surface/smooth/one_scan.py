@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ....core.arrays import Array, positive_number
-from ....core.mesh import Mesh, empty_mesh
-from ....core.structure import Structure
-from ....core.volume import Volume
+from ....core.image.structure import Structure
+from ....core.image.volume import Volume
+from ....core.mesh.mesh import Mesh, empty_mesh
 from ...interpolation.positions import thick_first
 from ..walls.placement import Walls, edge_count, on_caps, to_indices, walls_of
 from ..walls.solids import solids_of

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.intrinsics.scalars import unsigned
-from ....core.jit import inline, jit
-from ....core.threads import parallel_map, split, thread_count
-from ....core.vectors import Vec, along, dot, get
+from ....core.kernels.intrinsics.scalars import unsigned
+from ....core.kernels.jit import inline, jit
+from ....core.kernels.threads import parallel_map, split, thread_count
+from ....core.kernels.vectors import Vec, along, dot, get
 from .bending import Bending, add_bending, add_bending_diagonal
 from .control_grid import quadratic_basis
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.arrays import Array
-from ....core.lattice import sample_grid
-from ....core.structure import Structure
-from ....core.threads import parallel_map
-from ....core.volume import Box
+from ....core.image.lattice import sample_grid
+from ....core.image.structure import Structure
+from ....core.image.volume import Box
+from ....core.kernels.threads import parallel_map
 from ...interpolation.guided import guided_cluster
 from ...interpolation.outputs import field_at, follow_ends
 from ...interpolation.positions import slice_numbers

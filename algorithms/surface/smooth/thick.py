@@ -11,10 +11,10 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.arrays import Array
-from ....core.geometry import jitter_mm
-from ....core.structure import Structure
-from ....core.threads import parallel_map
-from ....core.volume import Box, Volume, bounding_box
+from ....core.image.geometry import jitter_mm
+from ....core.image.structure import Structure
+from ....core.image.volume import Box, Volume, bounding_box
+from ....core.kernels.threads import parallel_map
 from ...interpolation.clusters import Cluster, clusters_of, with_margins
 from ...interpolation.positions import slice_numbers, surface_positions
 from ...interpolation.sweep import on_new_slices

@@ -19,10 +19,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array, prefix_sum
-from ....core.intrinsics.scalars import count_ones, lowest_one
-from ....core.jit import inline, jit
+from ....core.kernels.intrinsics.scalars import count_ones, lowest_one
+from ....core.kernels.jit import inline, jit
+from ....core.kernels.threads import parallel_ranges
 from ....core.limits import check_limit
-from ....core.threads import parallel_ranges
 from ..cases import EDGES, FACE_EDGES, FACES, triangle_table
 
 _EDGE_ENDS, _FACE_CORNERS, _FACE_EDGES = np.array(EDGES), np.array(FACES), np.array(FACE_EDGES)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.jit import inline, jit
-from ....core.lattice import lattice_of
-from ....core.vectors import add, get, mix, put, scale
-from ....core.volume import Volume, bounding_box
+from ....core.image.lattice import lattice_of
+from ....core.image.volume import Volume, bounding_box
+from ....core.kernels.jit import inline, jit
+from ....core.kernels.vectors import add, get, mix, put, scale
 from .network import Network, build_network
 
 # Vertices keep this fraction of a step from the voxel centres, and from the rims of their faces.

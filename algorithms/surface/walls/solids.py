@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from ....core.arrays import Array, prefix_sum
-from ....core.mesh import Mesh, empty_mesh
-from ....core.mesh_measures import renumber, vertex_normals
+from ....core.mesh.measures import renumber, vertex_normals
+from ....core.mesh.mesh import Mesh, empty_mesh
 from .network import Network
 
 

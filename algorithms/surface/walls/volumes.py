@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.arrays import Array
-from ....core.disjoint_sets import find_root, unite
-from ....core.jit import jit
-from ....core.vectors import cross, dot, get, length, sub
+from ....core.kernels.disjoint_sets import find_root, unite
+from ....core.kernels.jit import jit
+from ....core.kernels.vectors import cross, dot, get, length, sub
 from .network import Network
 from .placement import Walls, all_points, edge_count, edge_lengths, on_caps
 

@@ -1,0 +1,1 @@
+"""Operations on plain arrays: distance transforms, blurring and resampling."""

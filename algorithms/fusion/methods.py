@@ -1,0 +1,18 @@
+"""The table of fusion methods."""
+
+from typing import TYPE_CHECKING
+
+from ...core.tables import MethodTable
+
+if TYPE_CHECKING:
+    from .result import Fusion
+
+#: A method takes a list of `Structure`s that are already in one space, and options by keyword.
+FUSIONS: "MethodTable[Fusion]" = MethodTable(
+    __package__,
+    {
+        "dual-surface-nets": "dual_nets:dual_surface_nets",
+        "smooth": "smooth:smooth",
+        "reconstruct": "reconstructed:reconstructed",
+    },
+)

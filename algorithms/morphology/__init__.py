@@ -1,0 +1,1 @@
+"""Cropping, closing, opening, margins and hollowing, in millimetres."""

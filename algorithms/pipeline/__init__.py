@@ -1,0 +1,1 @@
+"""The public functions: the order of the stages, and every default."""

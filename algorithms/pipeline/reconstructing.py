@@ -1,0 +1,122 @@
+"""`reconstruct`: one, two or three thick gray scans in, one thin volume out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError, choose
+from ...core.image.geometry import resliced, slices_at
+from ...core.image.volume import Volume, require_volume
+from ...core.limits import check_limit
+from ..filters.resampling import resampled
+from ..interpolation.positions import thick_first
+from ..reconstruction import PRIORS
+from ..reconstruction.one_scan import thin_scan
+from ..reconstruction.registration import placements, report
+from ..reconstruction.several_scans import fused_scan
+from ..reconstruction.slabs import averaging, combined, slabs_of, thin_edges
+from .choices import PRIOR
+
+
+def reconstruct(
+    scans: Volume | Sequence[Volume],
+    like: Volume | None = None,
+    register: bool = True,
+    *,
+    method: str | None = None,
+) -> Volume:
+    """Thin float32 slices which, averaged back over each scan's slabs, give that scan.
+
+    What lies within a slab was never measured: the detail there is an estimate.
+
+    scans: one gray scan, or several of one object, such as an axial and a sagittal. Each slice is
+        taken as the mean over its `thickness`, or if that is unknown over the gap. The result has
+        the first one's axes and brightness, and covers all that any of them does.
+    like: a volume whose grid the result is to have. If its slices are thick, each is an average.
+        Where no scan reaches, the result has their lowest value.
+    register: correct a movement of some millimetres and degrees between the scans.
+    method: "learned", the default, or "spline", which has had no training.
+    """
+    given = [_gray(scan) for scan in (scans if isinstance(scans, Sequence) else [scans])]
+    if not given:
+        raise InputError("Give one or more scans to reconstruct.")
+    choose(dict.fromkeys(PRIORS), prior := method or PRIOR, "method of reconstruction")
+    if like is not None:
+        check_limit("voxels", require_volume(like).data.size, "The reconstruction")
+    stacks = given[0].stacks()
+    if len(given) == 1 and len(stacks) > 1 and like is None:
+        return _joined([thin_scan(stack, prior) for stack in stacks])
+    for n, scan in enumerate(given, start=1):
+        if scan.geometry.voids.size:
+            raise InputError(f"Scan {n} has a void between its slices. Give one of its `stacks()`.")
+    if len(given) > 1:
+        found = placements(given, register=register)
+        report(found, given)
+        thin = fused_scan(
+            [p.matched(s).moved(p.pose) for p, s in zip(found, given, strict=True)], prior
+        )
+    elif like is not None and (edges := _edges_in_line(like, given[0])) is not None:
+        thin = thin_scan(given[0], prior, edges)
+        return replace(thin, geometry=like.geometry, thickness=like.thickness)
+    else:
+        thin = thin_scan(given[0], prior)
+    return thin if like is None else as_seen_by(like, thin, min(s.data.min() for s in given))
+
+
+def _gray(scan: Volume) -> Volume:
+    scan = require_volume(scan).measured()
+    if scan.kind != "gray" and np.ptp(scan.data.astype(np.float32)) > 0:
+        raise InputError(
+            f"This is {'a mask' if scan.kind == 'mask' else 'a label map'}, whose slices are no "
+            "averages. `interpolate` gives it new slices, and `fuse` combines several."
+        )
+    return scan
+
+
+def _joined(stacks: list[Volume]) -> Volume:
+    origins = np.concatenate([stack.geometry.origins for stack in stacks])
+    data = np.concatenate([stack.data for stack in stacks])
+    return replace(stacks[0], data=data, geometry=replace(stacks[0].geometry, origins=origins))
+
+
+def _edges_in_line(like: Volume, scan: Volume) -> Array | None:
+    """If `like` has the scan's own pixels, on abutting slices within it: their edges."""
+    order = thick_first(scan)
+    if order != (0, 1, 2) and not like.geometry.is_regular:
+        return None
+    stack, wanted = scan.transposed(order), like.transposed(order)
+    (slices, rows, columns), (low, high) = wanted.shape, slabs_of(stack).ends
+    corners = [(k, j, i) for k in range(slices) for j, i in ((0, 0), (rows, 0), (0, columns))]
+    off_line = np.abs(stack.world_to_index(wanted.index_to_world(corners)) - corners)[:, 1:].max()
+    faces = wanted.index_to_world([(k - 0.5, 0, 0) for k in range(slices + 1)])
+    edges = (faces - stack.geometry.origins[0]) @ stack.geometry.normal
+    is_within = low - 0.01 < edges[0] < edges[-1] < high + 0.01
+    is_thin = max(wanted.spacing[0], like.thickness or 0) < 0.75 * stack.spacing[0]
+    return (
+        edges
+        if stack.shape[1:] == (rows, columns) and off_line < 0.01 and is_within and is_thin
+        else None
+    )
+
+
+def as_seen_by(like: Volume, thin: Volume, lowest: float) -> Volume:
+    """A thin volume on the grid of another, averaged over its slabs if those are thick."""
+    order = thick_first(like)
+    stack = like.transposed(order)
+    slabs, step = slabs_of(stack), min(thin.spacing)
+    if slabs.thicknesses.max() < 1.5 * step:
+        values = resampled(thin, stack.geometry, stack.shape)
+    else:
+        edges = thin_edges(slabs, step)
+        centres = slices_at(stack.geometry, (edges[1:] + edges[:-1]) / 2)
+        fine = resampled(thin, resliced(stack.geometry, centres), (len(centres), *stack.shape[1:]))
+        forward, known = averaging(edges, *slabs.bounds), ~np.isnan(fine)
+        weights = combined(forward, known.astype(np.float32))
+        values = combined(forward, np.nan_to_num(fine, copy=False))
+        values /= np.where(weights > 0.01, weights, np.nan)
+    data = np.nan_to_num(values, copy=False, nan=float(lowest)).transpose(order)
+    return replace(thin, data=data, geometry=like.geometry, thickness=like.thickness)

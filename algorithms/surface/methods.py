@@ -1,0 +1,22 @@
+"""The table of surface methods."""
+
+from typing import TYPE_CHECKING
+
+from ...core.tables import MethodTable
+
+if TYPE_CHECKING:
+    from ...core.mesh.mesh import Mesh
+
+#: A method takes a `Structure` that has no voids, and any options by keyword.
+SURFACES: "MethodTable[Mesh]" = MethodTable(
+    __package__,
+    {
+        "marching-cubes": "marching_cubes:marching_cubes",
+        "cuberille": "cuberille:cuberille",
+        "surface-nets": "surface_nets:surface_nets",
+        "contours": ".contours.stitching:contours",
+        "fast-triangulation": ".contours.fast_triangulation:fast_triangulation",
+        "smooth": "smooth.one_scan:smooth",
+        "reconstruct": "reconstructed:reconstructed",
+    },
+)

@@ -1,0 +1,1 @@
+"""The names, colors and overlaps of labels."""

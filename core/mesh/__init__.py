@@ -1,0 +1,1 @@
+"""Triangle meshes: the type, its measures, and searches among its triangles."""
