@@ -31,8 +31,10 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
     """
     smoothness = positive_number(smoothness, "smoothness")
     stacks = [each.transposed(thick_first(each.volume)) for each in structures]
-    boxes, space = [cropped(stack) for stack in stacks], _space_of(stacks)
-    pixel, gap = space.pixel, min(stack.volume.spacing[0] for stack in stacks) / space.pixel
+    boxes = [cropped(stack) for stack in stacks]
+    space = _space_of(stacks)
+    pixel = space.pixel
+    gap = min(stack.volume.spacing[0] for stack in stacks) / space.pixel
     corners = space.places(np.concatenate([box.volume.corners for box in boxes]))
     low, high = corners.min(axis=0) - 1, corners.max(axis=0) + 1
     nodes = control_grid(low, high, gap, one_stack=False)
@@ -58,10 +60,12 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
     # Between outlines a pixel or more apart the fit goes flat, and its zeros mean nothing.
     disputed = np.maximum(conflict(estimates, node_grid, pixel), np.float32(min(noise - 1, 1)))
     midway = compromise(estimates, node_grid) / np.float32(pixel) if disputed.any() else guess
-    coefficients, trust = midway, disputed
+    coefficients = midway
+    trust = disputed
     if disputed.min() < 1:
         fit = fitted(nodes, guess, united(seen), smoothness * noise, scans=len(estimates))
-        coefficients, trust = fit.coefficients, fit.trust()
+        coefficients = fit.coefficients
+        trust = fit.trust()
 
     grid = [np.arange(a, b) for a, b in zip(low, high, strict=True)]
     check_limit("voxels", math.prod(map(len, grid)), "The fused field")
@@ -69,7 +73,8 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
 
     def finished(n: int) -> Array:
         """The fit where it is trusted and else the consensus, cut off where no scan reaches."""
-        field, doubt = sample(coefficients, n), 1 - sample(trust, n)
+        field = sample(coefficients, n)
+        doubt = 1 - sample(trust, n)
         if (rough := doubt > 0.02).any():
             mean = consensus(estimates, space.plane(grid, n)[rough], noise * pixel) / pixel
             field[rough] += doubt[rough] * (mean - field[rough])
@@ -91,7 +96,8 @@ class _Space(NamedTuple):
 
     def plane(self, grid: list[Array], n: int) -> Array:
         """The world points of plane n of a grid, which is given as its places along each axis."""
-        (ks, js, is_), (across, down, right) = grid, self.axes
+        (ks, js, is_) = grid
+        (across, down, right) = self.axes
         return (ks[n] * across + js[:, None, None] * down + is_[:, None] * right) * self.pixel
 
     def volume(self, data: Array, low: Array, steps: Array) -> Volume:
@@ -102,6 +108,7 @@ class _Space(NamedTuple):
 
 def _space_of(stacks: Sequence[Structure]) -> _Space:
     """Square to the first scan's slices."""
-    normal, down = stacks[0].volume.geometry.normal, unit(stacks[0].volume.geometry.row_step)
+    normal = stacks[0].volume.geometry.normal
+    down = unit(stacks[0].volume.geometry.row_step)
     pixel = min(min(stack.volume.spacing) for stack in stacks)
     return _Space(np.stack((normal, down, np.cross(down, normal))), pixel)

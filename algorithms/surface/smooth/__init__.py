@@ -5,12 +5,21 @@ squared third derivatives, while f = 0 on every outline and its slope there is 1
 cost nothing for a sphere, a tube or a plate, so those come out whole even from slices that barely
 touch them. Only coefficients in a narrow band round the surface are solved for.
 
-    evidence       outlines, and pixels known to be inside or outside, from each scan
-    control_grid   the grid of B-spline coefficients
-    narrow_band    the coefficients near the surface
-    bending        their energy
-    solver         the conjugate gradient method on those
-    fitting        iteratively reweighted least squares
+    evidence         outlines, and pixels known to be inside or outside, from each scan
+    control_grid     the grid of B-spline coefficients
+    narrow_band      the coefficients near the surface
+    bending          their energy
+    solver           the conjugate gradient method on those
+    fitting          iteratively reweighted least squares
+    spline_field     one cluster's field, blended with `guided`
+
+`one_scan` is the method itself. It places the walls of thin slices by `local_fit`, and leaves thick
+ones to `thick`, whose steps are:
+
+    label_fields     a field for each label, and the new slices that they give
+    field_volumes    offsets that keep the labels' volumes
+    connectivity     no piece is lost or invented
+    field_crossings  the walls' places
 
 docs/smooth.md has the energy and its constants.
 

@@ -21,7 +21,8 @@ _ORDER = 3
 # The tetrahedron's ten rows of nodes, by plane and line. Each gives one difference: of these
 # orders across planes and lines, and of the remaining order along the row.
 _ROWS = np.array([row for row in product(range(_ORDER + 1), repeat=2) if sum(row) <= _ORDER])
-_ALONG, _COUNT = _ORDER - _ROWS.sum(axis=1), len(_ROWS)
+_ALONG = _ORDER - _ROWS.sum(axis=1)
+_COUNT = len(_ROWS)
 
 # Subtracting the second row of each pair from the first, in turn, gives differences across rows.
 _SUBTRACTIONS = np.array(

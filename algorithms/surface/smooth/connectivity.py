@@ -23,7 +23,8 @@ def join_neighbours(labels: Array, given: Array, label: int) -> None:
     pieces, count = ndimage.label(labels == label, ndimage.generate_binary_structure(3, 2))
     for below, above in pairwise(given) if count > 1 else ():
         js, is_ = np.nonzero(pieces[below])
-        own, upper = pieces[below, js, is_], np.pad(pieces[above], 1)
+        own = pieces[below, js, is_]
+        upper = np.pad(pieces[above], 1)
         joined: set[tuple[int, int]] = set()
         for dj, di in (0, 0), (0, 1), (0, -1), (1, 0), (-1, 0):
             other = upper[js + dj + 1, is_ + di + 1]
@@ -79,9 +80,11 @@ def _meets_a_root(labels: Array, rooted: Array, k: int, j: int, i: int) -> bool:
 @jit
 def _root(labels: Array, rooted: Array, pending: Array) -> int:
     """Sweep to and fro. The voxels that no path reaches are left first; returns how many."""
-    count, before = len(pending), -1
+    count = len(pending)
+    before = -1
     while count != before:
-        before, count = count, 0
+        before = count
+        count = 0
         for n in range(before - 1, -1, -1):
             k, j, i = pending[n]
             rooted[k, j, i] = _meets_a_root(labels, rooted, k, j, i)
@@ -101,13 +104,15 @@ def _adopt(labels: Array, rooted: Array, orphans: Array) -> None:
     count = len(orphans)
     while count:
         for n in range(count):
-            (k, j, i), lowest = orphans[n], -1
+            (k, j, i) = orphans[n]
+            lowest = -1
             for dk, dj, di in (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1):
                 if _is_within(labels, k + dk, j + dj, i + di) and rooted[k + dk, j + dj, i + di]:
                     label = labels[k + dk, j + dj, i + di]
                     lowest = label if lowest < 0 else min(lowest, label)
             labels[k, j, i] = lowest
-        before, count = count, 0
+        before = count
+        count = 0
         for n in range(before):
             k, j, i = orphans[n]
             rooted[k, j, i] = labels[k, j, i] >= 0

@@ -9,9 +9,10 @@ from ....core.arrays import Array
 from ....core.kernels.jit import inline, jit
 from ....core.limits import check_limit
 
-# Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver greatly.
-_FINEST, _COARSEST_IN_PLANE = 1.5, 4.0
-_BAND_IN_NODES = 3.3
+_FINEST = 1.5  # Pixels between nodes. Finer ones follow a mask's staircase, and slow the solver.
+_COARSEST_IN_PLANE = 4.0  # Pixels between nodes. Coarser ones cannot follow an outline's detail.
+_BAND_IN_NODES = 3.3  # The band's half-width: room for the four nodes of a third difference.
+_SPARE_NODES = 9  # Along each axis: four beyond either end, to hold the band, and a fence post.
 
 
 class ControlGrid(NamedTuple):
@@ -50,7 +51,7 @@ def control_grid(low: Array, high: Array, gap: float, *, one_stack: bool) -> Con
     """Two nodes to a gap, centred on a box. Several stacks get the same step every way."""
     in_plane = float(np.clip(gap / 2, _FINEST, _COARSEST_IN_PLANE))
     steps = np.array((max(gap / 2, _FINEST) if one_stack else in_plane, in_plane, in_plane))
-    shape = np.ceil(np.round((high - low) / steps, 6)) + 9
+    shape = np.ceil(np.round((high - low) / steps, 6)) + _SPARE_NODES
     check_limit("voxels", shape.prod(), "The smooth field")
     return ControlGrid((low + high - (shape - 1) * steps) / 2, steps, tuple(shape.astype(int)))
 
@@ -66,7 +67,8 @@ def quadratic_basis(t: float, node: int) -> tuple[float, float]:
 
 def _weights(places: Array) -> tuple[Array, Array]:
     """For places counted in nodes: the first of three nodes, and (n, 3) weights on them."""
-    nearest, weights = np.round(places), np.empty((len(places), 3), dtype=np.float32)
+    nearest = np.round(places)
+    weights = np.empty((len(places), 3), dtype=np.float32)
     _fill_weights(places - nearest, weights)
     return nearest.astype(np.int64) - 1, weights
 

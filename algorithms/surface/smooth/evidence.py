@@ -12,9 +12,9 @@ from ...filters.distance import euclidean_distance
 from ...filters.images import blurred, slopes
 from ...interpolation.classic import minus_level
 
-# An outline's direction is the gradient of its distance transform, clipped to this many pixels so
-# that other outlines have no say, and blurred by this many to hide the staircase.
-_DIRECTION_REACH, _DIRECTION_SIGMA = 3, 0.8
+# An outline's direction is the gradient of its distance transform.
+_DIRECTION_REACH = 3  # In pixels. The transform is clipped here, so other outlines have no say.
+_DIRECTION_SIGMA = 0.8  # In pixels: the blur that hides the staircase.
 
 # Across a one-pixel wall that gradient cancels. Below this slope the pixel step is used instead.
 _LEAST_SLOPE = 0.05
@@ -22,8 +22,8 @@ _LEAST_SLOPE = 0.05
 # An outline of random direction crosses 4 / pi pixel edges per pixel of length.
 _LENGTH_PER_CROSSING = 0.8
 
-# In pixels. A mask says only that the outline passes between two centres. Gray values say where.
-MASK_TOLERANCE, GRAY_TOLERANCE = 0.5, 0.2
+MASK_TOLERANCE = 0.5  # In pixels. A mask says only that the outline passes between two centres.
+GRAY_TOLERANCE = 0.2  # In pixels. Gray values say where, but for noise and partial volume.
 
 
 class Evidence(NamedTuple):
@@ -59,7 +59,8 @@ def evidence_of(
 ) -> Evidence:
     """to_places: from (n, 3) fractional indices. stride, reach: take every so many clear pixels,
     up to this many pixels from an outline in their own slice or from the inside of the next."""
-    volume, mask = stack.volume, stack.mask.data
+    volume = stack.volume
+    mask = stack.mask.data
     origin, *ends = to_places(np.array([(0.0, 0, 0), (0, 1, 0), (0, 0, 1)]))
     axes = np.array(ends) - origin
     lengths = np.linalg.norm(axes, axis=1)
@@ -72,7 +73,9 @@ def evidence_of(
         by_row, by_column = slopes(
             blurred(np.clip(distance, -_DIRECTION_REACH, _DIRECTION_REACH), _DIRECTION_SIGMA)
         )
-        outline, spans, inwards = [], [], []
+        outline = []
+        spans = []
+        inwards = []
         for axis, step in enumerate(np.eye(2, dtype=np.int64)):
             first = np.argwhere(np.diff(mask[k], axis=axis))
             a, b = tuple(first.T), tuple((first + step).T)

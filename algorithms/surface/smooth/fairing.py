@@ -10,12 +10,12 @@ from ....core.mesh.self_intersections import crossing_faces
 from ..walls.placement import Walls, edge_count
 from ..walls.volumes import Targets, inflated
 
-# Laplacian steps for each unit of smoothness² - 1, and the most that are taken.
-_STEPS_PER_UNIT, _MOST_STEPS = 5, 400
+_STEPS_PER_UNIT = 5  # Laplacian steps for each unit of smoothness² - 1.
+_MOST_STEPS = 400  # Bounds the time. It is reached at a smoothness of 9.
 
-# What is thinner than the filter would shrivel. A place is spared wholly where its surroundings
-# would keep only the first fraction of their area, and not at all from the second.
-_SHRIVELLED, _SOUND = 0.5, 0.8
+# What is thinner than the filter would shrivel. These are fractions of its area that a place keeps.
+_SHRIVELLED = 0.5  # Up to this, it is not filtered at all.
+_SOUND = 0.8  # From this on, it is filtered in full.
 
 # Round faces that cross, the change is halved this often, and then undone.
 _HALVINGS = 3
@@ -23,11 +23,13 @@ _HALVINGS = 3
 
 def faired(walls: Walls, points: Array, targets: Targets, smoothness: float) -> Array:
     """A Gaussian filter over the mesh, with its shrinkage taken back by twicing (Tukey 1977)."""
-    net, edges = walls.net, edge_count(walls)
+    net = walls.net
+    edges = edge_count(walls)
     originals = np.arange(len(points))
     originals[len(net.voxels) :][net.parents >= 0] = len(net.voxels) + net.parents[net.parents >= 0]
     once = net.regions[net.owners] > net.regions[net.owners ^ 1]
-    triangles, amount = net.triangles[once], min(_STEPS_PER_UNIT * (smoothness**2 - 1), _MOST_STEPS)
+    triangles = net.triangles[once]
+    amount = min(_STEPS_PER_UNIT * (smoothness**2 - 1), _MOST_STEPS)
     around = _neighbour_means(originals[triangles], len(points))
     on_curves = np.zeros(len(points), dtype=np.bool_)
     on_curves[edges:] = np.r_[np.ones(len(net.spokes), np.bool_), net.members[:, 0] >= edges]
@@ -48,7 +50,8 @@ def faired(walls: Walls, points: Array, targets: Targets, smoothness: float) -> 
     allowed = np.clip((after / (before + 1e-30) - _SHRIVELLED) / (_SOUND - _SHRIVELLED), 0, 1)
     smoothed = points + change * allowed[originals, None]
 
-    corners, sides = smoothed[triangles], net.owners[once]
+    corners = smoothed[triangles]
+    sides = net.owners[once]
     outward = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
 
     def points_for(offsets: Array) -> Array:
@@ -57,7 +60,8 @@ def faired(walls: Walls, points: Array, targets: Targets, smoothness: float) -> 
         moves = totals / (_vertex_areas(smoothed, triangles)[:, None] + 1e-30)
         return smoothed + (moves * free)[originals]
 
-    change, rounds = inflated(walls, targets, points_for) - points, 0
+    change = inflated(walls, targets, points_for) - points
+    rounds = 0
     while (crossing := crossing_faces((points + change).astype(np.float32), triangles)).any():
         near = _at_vertices(crossing, originals[triangles], len(points))
         near = (near + around @ near)[originals] > 0

@@ -20,19 +20,24 @@ from .solver import (
     samples_at,
 )
 
-# Rounds of reweighting, and conjugate gradient steps in each. Up to the last number of unknowns
-# twice the steps cost little, and gain a tenth at the poles of smooth shapes.
-_ROUNDS, _STEPS, _FEW_UNKNOWNS = 4, 50, 60_000
+_ROUNDS = 4  # Of reweighting. Three tightenings are enough to reach `_TIGHTEST`.
+_STEPS = 50  # Of the conjugate gradient method, in each round.
 
-# Weights against bending: an outline's per area and node volume, its slope's relative to that, a
-# clear pixel's on the wrong side, and the faint pull towards the first guess's distances.
-_OUTLINE_WEIGHT = 1.3
-_SLOPE_WEIGHT = 0.2
-_SIDE_WEIGHT = 1.0
-_PRIOR = 3e-6
+# Up to so many unknowns twice the steps cost little, and gain a tenth at smooth poles.
+_FEW_UNKNOWNS = 60_000
 
-# A point missed by more than its tolerance is weighted up to this much more, each round and in all.
-_TIGHTENING, _TIGHTEST = 6.0, 100.0
+# The weights against bending.
+_OUTLINE_WEIGHT = 1.3  # Of an outline point, per area and node volume.
+_SLOPE_WEIGHT = 0.2  # Of the slope there, relative to that.
+_SIDE_WEIGHT = 1.0  # Of a clear pixel on the wrong side.
+_PRIOR = 3e-6  # Of the first guess's distances: just enough to make the system definite.
+
+_TIGHTENING = 6.0  # The most by which a missed point's weight rises in one round.
+_TIGHTEST = 100.0  # The most by which it rises in all, so that one stray point cannot tear the fit.
+
+_MIN_RISE = 0.1  # Of the gradient's length: gives a tolerance to a point whose span is tangent.
+_MIN_IN_SLICE_SLOPE = 0.15  # Keeps a normal on its outline's inner side where the field is flat.
+_RIM_SHARE = 0.1  # Of the first guess, for a node at the band's rim that has changed sign.
 
 # A clear pixel that was on the wrong side is held this far on the right one.
 _CLEARANCE = 0.3
@@ -65,7 +70,8 @@ def fitted(
         (each - nodes.low) / nodes.steps for each in (evidence.outline, evidence.pixels)
     )
     band = narrow_band(guess, outline, nodes.steps, nodes.half_width)
-    solved, bending = band.numbers >= 0, bending_of(band.numbers, nodes.steps)
+    solved = band.numbers >= 0
+    bending = bending_of(band.numbers, nodes.steps)
     (on_outline, used), (on_pixels, near) = (
         samples_at(band.numbers, each) for each in (outline, pixels)
     )
@@ -73,7 +79,8 @@ def fitted(
 
     solution = prior = band.distances[solved]
     steps = _STEPS * (2 if len(prior) <= _FEW_UNKNOWNS else 1)
-    weights, active = np.ones(len(used)), np.zeros(len(near), dtype=np.bool_)
+    weights = np.ones(len(used))
+    active = np.zeros(len(near), dtype=np.bool_)
     for done in track(range(_ROUNDS if len(used) else 0), "Fitting"):
         values, per_node = read(on_outline, solution)
         gradients = per_node / nodes.steps
@@ -100,7 +107,7 @@ def fitted(
     strain = _strain(solved, bending, solution) / np.float32(_DOUBTFUL_STRAIN * scans)
     # At the band's rim nothing holds the field, so there it must keep the sign that it had.
     sign_flipped = (np.abs(prior) > nodes.half_width - nodes.steps.max()) & (solution * prior <= 0)
-    band.distances[solved] = np.where(sign_flipped, 0.1 * prior, solution)
+    band.distances[solved] = np.where(sign_flipped, _RIM_SHARE * prior, solution)
     return Fit(band.distances, strain)
 
 
@@ -108,7 +115,7 @@ def _missed(evidence: Evidence, values: Array, gradients: Array) -> Array:
     """How far the surface passes from each outline point, as a multiple of its tolerance."""
     rise = np.maximum(np.sum(gradients * evidence.spans, axis=1), 0)
     return np.abs(values) / (
-        evidence.tolerance * (rise + 0.1 * np.linalg.norm(gradients, axis=1)) + 1e-6
+        evidence.tolerance * (rise + _MIN_RISE * np.linalg.norm(gradients, axis=1)) + 1e-6
     )
 
 
@@ -118,7 +125,7 @@ def _inwards(evidence: Evidence, gradients: Array) -> Array:
         np.sum(gradients * each, axis=1, keepdims=True)
         for each in (evidence.across, evidence.inwards)
     )
-    return unit(lean * evidence.across + np.maximum(level, 0.15) * evidence.inwards)
+    return unit(lean * evidence.across + np.maximum(level, _MIN_IN_SLICE_SLOPE) * evidence.inwards)
 
 
 def _keep_to_sides(samples: SplineSamples, sides: Array) -> Conditions:

@@ -27,38 +27,42 @@ from ..walls.placement import Walls, edge_count, edge_lengths, edge_points, on_c
 # The patches' radii. The least holds some thirty vertices, enough for a quadric's six terms.
 _RADII = (2.6, 4.0, 6.0, 9.0)
 
-# A sample's weight is 1 / (slack² + noise²). The noise is large while the normals, and so the
-# slack, are still a guess; small in the main fit; and in between when that fit is smoothed.
-_FIRST_NOISE, _MAIN_NOISE, _LAST_NOISE = 0.5, 0.05, 0.3
+# A sample's weight is 1 / (slack² + noise²).
+_FIRST_NOISE = 0.5  # Large, while the normals, and so the slack, are still a guess.
+_MAIN_NOISE = 0.05  # Small, so that edges nearly tangent to the surface pin it down.
+_LAST_NOISE = 0.3  # In between, when the main fit is smoothed.
 
 # A larger patch counts half where its quadric misses the intervals by this much, root mean square.
-# Below the second figure it does not count, and the patch stops growing.
-_VIOLATION, _LEAST_CONFIDENCE = 0.05, 0.15
+_VIOLATION = 0.05
+_LEAST_CONFIDENCE = 0.15  # Below this a patch does not count, and stops growing.
 
 # Flat triangles lie inside a curved surface. Vertices are raised by this times the mean curvature.
 _SAG = 0.08
 
-# Tikhonov terms: on the quadric's slope and curvature, for patches of a few vertices; and on
-# sliding along an edge that is nearly tangent.
-_RIDGE, _SLIDE_DAMPING = 0.02, 0.002
+_RIDGE = 0.02  # Tikhonov term on the quadric's slope and curvature, for patches of a few vertices.
+_SLIDE_DAMPING = 0.002  # Tikhonov term on sliding along an edge that is nearly tangent.
 
 # Keeps the ratio of a chord to its projection finite at the middle of a patch.
 _CHORD_FLOOR = 0.05
 
-_DIFFUSION_SWEEPS = 3
-_MOST_IN_PATCH = 2048
+_DIFFUSION_SWEEPS = 3  # Spreads the first normals about as far as the least patch reaches.
+_MOST_IN_PATCH = 2048  # Bounds the scratch space. A flat patch of the largest radius has some 400.
+_MIN_VERTICES_PER_JOB = 2000  # For fewer, a thread's scratch space costs more than it saves.
 
 # The quadric's terms. In `_Patch.terms` they are followed by the height and the weight.
 _TERMS = 6
-_HEIGHT, _WEIGHT = _TERMS, _TERMS + 1
+_HEIGHT = _TERMS
+_WEIGHT = _TERMS + 1
 
-# Columns of a sample: the vertex so far; the middle of its interval; its weight; and its slack,
-# which is half the interval's extent along the normal.
-_POINT, _MIDDLE, _OWN_WEIGHT, _SLACK = 0, 3, 6, 7
+# The columns of a sample.
+_POINT = 0  # Three: the vertex so far.
+_MIDDLE = 3  # Three: the middle of its interval.
+_OWN_WEIGHT = 6
+_SLACK = 7  # Half the interval's extent along the normal.
 
 
 class _Surface(NamedTuple):
-    """links, regions: as in `Network`, with no link that leads to a cap.
+    """links, regions: as in `WallComplex`, with no link that leads to a cap.
     samples: (edge vertices, 8) float32. normals: (edge vertices, 3), towards the upper side.
     """
 
@@ -104,10 +108,13 @@ def relaxed_walls(walls: Walls, t: Array) -> tuple[Array, Array]:
 
 def _wall_normals(walls: Walls) -> Array:
     """(edge vertices, 3) towards the upper side: the voxel faces' area vectors, diffused."""
-    normals, links = np.zeros((edge_count(walls), 3)), _free_links(walls)
+    normals = np.zeros((edge_count(walls), 3))
+    links = _free_links(walls)
     normals[np.arange(len(normals)), walls.net.axes[: len(normals)]] = 1 / edge_lengths(walls)
     for _ in range(_DIFFUSION_SWEEPS):
-        _diffuse(links, normals, normals := np.empty_like(normals))
+        diffused = np.empty_like(normals)
+        _diffuse(links, normals, diffused)
+        normals = diffused
     return unit(normals)
 
 
@@ -120,7 +127,9 @@ def _free_links(walls: Walls) -> Array:
 
 class _Fit:
     def __init__(self, walls: Walls, tolerance: float) -> None:
-        self.walls, self.tolerance, self.links = walls, tolerance, _free_links(walls)
+        self.walls = walls
+        self.tolerance = tolerance
+        self.links = _free_links(walls)
         self.along_edges = np.arange(edge_count(walls)), walls.net.axes[: edge_count(walls)]
         lengths = edge_lengths(walls)
         gap = np.median(lengths[self.along_edges[1] == 0])
@@ -137,13 +146,16 @@ class _Fit:
         sag: float = 0.0,
     ) -> tuple[Array, Array]:
         """One pass, from the surface (`t`, `normals`) towards the points at `middles`."""
-        walls, samples = self.walls, np.empty((len(t), 8), dtype=np.float32)
+        walls = self.walls
+        samples = np.empty((len(t), 8), dtype=np.float32)
         slack = self.tolerance * self.lengths * np.abs(normals[self.along_edges])
         samples[:, _POINT:_MIDDLE] = edge_points(walls, t) / self.voxel
         samples[:, _MIDDLE:_OWN_WEIGHT] = edge_points(walls, middles) / self.voxel
-        samples[:, _OWN_WEIGHT], samples[:, _SLACK] = 1 / (slack**2 + noise**2), slack
+        samples[:, _OWN_WEIGHT] = 1 / (slack**2 + noise**2)
+        samples[:, _SLACK] = slack
         surface = _Surface(self.links, walls.net.regions, samples, normals)
-        heights, normals = np.zeros(len(t)), normals.copy()
+        heights = np.zeros(len(t))
+        normals = normals.copy()
 
         def work(piece: tuple[int, int]) -> None:
             patch = _Patch(
@@ -155,7 +167,9 @@ class _Fit:
             )
             _fit_all(surface, np.array(radii), sag, patch, heights, normals, *piece)
 
-        parallel_map(work, split(len(t), min(4 * thread_count(), len(t) // 2000)), "Fitting")
+        parallel_map(
+            work, split(len(t), min(4 * thread_count(), len(t) // _MIN_VERTICES_PER_JOB)), "Fitting"
+        )
         cosines = np.maximum(normals[self.along_edges], 0)
         t = t + heights * cosines / (cosines**2 + _SLIDE_DAMPING) / self.lengths
         return np.clip(t, walls.margin, 1 - walls.margin), normals
@@ -193,11 +207,14 @@ def _fit_all(
     for vertex in range(start, stop):
         if min(surface.regions[2 * vertex], surface.regions[2 * vertex + 1]) < 0:
             continue
-        height, normal, total = 0.0, (0.0, 0.0, 0.0), 0.0
+        height = 0.0
+        normal = (0.0, 0.0, 0.0)
+        total = 0.0
         for side in range(2 * vertex, 2 * vertex + 2):
             own_height, own_normal, radius, on_one_wall = _fit(surface, side, radii, sag, patch)
             weight = radius**4 * (1.0 - 2.0 * (side & 1))
-            height, normal = height + weight * own_height, along(normal, own_normal, weight)
+            height = height + weight * own_height
+            normal = along(normal, own_normal, weight)
             total += abs(weight)
             if on_one_wall:
                 break
@@ -211,10 +228,16 @@ def _fit(
 ) -> tuple[float, Vec, float, bool]:
     """On one side's sheet: the quadric's height and outward normal, the radius that it reached,
     and whether the patch lay on a single wall, so that the other side would give the same."""
-    normal, c = _outward(surface.normals, side), patch.system[_TERMS]
-    patch.marks[side], patch.frontier[0] = side, side
-    count, pending, on_one_wall = 0, 1, True
-    height, reached, confidence = 0.0, 0.0, 1.0
+    normal = _outward(surface.normals, side)
+    c = patch.system[_TERMS]
+    patch.marks[side] = side
+    patch.frontier[0] = side
+    count = 0
+    pending = 1
+    on_one_wall = True
+    height = 0.0
+    reached = 0.0
+    confidence = 1.0
     for radius in radii:
         count, pending, same = _grow(surface, side, radius, patch, count, pending)
         on_one_wall &= same
@@ -244,21 +267,30 @@ def _grow(
     Returns the new numbers of sides in the patch and on its frontier, and whether all that were
     added face the same region as `side`.
     """
-    (links, regions, samples, _), (marks, frontier, listed, _, _) = surface, patch
-    origin, opposite = get(samples, side >> 1), regions[side ^ 1]
-    n, kept, same = 0, 0, True
+    (links, regions, samples, _) = surface
+    (marks, frontier, listed, _, _) = patch
+    origin = get(samples, side >> 1)
+    opposite = regions[side ^ 1]
+    n = 0
+    kept = 0
+    same = True
     while n < pending and count < _MOST_IN_PATCH:
-        other, n = frontier[n], n + 1
+        other = frontier[n]
+        n = n + 1
         apart = sub(get(samples, other >> 1), origin)
         if dot(apart, apart) >= radius * radius:
-            frontier[kept], kept = other, kept + 1
+            frontier[kept] = other
+            kept = kept + 1
             continue
-        sample, at = samples[unsigned(other >> 1)], unsigned(count)
+        sample = samples[unsigned(other >> 1)]
+        at = unsigned(count)
         for axis in range(3):
             listed[_POINT + axis, at] = apart[axis]
             listed[_MIDDLE + axis, at] = sample[_MIDDLE + axis] - origin[axis]
-        listed[_OWN_WEIGHT, at], listed[_SLACK, at] = sample[_OWN_WEIGHT], sample[_SLACK]
-        count, same = count + 1, same & (regions[unsigned(other ^ 1)] == opposite)
+        listed[_OWN_WEIGHT, at] = sample[_OWN_WEIGHT]
+        listed[_SLACK, at] = sample[_SLACK]
+        count = count + 1
+        same = same & (regions[unsigned(other ^ 1)] == opposite)
         for slot in range(4):
             neighbour = links[unsigned(other), slot]
             neighbour = other if neighbour < 0 else neighbour
@@ -280,12 +312,11 @@ def _fill_terms(patch: _Patch, count: int, radius: float, u: Vec, v: Vec, normal
     for first in range(0, count, LANES):
         apart = scale(_vectors(patch.samples, _POINT, first), 1.0 / radius)
         middle = _vectors(patch.samples, _MIDDLE, first)
-        x, y, rise = (
-            dot(middle, u) * (1 / radius),
-            dot(middle, v) * (1 / radius),
-            dot(apart, normal),
-        )
-        chord, kernel = 1.0 + rise * rise / (x * x + y * y + _CHORD_FLOOR), 1.0 - dot(apart, apart)
+        x = dot(middle, u) * (1 / radius)
+        y = dot(middle, v) * (1 / radius)
+        rise = dot(apart, normal)
+        chord = 1.0 + rise * rise / (x * x + y * y + _CHORD_FLOOR)
+        kernel = 1.0 - dot(apart, apart)
         columns = (
             convert(1, np.float32),
             x,
@@ -323,11 +354,14 @@ def _least_squares(terms: Array, count: int, system: Array) -> None:
 @jit
 def _violation(patch: _Patch, count: int) -> float:
     """The weighted mean square of how far the quadric passes outside the intervals."""
-    total, weights = convert(0, np.float32), convert(0, np.float32)
+    total = convert(0, np.float32)
+    weights = convert(0, np.float32)
     for n in range(0, count, LANES):
-        residual, weight = load(patch.terms[_HEIGHT], n), load(patch.terms[_WEIGHT], n)
+        residual = load(patch.terms[_HEIGHT], n)
+        weight = load(patch.terms[_WEIGHT], n)
         for a in range(_TERMS):
             residual -= load(patch.terms[a], n) * patch.system[_TERMS, a]
         outside = max(abs(residual) - load(patch.samples[_SLACK], n), 0.0)
-        total, weights = total + weight * outside * outside, weights + weight
+        total = total + weight * outside * outside
+        weights = weights + weight
     return lane_sum(total) / lane_sum(weights)

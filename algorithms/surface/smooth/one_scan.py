@@ -20,7 +20,8 @@ from .local_fit import fitted_walls, relaxed_walls
 _THICK = 1.6
 
 # With a label grid: the fraction by which a volume may differ from that of the scan's own voxels.
-_COPIED_TOLERANCE, _MOST_CORRECTIONS = 0.04, 4
+_COPIED_TOLERANCE = 0.04
+_MOST_CORRECTIONS = 4  # Correcting one label moves its neighbours' walls, so it is repeated.
 
 
 def smooth(
@@ -58,7 +59,8 @@ def smooth_labels(
 def _solids(
     union: Structure, labels: Volume, count: int, smoothness: float, label_grid: LabelGridOption
 ) -> list[Mesh]:
-    smoothness, scan = positive_number(smoothness, "smoothness"), labels
+    smoothness = positive_number(smoothness, "smoothness")
+    scan = labels
     if not labels.data.any():
         return [empty_mesh()] * count
     coarse = find_label_grid(labels, label_grid, union._label_map) if union.is_mask else None
@@ -68,7 +70,8 @@ def _solids(
     order = thick_first(labels)
     stack = union.transposed(order)
     if stack.volume.geometry.gaps.max() < _THICK * min(stack.volume.spacing[1:]):
-        grid, walls = labels, walls_of(labels, labels.data)
+        grid = labels
+        walls = walls_of(labels, labels.data)
         tolerance = MASK_TOLERANCE if union.is_mask else GRAY_TOLERANCE
         t, normals = fitted_walls(walls, _level_crossings(walls, union), tolerance, smoothness)
         targets = sheet_targets(walls)
@@ -101,7 +104,8 @@ def _near_copied_volumes(
 ) -> list[Mesh]:
     """A coarse voxel was copied now to one slice and now to two, so a thin label's volume on the
     scan's grid, which is what users measure, can differ from the coarse one. Stay near both."""
-    meshes, owners = solids_for(targets), np.zeros(len(targets.volumes) + 1, dtype=np.intp)
+    meshes = solids_for(targets)
+    owners = np.zeros(len(targets.volumes) + 1, dtype=np.intp)
     owners[targets.groups] = np.maximum(walls.net.regions - 1, 0)
     copied = sum(
         size * np.bincount(image[image != 0].astype(np.intp) - 1, minlength=len(meshes))
@@ -121,7 +125,8 @@ def _near_copied_volumes(
 
 def _level_crossings(walls: Walls, union: Structure) -> Array:
     """Where along each edge the values reach the level; for a mask, halfway."""
-    t, free = np.full(edge_count(walls), 0.5), np.flatnonzero(~on_caps(walls))
+    t = np.full(edge_count(walls), 0.5)
+    free = np.flatnonzero(~on_caps(walls))
     if not union.is_mask:
         starts = walls.net.voxels[free] + walls.first
         ends = starts + np.eye(3, dtype=np.intp)[walls.net.axes[free]]

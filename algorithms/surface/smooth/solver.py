@@ -97,7 +97,8 @@ def conjugate_gradient(
     residual = np.float32(prior_weight) * prior - _matrix_product(
         bending, conditions, prior_weight, start, 1.0
     )
-    solution, direction = start.copy(), residual / diagonal
+    solution = start.copy()
+    direction = residual / diagonal
     rho = _dot(residual, direction)
     for _ in range(steps):
         product = _matrix_product(bending, conditions, prior_weight, direction, 0.0)
@@ -163,10 +164,8 @@ def _advance(
 @inline
 def _term(offsets: Array, node: int) -> tuple[float, Vec]:
     """The weight of one of the 27 nodes around a sample, and its gradient."""
-    (a, da), (b, db) = (
-        quadratic_basis(offsets[0], node // 9),
-        quadratic_basis(offsets[1], node // 3 % 3),
-    )
+    (a, da) = quadratic_basis(offsets[0], node // 9)
+    (b, db) = quadratic_basis(offsets[1], node // 3 % 3)
     c, dc = quadratic_basis(offsets[2], node % 3)
     return a * b * c, (da * b * c, a * db * c, a * b * dc)
 
@@ -174,11 +173,13 @@ def _term(offsets: Array, node: int) -> tuple[float, Vec]:
 @jit
 def _read_all(samples: SplineSamples, values: Array, found: Array) -> None:
     for n in range(len(found)):
-        total, gradient = 0.0, (0.0, 0.0, 0.0)
+        total = 0.0
+        gradient = (0.0, 0.0, 0.0)
         for node in range(27):
             weight, slope = _term(samples.offsets[n], node)
             value = values[samples.rows[n, node // 3] + node % 3]
-            total, gradient = total + weight * value, along(gradient, slope, value)
+            total = total + weight * value
+            gradient = along(gradient, slope, value)
         found[n, 0] = total
         found[n, 1], found[n, 2], found[n, 3] = gradient
 
@@ -188,7 +189,8 @@ def _fill_terms(offsets: Array, roots: Array, directions: Array, terms: Array) -
     for n in range(len(terms)):
         for node in range(27):
             weight, slope = _term(offsets[n], node)
-            terms[n, 0, node], terms[n, 1, node] = roots[n] * weight, dot(get(directions, n), slope)
+            terms[n, 0, node] = roots[n] * weight
+            terms[n, 1, node] = dot(get(directions, n), slope)
 
 
 @jit
@@ -196,17 +198,14 @@ def _add_conditions(
     conditions: Conditions, values: Array, rhs_factor: float, forces: Array
 ) -> None:
     for n in range(len(conditions.rows)):
-        rows, by_value, by_slope = (
-            conditions.rows[n],
-            conditions.terms[n, 0],
-            conditions.terms[n, 1],
-        )
-        first, second = (
-            np.float32(-rhs_factor * conditions.rhs[n, 0]),
-            np.float32(-rhs_factor * conditions.rhs[n, 1]),
-        )
+        rows = conditions.rows[n]
+        by_value = conditions.terms[n, 0]
+        by_slope = conditions.terms[n, 1]
+        first = np.float32(-rhs_factor * conditions.rhs[n, 0])
+        second = np.float32(-rhs_factor * conditions.rhs[n, 1])
         for row in range(9):
-            at, term = rows[row], 3 * row
+            at = rows[row]
+            term = 3 * row
             x, y, z = values[unsigned(at)], values[unsigned(at + 1)], values[unsigned(at + 2)]
             first += by_value[term] * x + by_value[term + 1] * y + by_value[term + 2] * z
             second += by_slope[term] * x + by_slope[term + 1] * y + by_slope[term + 2] * z

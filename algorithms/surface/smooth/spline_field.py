@@ -21,8 +21,8 @@ from .fitting import fitted
 # In nodes. A quadratic B-spline reaches one and a half, and the field is read a little further out.
 _LONE_MARGIN = 2.25
 
-# Between competing fields, one counts half at this strain, and never less than the second figure.
-_HALVING_STRAIN, _LEAST_WEIGHT = 0.5, 0.1
+_HALVING_STRAIN = 0.5  # Between competing fields, one counts half at this strain.
+_LEAST_WEIGHT = 0.1  # However strained, a field keeps this much, and so a usable slope.
 
 
 def spline_field(

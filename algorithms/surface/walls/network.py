@@ -25,7 +25,9 @@ from ....core.kernels.threads import parallel_ranges
 from ....core.limits import check_limit
 from ..cases import EDGES, FACE_EDGES, FACES, triangle_table
 
-_EDGE_ENDS, _FACE_CORNERS, _FACE_EDGES = np.array(EDGES), np.array(FACES), np.array(FACE_EDGES)
+_EDGE_ENDS = np.array(EDGES)
+_FACE_CORNERS = np.array(FACES)
+_FACE_EDGES = np.array(FACE_EDGES)
 
 # Bits of a cell's code: 0 to 2 for the edges at its first corner, by array axis; 3 to 5 for the
 # faces there, by the axis across them; and this one if any wall passes through it.
@@ -35,7 +37,7 @@ _ACTIVE = 1 << 6
 MOST_MEMBERS = 12
 
 
-class Network(NamedTuple):
+class WallComplex(NamedTuple):
     """voxels: (edge + face vertices, 3) int32, the first corner of each one's edge or face.
     axes: (the same,) int8, the array axis along the edge or across the face.
     regions: (2 * edge vertices,) the label at each side.
@@ -88,7 +90,7 @@ class _Scratch(NamedTuple):
     paths: Array
 
 
-def build_network(labels: Array) -> Network:
+def build_network(labels: Array) -> WallComplex:
     """labels: C-contiguous signed integers, with none above zero in the array's outermost layer.
 
     Zero is the background. Negative numbers stand for what lies beyond the scan's edges.
@@ -102,11 +104,12 @@ def build_network(labels: Array) -> Network:
     face_starts = prefix_sum(np.bitwise_count(codes & 0b111000)) + edge_starts[-1]
     row_starts = np.searchsorted(active, np.arange(slices * rows + 1) * columns)
     index = _Index(active, row_starts, codes, edge_starts, face_starts)
-    edges, on_grid = int(edge_starts[-1]), int(face_starts[-1])
+    edges = int(edge_starts[-1])
+    on_grid = int(face_starts[-1])
     table = triangle_table(mirrored=True)  # Its corners count along the array's axes backwards.
 
-    def network(cell_vertices: int, triangles: int) -> Network:
-        return Network(
+    def network(cell_vertices: int, triangles: int) -> WallComplex:
+        return WallComplex(
             np.empty((on_grid, 3), np.int32),
             np.empty(on_grid, np.int8),
             np.empty(2 * edges, np.int32),
@@ -119,7 +122,7 @@ def build_network(labels: Array) -> Network:
             np.empty(triangles, np.int32),
         )
 
-    def visit(net: Network, totals: Array, filling: bool) -> None:
+    def visit(net: WallComplex, totals: Array, filling: bool) -> None:
         def work(start: int, stop: int) -> None:
             shapes = 8, 18, 12, 12, (12, 4), (12, 2, 12)
             scratch = _Scratch(*(np.zeros(shape, np.int64) for shape in shapes))
@@ -193,13 +196,14 @@ def _visit(
     case_counts: Array,
     case_edges: Array,
     scratch: _Scratch,
-    net: Network,
+    net: WallComplex,
     totals: Array,
     filling: bool,
     start: int,
     stop: int,
 ) -> None:
-    (_, rows, columns), corners = labels.shape, scratch.corners
+    (_, rows, columns) = labels.shape
+    corners = scratch.corners
     for rank in range(start, stop):
         cell = index.active[rank]
         k, j, i = cell // (rows * columns), cell // columns % rows, cell % columns
@@ -208,7 +212,8 @@ def _visit(
         high = low = corners[0]
         for label in corners:
             high, low = max(high, label), min(low, label)
-        case, two_labels = 0, True
+        case = 0
+        two_labels = True
         for c in range(8):
             case |= (corners[c] == high) << c
             two_labels &= corners[c] == high or corners[c] == low
@@ -230,12 +235,14 @@ def _visit(
         for n in range(first, first + made * filling):
             net.cells[n, 0], net.cells[n, 1], net.cells[n, 2] = k, j, i
         if not filling:
-            totals[rank + 1, 0], totals[rank + 1, 1] = made, count
+            totals[rank + 1, 0] = made
+            totals[rank + 1, 1] = count
 
 
 @jit
 def _find_vertices(labels: Array, index: _Index, cell: int, scratch: _Scratch) -> None:
-    corners, vertices = scratch.corners, scratch.vertices
+    corners = scratch.corners
+    vertices = scratch.vertices
     vertices[:] = -1
     for edge in range(12):
         if _is_wall(corners[_EDGE_ENDS[edge, 0]], corners[_EDGE_ENDS[edge, 1]]):
@@ -249,9 +256,13 @@ def _find_vertices(labels: Array, index: _Index, cell: int, scratch: _Scratch) -
 @jit
 def _find_rims(scratch: _Scratch) -> int:
     """The rims of each label and of the background, as in `cases.loops`. Returns how many."""
-    corners, following, via, count = scratch.corners, scratch.following, scratch.via, 0
+    corners = scratch.corners
+    following = scratch.following
+    via = scratch.via
+    count = 0
     for first in range(8):
-        label, is_new = corners[first], corners[first] >= 0
+        label = corners[first]
+        is_new = corners[first] >= 0
         for earlier in range(first):
             is_new &= corners[earlier] != label
         if not is_new:
@@ -270,18 +281,24 @@ def _find_rims(scratch: _Scratch) -> int:
                 while corners[ring[(end + 1) & 3]] == label and end < side + 3:
                     end += 1
                 edge = _FACE_EDGES[face, side]
-                following[edge], via[edge] = _FACE_EDGES[face, end & 3], face
+                following[edge] = _FACE_EDGES[face, end & 3]
+                via[edge] = face
                 remaining |= 1 << edge
         while remaining:
-            edge, edges, faces = lowest_one(remaining), 0, 0
+            edge = lowest_one(remaining)
+            edges = 0
+            faces = 0
             while remaining >> edge & 1:
-                remaining, edges = remaining & ~(1 << edge), edges | 1 << edge
+                remaining = remaining & ~(1 << edge)
+                edges = edges | 1 << edge
                 faces |= (scratch.vertices[12 + via[edge]] >= 0) << via[edge]
                 scratch.paths[count, 0, edge] = following[edge]
                 scratch.paths[count, 1, edge] = via[edge]
                 edge = following[edge]
-            scratch.rims[count, 0], scratch.rims[count, 1] = label, edges
-            scratch.rims[count, 2], scratch.rims[count, 3] = faces, -1
+            scratch.rims[count, 0] = label
+            scratch.rims[count, 1] = edges
+            scratch.rims[count, 2] = faces
+            scratch.rims[count, 3] = -1
             count += 1
     return count
 
@@ -292,11 +309,14 @@ def _side(scratch: _Scratch, edge: int, label: int) -> int:
 
 
 @jit
-def _describe(scratch: _Scratch, rims: int, net: Network, k: int, j: int, i: int) -> None:
+def _describe(scratch: _Scratch, rims: int, net: WallComplex, k: int, j: int, i: int) -> None:
     """Record the vertices at the cell's first corner, and the links that run through the cell."""
-    corners, vertices, edge_count = scratch.corners, scratch.vertices, len(net.links) // 2
+    corners = scratch.corners
+    vertices = scratch.vertices
+    edge_count = len(net.links) // 2
     for axis in range(3):
-        edge, face = 4 * (2 - axis), 2 * (2 - axis)
+        edge = 4 * (2 - axis)
+        face = 2 * (2 - axis)
         for vertex in vertices[edge], vertices[12 + face]:
             if vertex >= 0:
                 net.voxels[vertex, 0], net.voxels[vertex, 1], net.voxels[vertex, 2] = k, j, i
@@ -315,7 +335,9 @@ def _describe(scratch: _Scratch, rims: int, net: Network, k: int, j: int, i: int
 
 
 @jit
-def _emit_case(scratch: _Scratch, edges: Array, high: int, low: int, net: Network, at: int) -> None:
+def _emit_case(
+    scratch: _Scratch, edges: Array, high: int, low: int, net: WallComplex, at: int
+) -> None:
     for n in range(0, len(edges), 3):
         for is_low in range(1 + (low > 0)):
             net.triangles[at, 0] = scratch.vertices[edges[n]]
@@ -334,10 +356,11 @@ def _list_members(vertices: Array, bits: int, members: Array) -> None:
 
 @jit
 def _choose_cell_vertices(
-    scratch: _Scratch, count: int, net: Network, first: int, filling: bool
+    scratch: _Scratch, count: int, net: WallComplex, first: int, filling: bool
 ) -> int:
     """One for each set of rims that meet, numbered from `first`. Returns how many were made."""
-    rims, made = scratch.rims, 0
+    rims = scratch.rims
+    made = 0
     for rim in range(count):
         if rims[rim, 3] >= 0 or rims[rim, 0] == 0:
             continue
@@ -368,9 +391,10 @@ def _choose_cell_vertices(
 
 
 @jit
-def _emit_cones(scratch: _Scratch, rims: int, net: Network, start: int, filling: bool) -> int:
+def _emit_cones(scratch: _Scratch, rims: int, net: WallComplex, start: int, filling: bool) -> int:
     """Returns the number of triangles."""
-    vertices, at = scratch.vertices, start
+    vertices = scratch.vertices
+    at = start
     for rim in range(rims):
         label, edges, _, centre = scratch.rims[rim]
         for edge in range(12):

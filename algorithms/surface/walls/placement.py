@@ -13,18 +13,21 @@ from ....core.image.lattice import lattice_of
 from ....core.image.volume import Volume, bounding_box
 from ....core.kernels.jit import inline, jit
 from ....core.kernels.vectors import add, get, mix, put, scale
-from .network import Network, build_network
+from .network import WallComplex, build_network
 
-# Vertices keep this fraction of a step from the voxel centres, and from the rims of their faces.
-_LEAST_MARGIN, _FACE_MARGIN = 0.02, 0.05
+# Fractions of a step, which keep triangles from collapsing.
+_LEAST_MARGIN = 0.02  # Between a vertex and the voxel centres.
+_MOST_MARGIN = 0.25  # The same, far from the origin, where float32 needs more room.
+_FACE_MARGIN = 0.05  # Between a face vertex and the rim of its face.
 
 # How far towards its own members a copy of a cell vertex is drawn.
 _COPY_OFFSET = 0.02
 
-# A face vertex is drawn to its walls' tangent planes with weight 1 each, with this weight to the
-# middle of its neighbours on the junction curve, and with that to the middle of its spokes.
-_CURVE_WEIGHT, _SPOKE_WEIGHT = 1.5, 0.05
-_CURVE_SWEEPS = 4
+# A face vertex is drawn to its walls' tangent planes with weight 1 each, and also:
+_CURVE_WEIGHT = 1.5  # To the middle of its neighbours on the junction curve, which smooths that.
+_SPOKE_WEIGHT = 0.05  # To its spokes, which decides where the planes are parallel.
+
+_CURVE_SWEEPS = 4  # Each spreads the smoothing one vertex further along a junction curve.
 
 
 class Walls(NamedTuple):
@@ -34,7 +37,7 @@ class Walls(NamedTuple):
     margin: the fraction of a step that a vertex keeps from the voxel centres.
     """
 
-    net: Network
+    net: WallComplex
     first: Array
     grid: Array
     capped: Array
@@ -46,7 +49,8 @@ def walls_of(scan: Volume, labels: Array) -> Walls:
     box = bounding_box(labels, 1) or (slice(0, 1),) * 3
     dtype = np.int16 if labels[box].max() < 2**15 else np.int32
     padded = np.pad(labels[box].astype(dtype), 1)
-    grid, capped = np.zeros((3, max(padded.shape))), np.zeros((3, max(padded.shape)), np.bool_)
+    grid = np.zeros((3, max(padded.shape)))
+    capped = np.zeros((3, max(padded.shape)), np.bool_)
     for axis, side in enumerate(box):
         # Each side and edge of the scan counts as a region, which keeps the rims of caps sharp.
         np.moveaxis(padded, axis, 0)[[0, -1]] -= 1 << axis
@@ -60,7 +64,7 @@ def walls_of(scan: Volume, labels: Array) -> Walls:
         grid[axis] = np.pad(np.cumsum(steps), (1, len(grid[axis]) - len(numbers)), "edge")
         grid[axis, 0] = 0
     first = np.array([side.start - 1 for side in box])
-    margin = min(max(_LEAST_MARGIN, 4 * lattice_of(scan).clearance), 0.25)
+    margin = min(max(_LEAST_MARGIN, 4 * lattice_of(scan).clearance), _MOST_MARGIN)
     return Walls(build_network(padded), first, grid, capped, margin)
 
 
@@ -129,19 +133,22 @@ def _place_in_faces(walls: Walls, normals: Array, middles: Array, points: Array)
         across = net.axes[vertex]
         u, v = (across + 1) % 3, (across + 2) % 3
         uu = vv = _CURVE_WEIGHT * (middles[n, 3] > 0)
-        uv, at_u, at_v = 0.0, uu * middles[n, u], uu * middles[n, v]
+        uv = 0.0
+        at_u = uu * middles[n, u]
+        at_v = uu * middles[n, v]
         for spoke in net.spokes[n]:
             if spoke >= 0:
-                a, b, x, y = (
-                    normals[spoke, u],
-                    normals[spoke, v],
-                    points[spoke, u],
-                    points[spoke, v],
-                )
-                uu, vv, uv = uu + a * a + _SPOKE_WEIGHT, vv + b * b + _SPOKE_WEIGHT, uv + a * b
+                a = normals[spoke, u]
+                b = normals[spoke, v]
+                x = points[spoke, u]
+                y = points[spoke, v]
+                uu = uu + a * a + _SPOKE_WEIGHT
+                vv = vv + b * b + _SPOKE_WEIGHT
+                uv = uv + a * b
                 at_u += a * (a * x + b * y) + _SPOKE_WEIGHT * x
                 at_v += b * (a * x + b * y) + _SPOKE_WEIGHT * y
-        determinant, voxel = uu * vv - uv * uv, net.voxels[vertex]
+        determinant = uu * vv - uv * uv
+        voxel = net.voxels[vertex]
         margin = max(_FACE_MARGIN, walls.margin)
         points[vertex, across] = walls.grid[across, voxel[across]]
         points[vertex, u] = _within(
@@ -153,7 +160,7 @@ def _place_in_faces(walls: Walls, normals: Array, middles: Array, points: Array)
 
 
 @jit
-def _curve_middles(net: Network, points: Array, middles: Array) -> None:
+def _curve_middles(net: WallComplex, points: Array, middles: Array) -> None:
     """For each face vertex: where the chord between its neighbours on the junction curve meets its
     face, and then 1; or 0 there if the curve ends or branches beside it."""
     edges = len(net.links) // 2
@@ -162,8 +169,10 @@ def _curve_middles(net: Network, points: Array, middles: Array) -> None:
         if members[0] < edges or members[2] >= 0:
             continue
         for end in range(2):
-            vertex, neighbour = members[end], get(points, members[1 - end])
-            n, across = vertex - edges, net.axes[vertex]
+            vertex = members[end]
+            neighbour = get(points, members[1 - end])
+            n = vertex - edges
+            across = net.axes[vertex]
             if middles[n, 3] == 0:
                 put(middles, n, neighbour)
                 middles[n, 3] = -1
@@ -178,11 +187,14 @@ def _curve_middles(net: Network, points: Array, middles: Array) -> None:
 def _place_in_cells(walls: Walls, points: Array) -> None:
     net = walls.net
     for n in range(len(net.cells)):
-        total, count = (0.0, 0.0, 0.0), 0
+        total = (0.0, 0.0, 0.0)
+        count = 0
         for member in net.members[n]:
             if member >= 0:
-                total, count = add(total, get(points, member)), count + 1
-        place, vertex = scale(total, 1 / count), len(net.voxels) + n
+                total = add(total, get(points, member))
+                count = count + 1
+        place = scale(total, 1 / count)
+        vertex = len(net.voxels) + n
         if net.parents[n] >= 0:
             parent = get(points, len(net.voxels) + net.parents[n])
             put(points, vertex, mix(parent, place, max(_COPY_OFFSET, 2 * walls.margin)))

@@ -7,10 +7,10 @@ import numpy as np
 from ....core.arrays import Array, prefix_sum
 from ....core.mesh.measures import renumber, vertex_normals
 from ....core.mesh.mesh import Mesh, empty_mesh
-from .network import Network
+from .network import WallComplex
 
 
-def solids_of(net: Network, vertices: Array, count: int, *, mirrored: bool) -> list[Mesh]:
+def solids_of(net: WallComplex, vertices: Array, count: int, *, mirrored: bool) -> list[Mesh]:
     """For the labels 1 to `count`. vertices: (n, 3) in the world. mirrored: as in `Geometry`."""
     labels = net.regions[net.owners]
     starts = prefix_sum(np.bincount(labels, minlength=count + 1))

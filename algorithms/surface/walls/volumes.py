@@ -13,14 +13,14 @@ from ....core.arrays import Array
 from ....core.kernels.disjoint_sets import find_root, unite
 from ....core.kernels.jit import jit
 from ....core.kernels.vectors import cross, dot, get, length, sub
-from .network import Network
+from .network import WallComplex
 from .placement import Walls, all_points, edge_count, edge_lengths, on_caps
 
 #: The fraction by which a volume may differ from its voxels'. Those are a sample of the true shape,
 #: so matching them exactly would only add their noise.
 TOLERANCE = 0.02
 
-_MOST_ROUNDS = 25
+_MOST_ROUNDS = 25  # Ends the search for a volume that vertices held to their edges cannot reach.
 
 # A round aims this far into the tolerance, so that it is reached and not merely approached.
 _AIM = 0.8
@@ -41,31 +41,35 @@ class Targets(NamedTuple):
 
 def sheet_targets(walls: Walls) -> Targets:
     """Every closed sheet is to enclose the volume of the voxels within it."""
-    net, count = walls.net, edge_count(walls)
+    net = walls.net
+    count = edge_count(walls)
     roots = _sheets(net)
     is_root = (roots == np.arange(2 * count)) & (net.regions > 0)
     groups = np.where(net.regions > 0, (np.cumsum(is_root, dtype=np.int32) - 1)[roots], -1)
 
     # The divergence theorem, over the voxel faces that lie across the first axis.
     sides = np.flatnonzero((groups >= 0) & np.repeat(net.axes[:count] == 0, 2))
-    layers, pixel_area = net.voxels[sides // 2, 0], walls.grid[1:, 1].prod()
+    layers = net.voxels[sides // 2, 0]
+    pixel_area = walls.grid[1:, 1].prod()
     heights = (walls.grid[0, layers] + walls.grid[0, layers + 1]) / 2
     volumes = pixel_area * np.bincount(groups[sides], np.where(sides & 1, -heights, heights))
 
     # The two sheets of a thin wall each enclose far more than the wall's own volume.
-    labels, sizes = net.regions[is_root], np.bincount(groups[groups >= 0])
+    labels = net.regions[is_root]
+    sizes = np.bincount(groups[groups >= 0])
     portions = np.bincount(labels, volumes)[labels] * sizes / np.bincount(labels, sizes)[labels]
     return Targets(groups, volumes, TOLERANCE * np.minimum(np.abs(volumes), portions))
 
 
-def by_sheet(net: Network, groups: Array) -> Array:
+def by_sheet(net: WallComplex, groups: Array) -> Array:
     """For each side, the highest of `groups` on its sheet."""
-    roots, highest = _sheets(net), np.full(len(groups), -1, dtype=np.int32)
+    roots = _sheets(net)
+    highest = np.full(len(groups), -1, dtype=np.int32)
     np.maximum.at(highest, roots, groups)
     return highest[roots]
 
 
-def _sheets(net: Network) -> Array:
+def _sheets(net: WallComplex) -> Array:
     """For each side, the lowest side on its sheet."""
     roots = np.arange(len(net.links), dtype=np.int32)
     _join_sheets(net.links, roots)
@@ -118,7 +122,7 @@ def _join_sheets(links: Array, roots: Array) -> None:
 
 
 @jit
-def _measure(net: Network, groups: Array, points: Array, volumes: Array, areas: Array) -> None:
+def _measure(net: WallComplex, groups: Array, points: Array, volumes: Array, areas: Array) -> None:
     for n in range(len(net.triangles)):
         a = get(points, net.triangles[n, 0])
         normal = cross(
