@@ -56,9 +56,11 @@ def warn(message: str) -> None:
 
 def _first_outside_frame() -> int:
     """The stack level that blames the caller's line, however deep in the package we are."""
-    frame, level = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    level = 0
     while frame and frame.f_globals.get("__name__", "").startswith("tomosurf"):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     return level
 
 

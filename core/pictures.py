@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 from .arrays import Array
 
-_SHORTEST_LOOP, _LONGEST_LOOP = 1.0, 5.0
+_SHORTEST_LOOP = 1.0  # Seconds. A faster cycle cannot be followed by eye.
+_LONGEST_LOOP = 5.0  # Seconds. A series that took minutes would seem to stand still.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -15,7 +15,8 @@ class MethodTable(Mapping[str, Callable[..., T]]):
     """
 
     def __init__(self, package: str, rows: Mapping[str, str]) -> None:
-        self._package, self._rows = package, rows
+        self._package = package
+        self._rows = rows
 
     def __getitem__(self, name: str) -> Callable[..., T]:
         module, function = self._rows[name].split(":")

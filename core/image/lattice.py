@@ -13,10 +13,10 @@ from ..kernels.vectors import Vec, along, as_vec, get, mix, put, scale
 from .geometry import origins_at
 from .volume import Volume
 
-# A vertex keeps this far from the voxel centres: a fraction of the step, and enough float32 digits.
-_LEAST_CLEARANCE = 2.0**-12
-_CLEARANCE_IN_LAST_DIGITS = 8
-_MOST_CLEARANCE = 0.1
+# A vertex keeps clear of the voxel centres, so that no two vertices coincide.
+_LEAST_CLEARANCE = 2.0**-12  # In steps: far below any error that can be measured.
+_CLEARANCE_IN_LAST_DIGITS = 8  # In float32 units in the last place, which rounding cannot close.
+_MOST_CLEARANCE = 0.1  # In steps. More would move the surface, so such a scan is refused.
 
 # Along one axis: the flat offsets of four samples round a place, and its fraction of the middle
 # step.
@@ -55,7 +55,8 @@ def lattice_of(volume: Volume) -> Lattice:
     steps = np.diff(origins, axis=0)
     gaps = steps @ geometry.normal
     before = gaps[1:] / (gaps[:-1] + gaps[1:])
-    before[0], before[-1] = 0, 1
+    before[0] = 0
+    before[-1] = 1
     weights = np.column_stack((before / gaps[:-1], (1 - before) / gaps[1:]))
     advance = weights[:, :1] * steps[:-1] + weights[:, 1:] * steps[1:]
     frames = np.stack(np.broadcast_arrays(advance, geometry.row_step, geometry.column_step), axis=1)
@@ -159,11 +160,9 @@ def sample_value(values: Array, k: float, j: float, i: float) -> float:
 def sample_gradient(values: Array, lattice: Lattice, k: float, j: float, i: float) -> Vec:
     """The world gradient, from `voxel_slopes` interpolated trilinearly."""
     slices, rows, columns = values.shape
-    across, down, right = (
-        _axis(k, slices, rows * columns),
-        _axis(j, rows, columns),
-        _axis(i, columns, 1),
-    )
+    across = _axis(k, slices, rows * columns)
+    down = _axis(j, rows, columns)
+    right = _axis(i, columns, 1)
     k0, k1, _ = _cell(k, slices)
     table = lattice.slope_weights
     weights = (
@@ -219,7 +218,8 @@ def _slope(values: Array, own: _Axis, a: _Axis, b: _Axis, weights: _Weights) -> 
 
 def world_points(lattice: Lattice, indices: Array) -> Array:
     """`world_point` of (n, 3) indices, as float32."""
-    indices, points = frozen(indices), np.empty(indices.shape, dtype=np.float32)
+    indices = frozen(indices)
+    points = np.empty(indices.shape, dtype=np.float32)
     parallel_ranges(lambda a, b: _fill_points(lattice, indices[a:b], points[a:b]), len(points))
     return points
 
@@ -233,7 +233,8 @@ def _fill_points(lattice: Lattice, indices: Array, points: Array) -> None:
 
 def sample_grid(values: Array, indices: list[Array]) -> Array:
     """`sample_value` at every combination of three axes' fractional indices, as float32."""
-    values, (ks, js, is_) = kernel_samples(values), indices
+    values = kernel_samples(values)
+    ks, js, is_ = indices
     samples = np.empty([len(each) for each in indices], dtype=np.float32)
     parallel_ranges(lambda a, b: _fill_samples(values, ks[a:b], js, is_, samples[a:b]), len(ks))
     return samples

@@ -39,7 +39,8 @@ def jit(function: F) -> F:
     kernel = _compile(function)
     if (folder := _cache_folder(function.__module__)) and not numba.config.DISABLE_JIT:
         with _cache_setting:
-            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            previous = numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder)
             try:
                 kernel.enable_caching()
             finally:
@@ -120,7 +121,8 @@ def _cache_root() -> Path:
 
 def _modules_behind(module: str) -> set[str]:
     """`module` and all that it imports relatively at the top of its file, however indirectly."""
-    found, pending = set(), [module]
+    found = set()
+    pending = [module]
     while pending:
         if (name := pending.pop()) not in found and name in sys.modules:
             found.add(name)

@@ -41,8 +41,9 @@ _TISSUES = {
     "fat\\b|adipose": "#f0d97a",
 }
 
-# Parts of one tissue, such as the lobes of a lung, differ by up to this much in hue and value.
-_HUE_SPREAD, _VALUE_SPREAD = 0.02, 0.09
+# Parts of one tissue, such as the lobes of a lung, vary round its color.
+_HUE_SPREAD = 0.02  # In turns of the color wheel: small, so that the tissue is still recognised.
+_VALUE_SPREAD = 0.09  # In HSV value, which does most to tell neighbours apart.
 
 
 def label_color(scan: Volume, label: int) -> Rgb:

@@ -1,6 +1,6 @@
 """A bounding volume hierarchy (BVH) over triangles, with a child in each of sixteen lanes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from ..kernels.intrinsics.lanes import LANES
 from ..kernels.intrinsics.memory import load_within
 from ..kernels.jit import inline, jit
 from ..kernels.vectors import Vec
-from .mesh import Mesh
 
 #: Room for the nodes that a search has yet to visit.
 STACK = 8 * LANES
@@ -27,14 +26,25 @@ class Bvh(NamedTuple):
     boxes: Array
 
 
-def build_bvh(mesh: Mesh) -> Bvh:
+class Triangles(Protocol):
+    """A `Mesh`, or anything else with (n, 3) float32 vertices and (m, 3) int32 faces."""
+
+    @property
+    def vertices(self) -> Array: ...
+
+    @property
+    def faces(self) -> Array: ...
+
+
+def build_bvh(mesh: Triangles) -> Bvh:
     return bvh_of(mesh.vertices, mesh.faces)[0]
 
 
 def bvh_of(vertices: Array, faces: Array) -> tuple[Bvh, Array]:
     """The tree, and for each of its faces the number that it has in `faces`."""
     vertices = frozen(vertices)
-    low, extent = vertices.min(), max(float(np.ptp(vertices)), 1e-30)
+    low = vertices.min()
+    extent = max(float(np.ptp(vertices)), 1e-30)
     codes = np.empty(len(faces), dtype=np.int64)
     _morton_codes(vertices, frozen(faces), float(low), (2**20 - 1) / extent, codes)
     order = np.argsort(codes, kind="stable")
@@ -43,11 +53,13 @@ def bvh_of(vertices: Array, faces: Array) -> tuple[Bvh, Array]:
 
 def bvh_in_order(vertices: Array, faces: Array) -> Bvh:
     """For faces that are in Morton order already, or nearly."""
-    inner, leaves = 1, -(-len(faces) // LANES)
+    inner = 1
+    leaves = -(-len(faces) // LANES)
     while (LANES - 1) * inner + 1 < leaves:
         inner = LANES * inner + 1
     boxes = np.empty((inner, 6, LANES), dtype=np.float32)
-    boxes[:, :3], boxes[:, 3:] = np.inf, -np.inf
+    boxes[:, :3] = np.inf
+    boxes[:, 3:] = -np.inf
     tree = Bvh(faces, np.empty((leaves, 9, LANES), np.float32), boxes)
     _fit_boxes(frozen(vertices), tree)
     return tree
@@ -66,7 +78,8 @@ def _spread(value: int) -> int:
 @jit
 def _morton_codes(vertices: Array, faces: Array, low: float, per_mm: float, codes: Array) -> None:
     for face in range(len(faces)):
-        codes[face], (a, b, c) = 0, faces[face]
+        codes[face] = 0
+        a, b, c = faces[face]
         for axis in range(3):
             middle = (vertices[a, axis] + vertices[b, axis] + vertices[c, axis]) / 3
             codes[face] |= _spread(max(int((middle - low) * per_mm), 0)) << axis
@@ -82,18 +95,20 @@ def _fit_boxes(vertices: Array, tree: Bvh) -> None:
             low, high = boxes[parent, axis, child], boxes[parent, axis + 3, child]
             for lane in range(LANES):
                 value = vertices[faces[min(leaf * LANES + lane, len(faces) - 1), row // 3], axis]
-                corners[leaf, row, lane], low, high = value, min(low, value), max(high, value)
-            boxes[parent, axis, child], boxes[parent, axis + 3, child] = low, high
+                corners[leaf, row, lane] = value
+                low = min(low, value)
+                high = max(high, value)
+            boxes[parent, axis, child] = low
+            boxes[parent, axis + 3, child] = high
     for node in range(len(boxes) - 1, 0, -1):
         parent, child = divmod(node - 1, LANES)
         for axis in range(3):
             low, high = boxes[node, axis, 0], boxes[node, axis + 3, 0]
             for lane in range(1, LANES):
-                low, high = (
-                    min(low, boxes[node, axis, lane]),
-                    max(high, boxes[node, axis + 3, lane]),
-                )
-            boxes[parent, axis, child], boxes[parent, axis + 3, child] = low, high
+                low = min(low, boxes[node, axis, lane])
+                high = max(high, boxes[node, axis + 3, lane])
+            boxes[parent, axis, child] = low
+            boxes[parent, axis + 3, child] = high
 
 
 @inline
@@ -110,7 +125,8 @@ def rows_of(table: Array, node: int, first: int) -> Vec:
 @inline
 def corners_of(corners: Array, face: int) -> tuple[Vec, Vec, Vec]:
     """One face's corners, in double precision."""
-    rows, lane = corners[face // LANES], face % LANES
+    rows = corners[face // LANES]
+    lane = face % LANES
     return (
         (rows[0, lane] * 1.0, rows[1, lane] * 1.0, rows[2, lane] * 1.0),
         (rows[3, lane] * 1.0, rows[4, lane] * 1.0, rows[5, lane] * 1.0),

@@ -23,10 +23,12 @@ def closest_triangles(tree: Bvh, points: Array, enough: float = 0.0) -> tuple[Ar
     enough: a point's search may stop at any triangle nearer than this.
     """
     points = frozen(points.astype(np.float64))
-    distances, faces = np.empty(len(points)), np.empty(len(points), dtype=np.int64)
+    distances = np.empty(len(points))
+    faces = np.empty(len(points), dtype=np.int64)
 
     def search(start: int, stop: int) -> None:
-        own, stack = slice(start * _RUN, stop * _RUN), np.empty((2, STACK))
+        own = slice(start * _RUN, stop * _RUN)
+        stack = np.empty((2, STACK))
         _search(tree, points[own], float(enough), stack, distances[own], faces[own])
 
     parallel_ranges(search, -(-len(points) // _RUN), grain=4)
@@ -94,8 +96,13 @@ def nearest_face(
     hint: a face that is likely to be near. stack: (2, STACK) room for nodes and their distances.
     """
     first = len(tree.boxes) + hint // LANES
-    best, face = np.inf, 0
-    stack[0, 0], stack[1, 0], stack[0, 1], stack[1, 1], pending = 0, 0, first, 0, 2
+    best = np.inf
+    face = 0
+    # The hint's leaf lies on top of the root, so that the descent starts with a tight bound.
+    stack[0, 0] = 0
+    stack[0, 1] = first
+    stack[1, 0] = stack[1, 1] = 0
+    pending = 2
     while pending and best >= enough**2:
         pending -= 1
         node = int(stack[0, pending])
@@ -124,18 +131,23 @@ def _push_children(
     tree: Bvh, node: int, point: Vec, best: float, stack: Array, pending: int
 ) -> int:
     """Those whose box is nearer than `best`, with the nearest on top."""
-    below, above = (
-        sub(rows_of(tree.boxes, node, 0), point),
-        sub(point, rows_of(tree.boxes, node, 3)),
-    )
+    below = sub(rows_of(tree.boxes, node, 0), point)
+    above = sub(point, rows_of(tree.boxes, node, 3))
     x, y, z = max(below[0], above[0]), max(below[1], above[1]), max(below[2], above[2])
     apart = max(x, 0.0), max(y, 0.0), max(z, 0.0)
-    squared, start = dot(apart, apart), pending
-    near, (listed,) = true_lanes(squared < best), as_lists((squared,))
+    squared = dot(apart, apart)
+    start = pending
+    near = true_lanes(squared < best)
+    (listed,) = as_lists((squared,))
     while near:
-        lane, near = lowest_one(near), near & (near - 1)
+        lane = lowest_one(near)
+        near &= near - 1
         slot = pending
         while slot > start and stack[1, slot - 1] < listed[lane]:
-            stack[0, slot], stack[1, slot], slot = stack[0, slot - 1], stack[1, slot - 1], slot - 1
-        stack[0, slot], stack[1, slot], pending = LANES * node + 1 + lane, listed[lane], pending + 1
+            stack[0, slot] = stack[0, slot - 1]
+            stack[1, slot] = stack[1, slot - 1]
+            slot -= 1
+        stack[0, slot] = LANES * node + 1 + lane
+        stack[1, slot] = listed[lane]
+        pending += 1
     return pending

@@ -17,7 +17,15 @@ from ..kernels.vectors import Vec, add, along, cross, dot, get, mix, normalized,
 from .bvh import STACK, Bvh, corners_of
 from .closest_points import closest_triangles, nearest_face, squared_to_face
 
-_MOST_CORNERS, _MOST_PIECES, _RUN = 12, 128, 256
+# Room for one polygon's corners. A cut adds one, and a full polygon is halved between two.
+_MOST_CORNERS = 12
+
+# Room for the polygons that wait on the stack. A triangle that needs more is given up.
+_MOST_PIECES = 128
+
+# The search's hint and the raised limit start afresh after so many faces, so that results do not
+# depend on how threads share them.
+_RUN = 256
 
 # A cut lies this fraction of the limit beyond the face's edge, which saves many slivers.
 _OVERHANG = 0.4
@@ -48,10 +56,13 @@ def greatest_distance(vertices: Array, faces: Array, tree: Bvh) -> float:
 
 
 def _bounds(vertices: Array, faces: Array, tree: Bvh, limit: float, *, is_raised: bool) -> Array:
-    vertices, faces, bounds = frozen(vertices), frozen(faces), np.empty(len(faces))
+    vertices = frozen(vertices)
+    faces = frozen(faces)
+    bounds = np.empty(len(faces))
 
     def work(start: int, stop: int) -> None:
-        corners, own = np.empty((_MOST_PIECES, _MOST_CORNERS, 3)), slice(start * _RUN, stop * _RUN)
+        corners = np.empty((_MOST_PIECES, _MOST_CORNERS, 3))
+        own = slice(start * _RUN, stop * _RUN)
         pieces = _Pieces(corners, np.empty(_MOST_PIECES, np.int64), np.empty((2, STACK)))
         _bound_faces(vertices, faces[own], tree, float(limit), is_raised, pieces, bounds[own])
 
@@ -71,12 +82,17 @@ def _bound_faces(
 ) -> None:
     """is_raised: where the limit is exceeded, raise it and go on."""
     corners, counts, nodes = pieces
-    near, reach = 0, limit
+    near = 0
+    reach = limit
     for n in range(len(faces)):
-        near, reach = (near, reach) if n % _RUN else (0, limit)
+        if n % _RUN == 0:
+            near = 0
+            reach = limit
         for corner in range(3):
             put(corners[0], corner, get(vertices, faces[n, corner]))
-        counts[0], top, bounds[n] = 3, 0, reach
+        counts[0] = 3
+        top = 0
+        bounds[n] = reach
         while top >= 0:
             centre, radius = _centre_and_radius(corners[top], counts[top])
             squared, near = nearest_face(tree, centre, near, _OVERHANG * reach, nodes)
@@ -92,12 +108,14 @@ def _bound_faces(
                 exceeded = math.sqrt(max(squared, at_corner, worst * is_stuck))
                 bounds[n] = reach = max(exceeded, reach) * (1 + _PRECISION)
             else:
-                bounds[n], top = np.inf, -1
+                bounds[n] = np.inf
+                top = -1
 
 
 @inline
 def _centre_and_radius(polygon: Array, count: int) -> tuple[Vec, float]:
-    total, squared = (0.0, 0.0, 0.0), 0.0
+    total = 0.0, 0.0, 0.0
+    squared = 0.0
     for n in range(count):
         total = add(total, get(polygon, n))
     centre = scale(total, 1 / count)
@@ -108,11 +126,13 @@ def _centre_and_radius(polygon: Array, count: int) -> tuple[Vec, float]:
 
 @jit
 def _farthest_corner(tree: Bvh, face: int, polygon: Array, count: int) -> tuple[float, Vec]:
-    worst, farthest = -1.0, 0
+    worst = -1.0
+    farthest = 0
     for n in range(count):
         squared = squared_to_face(tree, face, get(polygon, n))
         if squared > worst:
-            worst, farthest = squared, n
+            worst = squared
+            farthest = n
     return worst, get(polygon, farthest)
 
 
@@ -125,7 +145,8 @@ def _cut_to_face(
     worst, farthest = _farthest_corner(tree, face, pieces.corners[top], pieces.counts[top])
     if worst <= reach**2 or top + 5 >= _MOST_PIECES:
         return top, worst, farthest
-    triangle, before = corners_of(tree.corners, face), top
+    triangle = corners_of(tree.corners, face)
+    before = top
     normal = cross(sub(triangle[1], triangle[0]), sub(triangle[2], triangle[0]))
     for n in range(3):
         outward = normalized(cross(sub(triangle[n], triangle[n - 1]), normal))
@@ -140,7 +161,8 @@ def _cut_to_face(
 @inline
 def _halve(pieces: _Pieces, top: int, corner: Vec) -> int:
     """Across the line from its centre to a corner; or if it has too many corners, between two."""
-    polygon, count = pieces.corners[top], pieces.counts[top]
+    polygon = pieces.corners[top]
+    count = pieces.counts[top]
     if count < _MOST_CORNERS:
         centre, _ = _centre_and_radius(polygon, count)
         far = corner
@@ -161,18 +183,17 @@ def _halve(pieces: _Pieces, top: int, corner: Vec) -> int:
 @jit
 def _split(pieces: _Pieces, top: int, point: Vec, normal: Vec, slack: float) -> int:
     """If a plane cuts the top polygon, leave the part in front of it, and then the rest."""
-    polygon, count = pieces.corners[top], pieces.counts[top]
+    polygon = pieces.corners[top]
+    count = pieces.counts[top]
     low, high = np.inf, -np.inf
     for n in range(count):
         height = dot(sub(get(polygon, n), point), normal)
         low, high = min(low, height), max(high, height)
     if low >= -slack or high <= slack or count == _MOST_CORNERS:
         return top
-    behind, front, before = (
-        pieces.corners[top + 1],
-        pieces.corners[top + 2],
-        get(polygon, count - 1),
-    )
+    behind = pieces.corners[top + 1]
+    front = pieces.corners[top + 2]
+    before = get(polygon, count - 1)
     in_front = at_back = 0
     for n in range(count):
         here = get(polygon, n)
@@ -180,7 +201,8 @@ def _split(pieces: _Pieces, top: int, point: Vec, normal: Vec, slack: float) -> 
         if (a > 0) != (b > 0) and max(in_front, at_back) < _MOST_CORNERS:
             put(front, in_front, mix(before, here, a / (a - b)))
             put(behind, at_back, get(front, in_front))
-            in_front, at_back = in_front + 1, at_back + 1
+            in_front += 1
+            at_back += 1
         if b > 0 and in_front < _MOST_CORNERS:
             put(front, in_front, here)
             in_front += 1
@@ -190,5 +212,6 @@ def _split(pieces: _Pieces, top: int, point: Vec, normal: Vec, slack: float) -> 
         before = here
     for n in range(in_front):
         put(polygon, n, get(front, n))
-    pieces.counts[top], pieces.counts[top + 1] = in_front, at_back
+    pieces.counts[top] = in_front
+    pieces.counts[top + 1] = at_back
     return top + 1

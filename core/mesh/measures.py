@@ -81,7 +81,8 @@ def renumber(corners: Array, numbers: Array, used: Array) -> int:
     count = 0
     for n in range(len(corners)):
         if numbers[corners[n]] < 0:
-            numbers[corners[n]], used[count] = count, corners[n]
+            numbers[corners[n]] = count
+            used[count] = corners[n]
             count += 1
         corners[n] = numbers[corners[n]]
     for vertex in used[:count]:

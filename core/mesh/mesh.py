@@ -46,7 +46,9 @@ class Mesh:
     def _of_kernel_output(cls, vertices: Array, faces: Array, normals: Array | None = None) -> Mesh:
         """Skip the checks, which would take a fifth as long as marching cubes itself."""
         mesh = cls.__new__(cls)
-        mesh.vertices, mesh.faces, mesh._is_closed = vertices, faces, True
+        mesh.vertices = vertices
+        mesh.faces = faces
+        mesh._is_closed = True
         if normals is not None:
             mesh.normals = normals
         return mesh
@@ -97,7 +99,8 @@ class Mesh:
     def moved(self, new_from_old: Array) -> Mesh:
         """The mesh after a 4 x 4 transform. A mirror image still faces outwards."""
         matrix = finite_array(new_from_old, (4, 4), "The transform")
-        turn, shift = matrix[:3, :3], matrix[:3, 3]
+        turn = matrix[:3, :3]
+        shift = matrix[:3, 3]
         if not np.linalg.det(turn):
             raise InputError("The transform flattens space, so it would leave no solid.")
         faces = self.faces if np.linalg.det(turn) > 0 else self.faces[:, ::-1]
@@ -138,7 +141,8 @@ def checked(mesh: Mesh) -> Mesh:
     """The same arrays, checked anew, in case they have been changed in place."""
     require(mesh, Mesh, "`load_mesh` reads one from a file, and `surface` makes one from a scan.")
     bare = Mesh(mesh.vertices, mesh.faces)
-    bare._is_closed, bare.color = mesh._is_closed, mesh.color
+    bare._is_closed = mesh._is_closed
+    bare.color = mesh.color
     if "normals" in vars(mesh):
         like = mesh.normals.shape == bare.vertices.shape and mesh.normals.dtype == np.float32
         bare.normals = (

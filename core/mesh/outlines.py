@@ -26,7 +26,9 @@ class Outlines(list[Array]):
         exclusive: bool = False,
     ) -> None:
         super().__init__(polygons)
-        self.number, self.color, self.exclusive = number, color, exclusive
+        self.number = number
+        self.color = color
+        self.exclusive = exclusive
         self.planes: Array | None = None
         self.planes_are_complete = False
 

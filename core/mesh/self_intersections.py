@@ -17,9 +17,11 @@ from .bvh import STACK, Bvh, bvh_of, corners_of, rows_of
 
 Triangle = tuple[Vec, Vec, Vec]
 
-# The relative error of a 3 x 3 determinant in double precision (Shewchuk 1997), rounded up;
-# and that of a dot product in single precision.
-_ROUNDING, _SINGLE_ROUNDING = 1e-15, 1e-6
+# The relative error of a 3 x 3 determinant in double precision (Shewchuk 1997), rounded up.
+_ROUNDING = 1e-15
+
+# The relative error of a dot product in single precision, rounded up.
+_SINGLE_ROUNDING = 1e-6
 
 
 def crossing_faces(vertices: Array, faces: Array) -> Array:
@@ -33,7 +35,8 @@ def crossing_faces(vertices: Array, faces: Array) -> Array:
 
 def crossings_among(tree: Bvh, suspects: Array) -> Array:
     """(m,) bool for the tree's faces. A pair with none of the `suspects` may be missed."""
-    found, is_tested = np.zeros(len(tree.faces), np.bool_), np.zeros(len(tree.corners), np.bool_)
+    found = np.zeros(len(tree.faces), np.bool_)
+    is_tested = np.zeros(len(tree.corners), np.bool_)
     is_tested[suspects // LANES] = True
     leaves = np.flatnonzero(is_tested)
     parallel_ranges(
@@ -68,7 +71,8 @@ def _mark(tree: Bvh, leaves: Array, is_tested: Array, stack: Array, found: Array
         parent, child = divmod(len(boxes) + leaf - 1, LANES)
         own = boxes[parent, :, child]
         low, high = (own[0], own[1], own[2]), (own[3], own[4], own[5])
-        stack[0], pending = 0, 1
+        stack[0] = 0
+        pending = 1
         while pending:
             pending -= 1
             node = stack[pending]
@@ -79,7 +83,8 @@ def _mark(tree: Bvh, leaves: Array, is_tested: Array, stack: Array, found: Array
             else:
                 met = _overlapping(low, high, rows_of(boxes, node, 0), rows_of(boxes, node, 3))
                 while met:
-                    stack[pending], met = LANES * node + 1 + lowest_one(met), met & (met - 1)
+                    stack[pending] = LANES * node + 1 + lowest_one(met)
+                    met &= met - 1
                     pending += 1
 
 
@@ -94,11 +99,14 @@ def _lanes_of(tree: Bvh, leaf: int) -> Triangle:
 
 @jit
 def _mark_leaves(tree: Bvh, leaf: int, other: int, low: Vec, high: Vec, found: Array) -> None:
-    corners, others = _lanes_of(tree, leaf), _lanes_of(tree, other)
-    (lows, highs), (other_lows, other_highs) = bounds_of(*corners), bounds_of(*others)
+    corners = _lanes_of(tree, leaf)
+    others = _lanes_of(tree, other)
+    lows, highs = bounds_of(*corners)
+    other_lows, other_highs = bounds_of(*others)
     near = _overlapping(low, high, other_lows, other_highs)
     while near:
-        lane, near = lowest_one(near), near & (near - 1)
+        lane = lowest_one(near)
+        near &= near - 1
         face = other * LANES + lane
         if face >= len(found):
             return
@@ -108,7 +116,8 @@ def _mark_leaves(tree: Bvh, leaf: int, other: int, low: Vec, high: Vec, found: A
         if met:
             met &= ~surely_apart(triangle, corners)
         while met:
-            own, met = leaf * LANES + lowest_one(met), met & (met - 1)
+            own = leaf * LANES + lowest_one(met)
+            met &= met - 1
             if triangles_cross(corners_of(tree.corners, own), triangle):
                 found[own] = found[face] = True
 
@@ -194,7 +203,8 @@ def _has_separating_edge(triangle: Triangle, other: Triangle) -> bool:
     """For two triangles in one plane: whether `other` lies wholly beyond one edge of the first."""
     normal = cross(sub(triangle[1], triangle[0]), sub(triangle[2], triangle[0]))
     for n in range(3):
-        start, edge = triangle[n - 1], sub(triangle[n], triangle[n - 1])
+        start = triangle[n - 1]
+        edge = sub(triangle[n], triangle[n - 1])
         inside = False
         for point in other:
             offset = sub(point, start)

@@ -65,7 +65,8 @@ def check_validity(vertices: Array, faces: Array, volume: float) -> Validity:
     """Examine checked (n, 3) float32 vertices and (m, 3) int32 faces that enclose `volume`."""
     if len(faces) == 0:
         return Validity()
-    vertices, faces = frozen(vertices), frozen(faces)
+    vertices = frozen(vertices)
+    faces = frozen(faces)
     degenerate = sum(
         parallel_ranges(lambda a, b: _count_degenerate(vertices, faces[a:b]), len(faces))
     )
@@ -167,7 +168,8 @@ def _gather_wedges(
         for _ in range(3):
             slot = starts[a + 1]
             starts[a + 1] += 1
-            wedges[slot, 0], wedges[slot, 1] = b, c
+            wedges[slot, 0] = b
+            wedges[slot, 1] = c
             a, b, c = b, c, a
 
 

@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from . import instruction
+from .instructions import instruction
 from .lanes import LANES, LanesType, shuffled
 from .scalars import address
 
@@ -22,7 +22,8 @@ class _Memory:
     """An array, while the instructions that use it are written."""
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
-        self.builder, self._address = builder, partial(address, context, builder, kind, value)
+        self.builder = builder
+        self._address = partial(address, context, builder, kind, value)
         self.array = context.make_array(kind)(context, builder, value)
         self.element = context.get_data_type(kind.dtype)
 
@@ -37,7 +38,8 @@ class _Memory:
         self.builder.store(vector, self.pointer(start, vector.type.count), align=1)
 
     def read_to_end(self, start: Any, count: int) -> Any:
-        builder, vector = self.builder, ir.VectorType(self.element, count)
+        builder = self.builder
+        vector = ir.VectorType(self.element, count)
         left = builder.sub(self.array.nitems, start)
         # Two places, so that the one on the usual path can stay in registers.
         result, padded = (cgutils.alloca_once(builder, vector) for _ in range(2))
@@ -148,7 +150,8 @@ def _each(builder: Any, numbers: Any) -> list[Any]:
 
 
 def _gathered(memory: _Memory, starts: list[Any], count: int) -> Any:
-    builder, padded = memory.builder, 1 << (count - 1).bit_length()
+    builder = memory.builder
+    padded = 1 << (count - 1).bit_length()
     records = [memory.read(start, count) for start in starts]
     records = [shuffled(builder, each, each.type(ir.Undefined), range(padded)) for each in records]
     return _fields(builder, _joined(builder, records), count, padded)

@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from . import instruction
+from .instructions import instruction
 from .lanes import LANES, shuffled
 
 

@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 
-from . import instruction
+from .instructions import instruction
 
 
 def _word(context: Any, builder: Any, value: Any, kind: Any) -> Any:
