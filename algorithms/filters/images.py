@@ -68,7 +68,7 @@ def _warp(image: Array, offsets: Array, result: Array) -> None:
             result[j, i] = near + (far - near) * (y - np.float32(j0))
 
 
-def resampled(image: Array, shape: tuple[int, ...], step: float) -> Array:
+def rescale_image(image: Array, shape: tuple[int, ...], step: float) -> Array:
     """Bilinear samples `step` pixels apart, about the same centre, so a mirror image stays one."""
     if step == 1:
         return image

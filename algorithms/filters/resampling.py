@@ -54,7 +54,7 @@ class Sampler:
         return image
 
 
-def resampled(volume: Volume, grid: Geometry, shape: tuple[int, ...]) -> Array:
+def resample_to_grid(volume: Volume, grid: Geometry, shape: tuple[int, ...]) -> Array:
     """The values at the voxels of another grid; NaN outside."""
     sampler, values = Sampler(volume), np.empty(shape, dtype=np.float32)
 

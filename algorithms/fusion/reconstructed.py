@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...core.image.structure import Structure, recipe_of
 from ..pipeline.choices import PRIOR, is_gray
-from ..reconstruction.registration import placements
+from ..reconstruction.placement import placements
 from ..reconstruction.several_scans import fused_scan
 from ..surface.reconstructed import isosurface
 from .result import Fusion

@@ -12,7 +12,7 @@ from ...core.image.structure import Structure
 from ...core.image.volume import Volume, depth_within
 from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
-from ..interpolation.outputs import cropped
+from ..interpolation.outputs import crop_to_object
 from ..interpolation.positions import thick_first
 from ..surface.marching_cubes import marching_cubes
 from ..surface.smooth.control_grid import control_grid
@@ -31,7 +31,7 @@ def smooth(structures: Sequence[Structure], *, smoothness: float = 1.0) -> Fusio
     """
     smoothness = positive_number(smoothness, "smoothness")
     stacks = [each.transposed(thick_first(each.volume)) for each in structures]
-    boxes = [cropped(stack) for stack in stacks]
+    boxes = [crop_to_object(stack) for stack in stacks]
     space = _space_of(stacks)
     pixel = space.pixel
     gap = min(stack.volume.spacing[0] for stack in stacks) / space.pixel

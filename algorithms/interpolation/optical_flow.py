@@ -7,7 +7,7 @@ slope far from the outline, so two sections find each other even if they do not 
 import numpy as np
 
 from ...core.arrays import Array
-from ..filters.images import blurred, resampled, slopes, warped
+from ..filters.images import blurred, rescale_image, slopes, warped
 
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)
@@ -31,13 +31,15 @@ def optical_flow(lower: Array, upper: Array) -> Array:
     for stride in _STRIDES:
         shape = tuple(-(-size // stride) for size in lower.shape)
         a, b = (
-            soft_clipped(blurred(resampled(each, shape, stride) / stride, _SIGMA), _SIGHT)
+            soft_clipped(blurred(rescale_image(each, shape, stride) / stride, _SIGMA), _SIGHT)
             for each in clipped
         )
         if stride == _STRIDES[0]:
             motion = np.zeros((2, *shape), dtype=np.float32)
         else:
-            motion = np.stack([blurred(resampled(2 * part, shape, 0.5), 1.0) for part in motion])
+            motion = np.stack(
+                [blurred(rescale_image(2 * part, shape, 0.5), 1.0) for part in motion]
+            )
         for _ in range(1 if stride == 1 else 3):
             motion = _improved(a, b, motion)
     return motion

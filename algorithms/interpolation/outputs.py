@@ -47,7 +47,7 @@ def field_at(
     return on_new_slices(scan, positions, field)
 
 
-def cropped(stack: Structure) -> Structure:
+def crop_to_object(stack: Structure) -> Structure:
     """The stack on its object's box, and as much around it as interpolation reads or reaches."""
     margin = pixel_margin(stack.volume)
     return stack[stack.bounding_box((2, margin, margin)) or slice(None)]
@@ -57,7 +57,7 @@ def refined(stack: Structure, method: Method) -> Structure:
     """A stack without voids as a field on its object's box, fine enough to be meshed."""
     if stack.is_empty:
         return stack
-    stack = cropped(stack)
+    stack = crop_to_object(stack)
     positions = surface_positions(stack.volume)
     field = field_at(stack, method, positions, bridge_voids=True)
     follow_ends(field.data, positions, stack.volume.slice_positions[-1])

@@ -23,7 +23,7 @@ from ..filters.distance import distance_in_space
 from ..interpolation.positions import thick_first
 from ..segmentation.regions import box_morphology
 from ..surface.marching_cubes import marching_cubes
-from ..voxelization.scan_lines import filled
+from ..voxelization.scan_lines import rasterize_solid
 
 # In voxels: distances are exact this near to where they matter.
 _EXACT_BAND = 1.8
@@ -123,7 +123,7 @@ def _as_field(structure: Structure, room: float, step: float = math.inf) -> Volu
     )
     grid = regridded(even, (0, *low[1:]), (1, *steps[1:]), shape[0])
     k, j, i = map(slice, (0, 0, 0), shape)
-    inside = filled(mesh, grid, (k, j, i), partial=False)
+    inside = rasterize_solid(mesh, grid, (k, j, i), partial=False)
     near = box_morphology(np.logical_or, inside, (1, 1, 1)) > box_morphology(
         np.logical_and, inside, (1, 1, 1)
     )

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ...core.arrays import Array
 from ...core.errors import InputError, configure, several, warn
 from ...core.image.structure import Structure, recipe_of
 from ...core.image.volume import Volume, require_volume
 from ...core.transforms import degrees_turned
-from ..fusion import FUSIONS, registration
+from ..fusion import FUSIONS
 from ..fusion.result import Fusion
+from ..registration.masks import register_masks
 from ..segmentation import Label, Level, as_structure, segment
 from ..segmentation.frames import pop_selection
 from .choices import choose_fusion, is_gray
@@ -83,7 +82,7 @@ def _by_values(
     structures: list[Structure], register: bool, *, matching: bool
 ) -> tuple[list[Structure], list[Array]]:
     """matching: choose from each scan as from the first, once their brightness is the same."""
-    from ..reconstruction.registration import placements
+    from ..reconstruction.placement import placements
 
     recipes = [recipe_of(each) for each in structures]
     scans = [recipe.scan.measured() for recipe in recipes]
@@ -105,15 +104,9 @@ def _by_shapes(
             raise InputError(
                 f"Nothing is inside in scan {n}: no voxel matches {structure.description}."
             )
-    blur_mm = registration.finest_blur(structures)
-    fixed, *others = (registration.Occupancy(each, blur_mm) for each in structures)
-    poses, agreements = [np.eye(4)], [1.0]
-    for moving in others:
-        pose, agreement = np.eye(4), registration.agreement(fixed, moving, np.eye(4), blur_mm)
-        if register:
-            pose, agreement = registration.register(fixed, moving, blur_mm, agreement)
-        poses.append(pose)
-        agreements.append(float(agreement))
+    overlaps = register_masks(structures, may_move=register)
+    poses = [overlap.pose for overlap in overlaps]
+    agreements = [overlap.dice for overlap in overlaps]
     placed = [replace(s, volume=s.volume.moved(p)) for s, p in zip(structures, poses, strict=True)]
     return placed, poses, agreements
 

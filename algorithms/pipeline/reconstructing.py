@@ -12,11 +12,11 @@ from ...core.errors import InputError, choose
 from ...core.image.geometry import resliced, slices_at
 from ...core.image.volume import Volume, require_volume
 from ...core.limits import check_limit
-from ..filters.resampling import resampled
+from ..filters.resampling import resample_to_grid
 from ..interpolation.positions import thick_first
 from ..reconstruction import PRIORS
 from ..reconstruction.one_scan import thin_scan
-from ..reconstruction.registration import placements, report
+from ..reconstruction.placement import placements, report
 from ..reconstruction.several_scans import fused_scan
 from ..reconstruction.slabs import averaging, combined, slabs_of, thin_edges
 from .choices import PRIOR
@@ -109,11 +109,13 @@ def as_seen_by(like: Volume, thin: Volume, lowest: float) -> Volume:
     stack = like.transposed(order)
     slabs, step = slabs_of(stack), min(thin.spacing)
     if slabs.thicknesses.max() < 1.5 * step:
-        values = resampled(thin, stack.geometry, stack.shape)
+        values = resample_to_grid(thin, stack.geometry, stack.shape)
     else:
         edges = thin_edges(slabs, step)
         centres = slices_at(stack.geometry, (edges[1:] + edges[:-1]) / 2)
-        fine = resampled(thin, resliced(stack.geometry, centres), (len(centres), *stack.shape[1:]))
+        fine = resample_to_grid(
+            thin, resliced(stack.geometry, centres), (len(centres), *stack.shape[1:])
+        )
         forward, known = averaging(edges, *slabs.bounds), ~np.isnan(fine)
         weights = combined(forward, known.astype(np.float32))
         values = combined(forward, np.nan_to_num(fine, copy=False))

@@ -4,10 +4,8 @@ slabs           the forward model: which thin slices a thick one averages
 network         the learned prior, a U-Net that gives the profile within a slab
 one_scan        the priors, and one scan's reconstruction
 tilt            putting tilted slices in line with their normal
-registration    rigid registration and brightness matching of gray scans
+placement       where several scans lie, and how bright they are, against the first
 several_scans   iterative back-projection
-resampling      tricubic interpolation between grids
-reconstructing  `reconstruct`
 
 docs/reconstruction.md explains the method and its limits.
 """

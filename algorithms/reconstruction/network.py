@@ -72,7 +72,7 @@ class _Features:
         self.whole[:, self.columns + 1 :] = 0
 
 
-class Network:
+class UNet:
     """One thread's room to run it on images of one size."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:

@@ -15,7 +15,7 @@ from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
 from ..interpolation.positions import thick_first
 from . import PRIORS
-from .network import Cell, Network, passes_for
+from .network import Cell, UNet, passes_for
 from .profiles import COEFFICIENTS, FILLS, NEIGHBOURS, profile_basis
 from .slabs import Slabs, averaging, combined, overlaps, slabs_of, spline_matrix, thin_edges
 from .tilt import in_plane_offsets, is_tilted, shifted
@@ -103,7 +103,7 @@ def learned(slabs: Slabs, data: Array, edges: Array) -> Array:
 
     def add_profile(k: int) -> None:
         if not hasattr(own, "network"):
-            own.network = Network(data.shape[1:])
+            own.network = UNet(data.shape[1:])
         fill, reached = slabs.thicknesses[k] / slabs.pitches[k], np.flatnonzero(weights[k])
         cell = Cell(slabs.pitches[k] / slabs.pixel, fill, k == 0, k == len(data) - 1)
         coefficients = own.network.coefficients(combined(neighbours[k], data), cell, passes)

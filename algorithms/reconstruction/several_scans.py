@@ -16,10 +16,10 @@ from ...core.image.volume import Volume, bounding_box, depth_within
 from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
 from ...core.progress import track
-from ..filters.resampling import Sampler, resampled
+from ..filters.resampling import Sampler, resample_to_grid
 from ..interpolation.positions import thick_first
 from .one_scan import thin_scan
-from .registration import blurred_scans
+from .placement import spline_pyramids
 from .slabs import averaging, combined, slabs_of, spline_matrix, thin_edges
 
 # A scan counts half where it differs from the others, blurred, by this many times what is usual
@@ -52,13 +52,13 @@ class _Stack:
 
     def __init__(self, scan: Volume, weights: Volume, thin: Volume, edges: Array) -> None:
         self.scan, self.geometry, self.shape = scan, thin.geometry, thin.shape
-        self.weights = np.nan_to_num(resampled(weights, scan.geometry, scan.shape))
+        self.weights = np.nan_to_num(resample_to_grid(weights, scan.geometry, scan.shape))
         slabs = slabs_of(scan)
         self.forward = averaging(edges, *slabs.bounds)
         self.back = spline_matrix(slabs, edges[:-1], edges[1:])
 
     def correction(self, estimate: Volume) -> Sampler:
-        predicted = combined(self.forward, resampled(estimate, self.geometry, self.shape))
+        predicted = combined(self.forward, resample_to_grid(estimate, self.geometry, self.shape))
         residuals = np.nan_to_num(self.scan.data - predicted).astype(np.float32, copy=False)
         widths = np.round(_SHADING_GAPS * self.scan.spacing[0] / np.array(self.scan.spacing))
         residuals -= ndimage.uniform_filter(
@@ -141,12 +141,13 @@ def _common_grid(scans: Sequence[Volume], step: float) -> Volume:
 def _weights(scans: Sequence[Volume]) -> tuple[list[Volume], float]:
     """For each scan, over just its region: 1 where it agrees with another or is alone. And by
     what fraction of an edge's height they usually differ."""
-    blurred = blurred_scans(scans)
+    blurred = spline_pyramids(scans)
     images, weights, mismatches = [each.at(1) for each in blurred], [], []
     for n, (scan, image) in enumerate(zip(scans, images, strict=True)):
         grid = _spanning(scan, image)
         own, *others = (
-            resampled(each, grid, image.shape) for each in (image, *images[:n], *images[n + 1 :])
+            resample_to_grid(each, grid, image.shape)
+            for each in (image, *images[:n], *images[n + 1 :])
         )
         own = np.where(np.isnan(own), image.data, own)
         difference = np.fmin.reduce(np.abs(np.array(others) - own))

@@ -14,7 +14,7 @@ from ...core.mesh.mesh import Mesh, join
 from ..contours.caps import walls
 from ..contours.drawings import Drawing, drawing_of
 from ..contours.polygons import stitch_drawing
-from .scan_lines import filled
+from .scan_lines import rasterize_solid
 
 # Outlines lie on a grid's slices if they are within this fraction of a gap of them.
 _ON_A_SLICE = 0.2
@@ -53,7 +53,7 @@ def outline_mask(drawing: Drawing) -> Volume:
         column_step=pixel * geometry.column_step,
     )
     box = np.s_[0 : len(sections), 0:rows, 0:columns]
-    return Volume(filled(_prisms(drawing), grid, box, partial=False), grid)
+    return Volume(rasterize_solid(_prisms(drawing), grid, box, partial=False), grid)
 
 
 def _indices(section: list[Array], k: float) -> Array:

@@ -31,7 +31,7 @@ def box_around(points: Array, grid: Geometry) -> tuple[Array, Array]:
     ) + 2
 
 
-def filled(mesh: Mesh, grid: Geometry, box: Box, *, partial: bool) -> Array:
+def rasterize_solid(mesh: Mesh, grid: Geometry, box: Box, *, partial: bool) -> Array:
     """Over a box of the grid, which may reach beyond its slices: whether each voxel's centre is
     inside, or the float32 fraction of it that is."""
     slices, rows, columns = (side.stop - side.start for side in box)

@@ -25,7 +25,7 @@ from ...core.limits import check_limit
 from ...core.mesh.mesh import Mesh, checked
 from ...core.progress import track
 from ...core.text import printable
-from .scan_lines import box_around, filled
+from .scan_lines import box_around, rasterize_solid
 
 Shape = Mesh | Sequence[ArrayLike]
 
@@ -103,7 +103,7 @@ def _inside(name: str, shape: Shape, grid: Volume, partial: bool) -> tuple[Box, 
     box = slices, rows, columns
     inside = np.zeros(grid.data[box].shape, dtype=np.bool_)
     if inside.size:
-        inside = filled(mesh, grid.geometry, box, partial=partial)
+        inside = rasterize_solid(mesh, grid.geometry, box, partial=partial)
     if not inside.any():
         warn(f"{name} holds no voxel of the scan: it lies outside, or between their centres.")
     return box, inside

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from ...algorithms.voxelization.scan_lines import box_around, filled
+from ...algorithms.voxelization.scan_lines import box_around, rasterize_solid
 from ...algorithms.voxelization.voxelizing import require_closed
 from ...core.arrays import Array
 from ...core.image.geometry import Geometry
@@ -93,7 +93,7 @@ def _on_grid(mesh: Mesh, like: Voxels) -> Voxels:
     require_closed("A mesh", mesh)
     grid = like.structure.volume
     k, j, i = map(slice, *box_around(mesh.vertices, grid.geometry))
-    inside = filled(mesh, grid.geometry, (k, j, i), partial=False)
+    inside = rasterize_solid(mesh, grid.geometry, (k, j, i), partial=False)
     return Voxels(grid, (k, j, i), inside.view(np.uint8), 0.5, 0)
 
 
@@ -108,7 +108,7 @@ def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
     count = round(_CELLS ** (1 / 3))
     grid = Geometry.from_spacing(count, sides[::-1] / count, low + sides / count / 2)
     box = slice(0, count), slice(0, count), slice(0, count)
-    first, second = (filled(mesh, grid, box, partial=False) for mesh in (a, b))
+    first, second = (rasterize_solid(mesh, grid, box, partial=False) for mesh in (a, b))
     # What the smaller has outside the other is subtracted, so that equal meshes agree exactly.
     cell, both = np.prod(sides / count), np.count_nonzero(first & second)
     estimates = [
