@@ -24,9 +24,10 @@ from ..formats.loading import Choice, read_scan
 from ..formats.sniffing import files_under
 from ..phantoms import Phantom, named
 from .experiments import EXPERIMENTS
-from .experiments.context import Figure, Moving, RunContext, Subject
+from .experiments.context import Moving, RunContext, Subject
 from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
-from .results import Row, row_from_json
+from .report.figures import Figure
+from .rows import Row, row_from_json
 
 #: A path, a phantom's name, or the thing itself.
 Source = Path | str | Phantom | Volume | Structure | TimeSeries

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from .metrics import METRICS
-from .results import Row
+from .rows import Row
 
 K = TypeVar("K", bound=Hashable)
 

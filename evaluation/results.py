@@ -5,7 +5,6 @@ from __future__ import annotations
 import csv
 import io
 import json
-import math
 import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -15,43 +14,10 @@ from ..core.errors import ReadError
 from ..core.text import printable
 from ..formats.arrays import reading
 from .metrics import METRICS
+from .rows import Row, row_from_json
 
 #: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
 FORMAT_VERSION = 1
-
-Key = tuple[str, str, str, float, str]
-
-
-@dataclass(frozen=True)
-class Row:
-    """One method on one case.
-
-    experiment: its name, as in `evaluate(experiments=...)`.
-    subject: a phantom's name, or a scan's file name.
-    input: "mask" or "gray".
-    setting: what the experiment varies: n where every nth slice or frame is kept, or a gap in mm.
-    scores: by metric. Empty for a failure.
-    seconds: the method's own run time.
-    error: why it failed, or "".
-    """
-
-    experiment: str
-    subject: str
-    input: str
-    setting: float
-    method: str
-    scores: dict[str, float] = field(default_factory=dict)
-    seconds: float = 0.0
-    error: str = ""
-
-    @property
-    def key(self) -> Key:
-        return self.experiment, self.subject, self.input, self.setting, self.method
-
-    def __str__(self) -> str:
-        return (
-            f"{self.experiment}: {self.method} on {self.subject} ({self.input}, {self.setting:g})"
-        )
 
 
 @dataclass(frozen=True)
@@ -73,7 +39,7 @@ class Results:
     def _repr_html_(self) -> str:
         from .report.page import summary_html
 
-        return summary_html(self)
+        return summary_html(self.rows)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
@@ -114,15 +80,6 @@ class Results:
         for subject, problem in self.problems.items():
             writer.writerow(("", inert(subject), *[""] * (len(metrics) + 4), inert(problem)))
         return text.getvalue()
-
-
-def row_from_json(stored: dict[str, Any]) -> Row:
-    """Fields that a later release adds are passed over."""
-    row = Row(**{name: stored[name] for name in Row.__dataclass_fields__})
-    numbers = (row.setting, *row.scores.values())
-    if not all(isinstance(number, int | float) and math.isfinite(number) for number in numbers):
-        raise ValueError(f"a figure of {row.method} on {row.subject} is not a number")
-    return row
 
 
 def inert(text: str) -> str:

@@ -4,11 +4,8 @@ torus = phantoms.torus().posed(turn=(30, 0, 0))
 scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
-
-from ..core.errors import choose
+from .catalogue import PHANTOMS as PHANTOMS
+from .catalogue import named
 from .phantom import Phantom
 from .scanner import Scanner
 from .shapes import (
@@ -39,24 +36,3 @@ __all__ = [
     "ventricle",
     "vessel",
 ]
-
-_OFF_GRID = (0.13, -0.21, 0.87)
-
-#: The phantoms of the harness and of `phantom:NAME`, posed so that no axis of the grid is favoured.
-PHANTOMS: dict[str, Callable[[], Phantom]] = {
-    "sphere": lambda: sphere().posed(shift=_OFF_GRID),
-    "cone": lambda: cone().posed((14, -9, 0), _OFF_GRID),
-    "torus": lambda: torus().posed((32, 14, 0), _OFF_GRID),
-    "rounded-box": lambda: rounded_box().posed((21, -13, 17), _OFF_GRID),
-    "shell": lambda: shell().posed(shift=_OFF_GRID),
-    "tube": lambda: tube().posed((0, 0, 23), _OFF_GRID),
-    "vessel": lambda: vessel().posed(shift=_OFF_GRID),
-    "ventricle": lambda: ventricle().posed((24, 17, 0), _OFF_GRID),
-    "head": lambda: head().posed(shift=_OFF_GRID),
-    "marschner-lobb": lambda: marschner_lobb().posed(shift=_OFF_GRID),
-}
-
-
-def named(name: str) -> Phantom:
-    """A phantom as the harness and `phantom:NAME` have it: its function's name, with hyphens."""
-    return choose(PHANTOMS, name, "phantom")()

@@ -18,11 +18,11 @@ from ..core.image.volume import TimeSeries
 from ..core.limits import check_limit
 from ..core.pictures import Animation
 from ..core.progress import track
-from . import PROJECTIONS
 from .camera import Camera, Direction, Plane, Size, angles_of
 from .frame import Frame
 from .scene import BACKGROUND, Color, Finish, framing, photograph
 from .subjects import Look, Opacity, Subject, scene_of
+from .tables import PROJECTIONS
 from .volume.transfer import Transfer, Window, default_transfer
 
 

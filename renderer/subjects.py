@@ -20,9 +20,9 @@ from ..core.image.volume import Volume
 from ..core.labels.anatomy import part_colors
 from ..core.labels.naming import chosen_parts
 from ..core.mesh.mesh import Mesh, Points, empty_mesh
-from . import DISPLAYS, PROJECTIONS
 from .rasterizer.scenes import mapped_colors, mesh_scene, points_scene
 from .scene import Color, Scene, rgba
+from .tables import DISPLAYS, PROJECTIONS
 from .volume.transfer import Transfer, Window
 
 Subject = Mesh | Sequence[Mesh | Volume] | Mapping[Any, Mesh | Volume] | Points | Volume | Structure

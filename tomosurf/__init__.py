@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from .evaluation.metrics.pictures import score_frame as score_frame
     from .evaluation.metrics.surfaces import score_surface as score_surface
     from .evaluation.results import Results as Results
-    from .evaluation.results import Row as Row
+    from .evaluation.rows import Row as Row
     from .evaluation.scoring.scores import Scores as Scores
     from .evaluation.scoring.scoring import score as score
     from .formats.files import load as load
@@ -100,7 +100,8 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.masks": "score_masks",
     "evaluation.metrics.pictures": "score_frame",
     "evaluation.metrics.surfaces": "score_surface",
-    "evaluation.results": "Results Row",
+    "evaluation.results": "Results",
+    "evaluation.rows": "Row",
     "evaluation.scoring.scores": "Scores",
     "evaluation.scoring.scoring": "score",
     "formats.files": "load load_mesh load_meshes save load_contours",

@@ -1,7 +1,5 @@
 """What every experiment works with: the settings, the methods, and a place for its findings."""
 
-import base64
-import io
 import math
 import sys
 import time
@@ -9,15 +7,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar, cast
 
-from PIL import Image
-
 from ...core.arrays import Array
 from ...core.image.structure import Structure
 from ...core.kernels.jit import kernels_prepared
 from ...core.pictures import Picture
 from ...phantoms import Phantom, Scanner
 from ..methods_under_test import MethodsUnderTest, failure
-from ..results import Row
+from ..report.figures import Figure, webp_base64
+from ..rows import Row
 
 T = TypeVar("T")
 
@@ -35,16 +32,6 @@ Subject = Phantom | Structure | Moving
 #: From where the report's pictures are taken.
 VIEW = (35.0, 20.0)
 PICTURE_SIZE = 176
-
-
-class Figure(NamedTuple):
-    """A picture for the report. `data` is its file in base64."""
-
-    experiment: str
-    subject: str
-    caption: str
-    data: str
-    format: str = "webp"
 
 
 @dataclass
@@ -98,11 +85,6 @@ class RunContext:
 
     def show(self, experiment: str, caption: str, picture: Picture) -> None:
         self.figures.append(Figure(experiment, self.subject, caption, webp_base64(picture.image)))
-
-
-def webp_base64(image: Array) -> str:
-    Image.fromarray(image).save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
-    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def still(subject: Subject) -> Phantom | Structure:

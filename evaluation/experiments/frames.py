@@ -12,7 +12,8 @@ from ...core.image.structure import Structure
 from ...core.image.volume import bounding_box
 from ...phantoms import Phantom, Scanner, ventricle
 from ..metrics.masks import score_masks
-from .context import Figure, Moving, RunContext, Subject, input_kind
+from ..report.figures import Figure
+from .context import Moving, RunContext, Subject, input_kind
 
 
 def dropped_frames(subject: Subject, context: RunContext) -> None:

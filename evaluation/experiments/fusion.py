@@ -14,8 +14,9 @@ from ...core.image.structure import Structure
 from ...core.transforms import rigid, transformed
 from ...phantoms import Phantom, Scanner
 from ..metrics.surfaces import Reference
+from ..report.figures import Figure
 from ..sampling import crossed_scans
-from .context import Figure, RunContext, Subject, still
+from .context import RunContext, Subject, still
 from .surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
 
 _FACTOR = 4

@@ -3,19 +3,33 @@
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import jinja2
 
-from ..experiments.context import Figure
 from ..metrics import METRICS
 from ..ranking import convergence_order, grouped, mean_of, rankable, standings
-from ..results import Results, Row
+from ..rows import Row
 from . import wording
+from .figures import Figure
 from .plots import Curve, curves_plot
 
-_MOST_FIGURES = 24
-_FIGURES_IN_VIEW, _OPENING_FIGURES = 3, 2
+_MOST_FIGURES = 24  # For each experiment. They are embedded, so a cohort's would swell the page.
+_FIGURES_IN_VIEW = 3  # For each experiment. The others are folded away.
+_OPENING_FIGURES = 2  # Above the findings, which should stay on the first screen.
+
+
+class Findings(Protocol):
+    """What the page shows of a `Results`."""
+
+    @property
+    def rows(self) -> Sequence[Row]: ...
+
+    @property
+    def problems(self) -> Mapping[str, str]: ...
+
+    @property
+    def versions(self) -> Mapping[str, str]: ...
 
 
 def template(name: str) -> jinja2.Template:
@@ -35,12 +49,11 @@ def html_tables(tables: Mapping[str, Sequence[Sequence[str]]]) -> str:
     return template("tables.jinja").render(tables=tables)
 
 
-def summary_html(results: Results) -> str:
+def summary_html(all_rows: Sequence[Row]) -> str:
     """Each experiment's standings, for a notebook."""
     tables = {}
-    for (name, given), rows in grouped(
-        rankable(results.rows), lambda r: (r.experiment, r.input)
-    ).items():
+    by_case = grouped(rankable(all_rows), lambda row: (row.experiment, row.input))
+    for (name, given), rows in by_case.items():
         metrics = _metrics_of(name, rows)
         tables[f"{name}, from {wording.INPUTS[given]}"] = [
             ["Method", *(METRICS[metric].title for metric in metrics)],
@@ -57,7 +70,7 @@ def _metrics_of(experiment: str, rows: list[Row]) -> list[str]:
     return [first, *(metric for metric in others if any(metric in row.scores for row in rows))]
 
 
-def report_page(results: Results, figures: Sequence[Figure], files: Sequence[str]) -> str:
+def report_page(results: Findings, figures: Sequence[Figure], files: Sequence[str]) -> str:
     """files: those beside the page that it links to."""
     by_experiment = grouped(rankable(results.rows), lambda row: row.experiment)
     sections = [

@@ -3,5 +3,6 @@
 regions    any kind of input as named regions, and which of them belong together
 measures   overlap and surface distances of two regions
 scores     what `score` returns, and its files
+page       its report, with error maps
 scoring    `score`
 """

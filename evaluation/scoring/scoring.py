@@ -161,7 +161,7 @@ def _write(scores: Scores, path: Path, cases: dict[str, Callable[[], Pairs]]) ->
     if path.suffix.lower() in (".csv", ".json"):
         write_text(path, scores.to_csv() if path.suffix.lower() == ".csv" else scores.to_json())
         return
-    from ..report.score_page import score_page
+    from .page import score_page
 
     texts = scores.to_csv(), scores.to_json(), score_page(scores, cases)
     for name, text in zip(_FILES, texts, strict=True):

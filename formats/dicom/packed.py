@@ -5,15 +5,12 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydicom import Dataset
 
+from .records import Image
 from .tags import Tags
-
-if TYPE_CHECKING:
-    from .images import Image
 
 
 def tiles_of(mosaic: Image, dataset: Dataset) -> list[Image]:

@@ -14,7 +14,7 @@ from pydicom.uid import ExplicitVRBigEndian, ImplicitVRLittleEndian
 from ...core.arrays import Array
 from ...core.kernels.threads import parallel_map, parallel_ranges
 from ..arrays import narrowest_dtype, reading
-from .images import Image
+from .records import Image
 
 
 def true_values(images: Sequence[Image]) -> tuple[Array, tuple[float, float] | None]:

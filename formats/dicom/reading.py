@@ -22,9 +22,10 @@ from ...core.progress import track
 from ...core.text import natural_order, some_of
 from ..arrays import Scan, Spacing, no_spacing, reading
 from ..sniffing import sniff
-from .images import SEGMENTATION, Damaged, Image, images_in, read_header
+from .images import SEGMENTATION, Damaged, images_in, read_header
 from .notes import header_of, labels_in
 from .pixels import stored_values, true_values
+from .records import Image
 from .segmentation import read_segmentation
 from .stacks import Stack, choose_stack, find_stacks
 from .tags import tolerant

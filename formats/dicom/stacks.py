@@ -13,7 +13,8 @@ import numpy as np
 from ...core.arrays import Array, unit
 from ...core.errors import ReadError, SeveralSeriesError, log
 from ...core.text import natural_order, text_table
-from .images import SEGMENTATION, Image, Series
+from .images import SEGMENTATION
+from .records import Image, Series
 
 _SAME_PLACE_MM = 0.01
 _SAME_DIRECTION = 1e-3

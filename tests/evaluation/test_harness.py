@@ -16,7 +16,7 @@ from support.commands import run
 from support.dicom import egg_series, write
 from tomosurf.evaluation.peers import peer_methods
 from tomosurf.evaluation.ranking import convergence_order, standings
-from tomosurf.evaluation.results import Row
+from tomosurf.evaluation.rows import Row
 from tomosurf.phantoms import Scanner, sphere
 
 QUICK = {"experiments": ["slices"], "every": [3]}

@@ -13,11 +13,11 @@ from matplotlib.colors import to_hex
 from ...core.errors import TomosurfWarning
 from ...core.progress import track
 from ...renderer.rendering import render
-from ..experiments.context import webp_base64
-from ..scoring.measures import mesh_of, signed_errors
-from ..scoring.regions import Region
-from ..scoring.scores import Figures, Scores, tables, worst
-from .page import template
+from ..report.figures import webp_base64
+from ..report.page import template
+from .measures import mesh_of, signed_errors
+from .regions import Region
+from .scores import Figures, Scores, tables, worst
 
 _COLORMAP, _SIZE, _MAPS_OF_A_COHORT = "coolwarm", 240, 12
 
