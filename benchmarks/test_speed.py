@@ -15,7 +15,7 @@ from support.solids import dice
 from tomosurf.core.colors import IVORY
 from tomosurf.evaluation.peers import itk_contours, vtk_surface_nets
 from tomosurf.renderer import DISPLAYS, PROJECTIONS
-from tomosurf.renderer.scene import Finish, photograph, rgba
+from tomosurf.renderer.scene import RenderOptions, render_scene, rgba
 from tomosurf.renderer.volume import scenes
 from tomosurf.renderer.volume.transfer import TRANSFERS
 
@@ -53,7 +53,7 @@ def test_ray_cast_frame(versus, chest, camera, prepared):
     scene = DISPLAYS["raycast-gradient"](ts.segment(chest, LEVEL), rgba(IVORY))
     ours, theirs = versus(
         lambda: (
-            photograph(scene, camera, Finish())
+            render_scene(scene, camera, RenderOptions())
             if prepared
             else ts.render(chest, camera, level=LEVEL)
         ),
@@ -68,14 +68,14 @@ def test_volume_rendering(versus, note, chest, camera, preset, monkeypatch):
     scene = PROJECTIONS["volume"](chest, transfer=TRANSFERS[preset])
     volume = vtk_peer.see_through_volume(vtk_peer.image_of(chest), TRANSFERS[preset])
     ours, theirs = versus(
-        lambda: photograph(scene, camera, Finish(background="black")),
+        lambda: render_scene(scene, camera, RenderOptions(background="black")),
         vtk_peer.photographer(volume, camera),
         rounds=5,
     )
     assert dice(ours.image.max(axis=-1) > 60, theirs.max(axis=-1) > 15) > 0.85
     monkeypatch.setattr(scenes, "SAMPLES_PER_VOXEL", 6 * scenes.SAMPLES_PER_VOXEL)
     scene = PROJECTIONS["volume"](chest, transfer=TRANSFERS[preset])
-    fine = photograph(scene, camera, Finish(background="black")).image
+    fine = render_scene(scene, camera, RenderOptions(background="black")).image
     errors = np.abs(ours.image.astype(int) - fine)[fine.any(axis=-1)]
     note(f"{errors.mean():.1f} of 255 levels from steps six times as fine")
 
@@ -83,7 +83,7 @@ def test_volume_rendering(versus, note, chest, camera, preset, monkeypatch):
 def test_maximum_intensity(versus, chest, camera):
     scene = PROJECTIONS["mip"](chest, window=(500, 3000))
     ours, theirs = versus(
-        lambda: photograph(scene, camera, Finish()),
+        lambda: render_scene(scene, camera, RenderOptions()),
         vtk_peer.photographer(vtk_peer.see_through_volume(vtk_peer.image_of(chest)), camera),
         rounds=5,
     )

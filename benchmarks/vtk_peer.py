@@ -83,13 +83,13 @@ def photographer(prop, camera):
     eye.SetViewUp(-camera.axes[1])
     renderer.ResetCameraClippingRange()
 
-    def photograph():
+    def draw():
         window.Render()
         pixels = vtk.vtkUnsignedCharArray()
         window.GetPixelData(0, 0, camera.shape[1] - 1, camera.shape[0] - 1, 0, pixels, 0)
         return numpy_support.vtk_to_numpy(pixels).reshape(*camera.shape, 3)[::-1].copy()
 
-    return photograph
+    return draw
 
 
 def see_through_volume(image, transfer=None):

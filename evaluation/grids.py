@@ -26,7 +26,7 @@ from ..phantoms import Phantom, Scanner
 from ..renderer import DISPLAYS
 from ..renderer.camera import Camera, Direction, Size
 from ..renderer.rasterizer.scenes import mesh_scene
-from ..renderer.scene import Finish, Scene, photograph, rgba
+from ..renderer.scene import RenderOptions, Scene, render_scene, rgba
 from ..renderer.sheets import labelled_grid
 from .exact import exact_scene
 from .experiments.surfaces import ERROR_RANGE_IN_GAPS, painted_by_error, reference_for
@@ -156,7 +156,7 @@ def compare(
         reference = _scene(surface(whole, None, "marching-cubes", None), "smooth")
         headings = ["all slices", *methods] if max(factors) > 1 else methods
 
-    finish = Finish(antialias=True)
+    finish = RenderOptions(antialias=True)
     cameras = [camera.framing(reference.extent()) for camera in cameras]
     truth = reference_for(subject if isinstance(subject, Phantom) else whole) if errors else None
     rows: dict[str, list[Array]] = {}
@@ -169,7 +169,7 @@ def compare(
             )
             for camera in cameras:
                 caption = _caption(whole, nth, camera.view, len(cameras) > 1, what == "thick")
-                rows.setdefault(caption, []).append(photograph(scene, camera, finish).image)
+                rows.setdefault(caption, []).append(render_scene(scene, camera, finish).image)
                 if truth is not None:
                     has_bar = heading == headings[0]
                     image = painted_by_error(scene, truth, camera, worst, color_bar=has_bar)

@@ -20,8 +20,8 @@ from ..core.pictures import Animation
 from ..core.progress import track
 from .camera import Camera, Direction, Plane, Size, angles_of
 from .frame import Frame
-from .scene import BACKGROUND, Color, Finish, framing, photograph
-from .subjects import Look, Opacity, Subject, scene_of
+from .scene import BACKGROUND, Color, RenderOptions, framing, render_scene
+from .subjects import Appearance, Opacity, Subject, scene_of
 from .tables import PROJECTIONS
 from .volume.transfer import Transfer, Window, default_transfer
 
@@ -92,7 +92,7 @@ def render(
         orientation: show the patient's axes.
     """
     camera = _camera(view, size, projection, zoom)
-    look = Look(
+    appearance = Appearance(
         level,
         label,
         display,
@@ -106,10 +106,10 @@ def render(
         transfer,
         opacity,
     )
-    finish = Finish(
+    render_options = RenderOptions(
         antialias, occlusion, background, cut, legend, color_bar, scale_bar, orientation
     )
-    frame = photograph(scene_of(subject, look), camera, finish)
+    frame = render_scene(scene_of(subject, appearance), camera, render_options)
     if cut is not None and np.isinf(frame.depth).all():
         warn("The picture is blank. The cut removes all on the side that its normal points to.")
     return frame
@@ -125,13 +125,17 @@ def turntable(
     **options: Any,
 ) -> Animation:
     """One turn about the patient's long axis, in `frames` pictures. Options as for `render`."""
-    camera, look, finish = _for_animation(view, size, whole_number(frames, "frames"), options)
-    scene = scene_of(subject, look)
+    camera, appearance, render_options = _for_animation(
+        view, size, whole_number(frames, "frames"), options
+    )
+    scene = scene_of(subject, appearance)
     if not camera.is_placed:
         camera = camera.framing(_swept(scene.extent()))
     azimuth, elevation = angles_of(camera.view)
     turns = [replace(camera, view=(azimuth + 360 * n / frames, elevation)) for n in range(frames)]
-    images = tuple(photograph(scene, turn, finish).image for turn in track(turns, "Turning"))
+    images = tuple(
+        render_scene(scene, turn, render_options).image for turn in track(turns, "Turning")
+    )
     return Animation(images, positive_number(seconds, "seconds") / frames)
 
 
@@ -147,46 +151,58 @@ def animate(
     if not isinstance(subjects, Iterable) or isinstance(subjects, str):
         raise InputError("`animate` takes a list of subjects. To turn one, use `turntable`.")
     listed = list(subjects.values() if isinstance(subjects, Mapping) else subjects)
-    camera, look, finish = _for_animation(
+    camera, appearance, render_options = _for_animation(
         view, size, whole_number(len(listed), "The number of subjects"), options
     )
     if isinstance(subjects, TimeSeries):
-        listed, look = _alike(subjects, look)
-    scenes = [scene_of(subject, look) for subject in listed]
+        listed, appearance = _alike(subjects, appearance)
+    scenes = [scene_of(subject, appearance) for subject in listed]
     if not camera.is_placed:
         camera = framing(
             camera,
             np.concatenate([s.extent() for s in scenes]),
-            scenes[0].names if finish.legend else {},
+            scenes[0].names if render_options.legend else {},
         )
-    images = tuple(photograph(scene, camera, finish).image for scene in track(scenes, "Drawing"))
+    images = tuple(
+        render_scene(scene, camera, render_options).image for scene in track(scenes, "Drawing")
+    )
     return Animation(images, positive_number(seconds, "seconds") / len(images))
 
 
-def _alike(series: TimeSeries, look: Look) -> tuple[list[Any], Look]:
-    """The frames and their look, such that one level, window or transfer function serves all."""
+def _alike(series: TimeSeries, appearance: Appearance) -> tuple[list[Any], Appearance]:
+    """The frames and their appearance, with one level, window or transfer function for all."""
     first = series[0].measured()
-    if look.display in PROJECTIONS:
-        if look.window is look.transfer is None and not is_ct(first):
-            scale = scene_of(first, look).scale
+    if appearance.display in PROJECTIONS:
+        if appearance.window is appearance.transfer is None and not is_ct(first):
+            scale = scene_of(first, appearance).scale
             window = scale and ((scale[1] + scale[2]) / 2, scale[2] - scale[1])
-            look = replace(look, window=window, transfer=None if scale else default_transfer(first))
+            appearance = replace(
+                appearance, window=window, transfer=None if scale else default_transfer(first)
+            )
     elif first.kind == "gray":
-        return segment_frames(series, look.level, look.label), replace(look, level=None, label=None)
-    return list(series), look
+        return segment_frames(series, appearance.level, appearance.label), replace(
+            appearance, level=None, label=None
+        )
+    return list(series), appearance
 
 
 def _for_animation(
     view: Direction | Camera, size: Size | None, count: int, options: dict[str, Any]
-) -> tuple[Camera, Look, Finish]:
+) -> tuple[Camera, Appearance, RenderOptions]:
     """The options of `render`, sorted."""
     camera = _camera(view, size, options.pop("projection", None), options.pop("zoom", None))
     height, width = camera.shape
     check_limit("pixels", count * height * width, f"An animation of {count} pictures")
-    finish = Finish(**{f.name: options.pop(f.name) for f in fields(Finish) if f.name in options})
+    render_options = RenderOptions(
+        **{f.name: options.pop(f.name) for f in fields(RenderOptions) if f.name in options}
+    )
     for name in options:
-        choose({each.name: each for each in (*fields(Look), *fields(Finish))}, name, "option")
-    return camera, Look(**options), finish
+        choose(
+            {each.name: each for each in (*fields(Appearance), *fields(RenderOptions))},
+            name,
+            "option",
+        )
+    return camera, Appearance(**options), render_options
 
 
 def _swept(points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""A subject made ready to be drawn from any side, and the taking of its picture."""
+"""A subject made ready to be drawn from any side, and the drawing of it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -49,7 +49,7 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class Finish:
+class RenderOptions:
     """The options of `render` that apply to every kind of scene."""
 
     antialias: bool = False
@@ -62,14 +62,14 @@ class Finish:
     orientation: bool = False
 
 
-def photograph(scene: Scene, camera: Camera, finish: Finish) -> Frame:
-    transparent = finish.background is None or str(finish.background) == "transparent"
-    background = None if finish.background is None or transparent else as_rgb(finish.background)
-    background = as_rgb(scene.backdrop) if str(finish.background) == BACKGROUND else background
+def render_scene(scene: Scene, camera: Camera, options: RenderOptions) -> Frame:
+    transparent = options.background is None or str(options.background) == "transparent"
+    background = None if options.background is None or transparent else as_rgb(options.background)
+    background = as_rgb(scene.backdrop) if str(options.background) == BACKGROUND else background
     if not camera.is_placed:
-        camera = framing(camera, scene.extent(), scene.names if finish.legend else {})
-    view = view_of(camera, finish.cut)
-    step = 2 if finish.antialias and pixel_size(view, camera) > _SMOOTH * scene.finest_mm else 1
+        camera = framing(camera, scene.extent(), scene.names if options.legend else {})
+    view = view_of(camera, options.cut)
+    step = 2 if options.antialias and pixel_size(view, camera) > _SMOOTH * scene.finest_mm else 1
     if step == 2:
         view = view._replace(
             width=2 * view.width + 1, height=2 * view.height + 1, zoom=2 * view.zoom
@@ -80,13 +80,13 @@ def photograph(scene: Scene, camera: Camera, finish: Finish) -> Frame:
     dimming = np.empty((0, 0), dtype=np.float32)
     if scene.shaded_by == "depth":
         dimming = depth_cue(hits.depth)
-    elif scene.shaded_by == "normals" and finish.occlusion:
+    elif scene.shaded_by == "normals" and options.occlusion:
         dimming = ambient_occlusion(hits, view)
     image = shade(hits, view, Lighting(scene.shaded_by == "normals", dimming), background, step)
     centres = (slice(step - 1, None, step),) * 2
     depth, normals = map(np.ascontiguousarray, (hits.depth[centres], hits.normals[centres]))
-    if finish.legend or finish.color_bar or finish.scale_bar or finish.orientation:
-        image = _annotated(image, scene, camera, finish, background)
+    if options.legend or options.color_bar or options.scale_bar or options.orientation:
+        image = _annotated(image, scene, camera, options, background)
     return Frame(image, depth, normals, camera)
 
 
@@ -104,22 +104,22 @@ def framing(camera: Camera, points: Array, legend: Mapping[str, Rgb]) -> Camera:
 
 
 def _annotated(
-    image: Array, scene: Scene, camera: Camera, finish: Finish, background: Rgb | None
+    image: Array, scene: Scene, camera: Camera, options: RenderOptions, background: Rgb | None
 ) -> Array:
     from .annotations import Annotator
 
     pen = Annotator(image, background)
-    if finish.legend:
+    if options.legend:
         if not scene.names:
             raise InputError("A legend needs names: draw a label map, or a dict of meshes.")
         pen.legend(scene.names)
-    if finish.color_bar:
+    if options.color_bar:
         if scene.scale is None:
             raise InputError('A color bar needs `values`, or the display "mip".')
-        pen.color_bar(*scene.scale, finish.color_bar if isinstance(finish.color_bar, str) else "")
-    if finish.scale_bar:
+        pen.color_bar(*scene.scale, options.color_bar if isinstance(options.color_bar, str) else "")
+    if options.scale_bar:
         pen.scale_bar(pixel_size(view_of(camera), camera))
-    if finish.orientation:
+    if options.orientation:
         pen.orientation(camera.axes)
     return pen.image
 

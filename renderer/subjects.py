@@ -1,4 +1,4 @@
-"""From anything that can be drawn, and the options for its look, to a scene."""
+"""From anything that can be drawn, and its appearance, to a scene."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _COLORING = "color", "values", "colormap", "value_range"
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """The options of `render` that decide what the scene is. See there."""
 
     level: Level = None
@@ -56,46 +56,56 @@ class Look:
         return given
 
 
-def scene_of(subject: Subject, look: Look) -> Scene:
-    if isinstance(subject, Volume) and look.display in PROJECTIONS:
-        options = look.allow_only(f"the display {look.display!r}", "display", "window", "transfer")
+def scene_of(subject: Subject, appearance: Appearance) -> Scene:
+    if isinstance(subject, Volume) and appearance.display in PROJECTIONS:
+        options = appearance.allow_only(
+            f"the display {appearance.display!r}", "display", "window", "transfer"
+        )
         method = configure(PROJECTIONS, options.pop("display"), "display", options)
         return method(subject.measured())
     if (
         isinstance(subject, Volume)
         and subject.kind == "labels"
-        and look.level is look.display is None
-        and not _is_one_solid(subject, look)
+        and appearance.level is appearance.display is None
+        and not _is_one_solid(subject, appearance)
     ):
-        subject, look = label_surfaces(subject, look.label), replace(look, label=None)
+        subject, appearance = (
+            label_surfaces(subject, appearance.label),
+            replace(appearance, label=None),
+        )
     if isinstance(subject, Points):
-        look.allow_only("points", "point_size", *_COLORING)
-        side = positive_number(2 if look.point_size is None else look.point_size, "point_size")
-        colors, scale = _colors(look, len(subject.positions))
+        appearance.allow_only("points", "point_size", *_COLORING)
+        side = positive_number(
+            2 if appearance.point_size is None else appearance.point_size, "point_size"
+        )
+        colors, scale = _colors(appearance, len(subject.positions))
         return replace(points_scene(subject, colors, side), scale=scale)
     if isinstance(subject, Mesh):
-        look.allow_only("a mesh", "shading", "opacity", *_COLORING)
-        colors, scale = _colors(look, len(subject.vertices), subject.color)
-        return replace(_of_meshes({"": subject}, [colors], look, None), scale=scale)
+        appearance.allow_only("a mesh", "shading", "opacity", *_COLORING)
+        colors, scale = _colors(appearance, len(subject.vertices), subject.color)
+        return replace(_of_meshes({"": subject}, [colors], appearance, None), scale=scale)
     if isinstance(subject, Sequence | Mapping):
-        return _several(subject, look)
-    display = choose(DISPLAYS, look.display or "raycast-gradient", "display of a surface")
-    look.allow_only("a surface in a scan", "level", "label", "display", "color")
-    structure = as_structure(subject, look.level, look.label)
-    color = _colors(look, 1, structure._color)[0][0]
+        return _several(subject, appearance)
+    display = choose(DISPLAYS, appearance.display or "raycast-gradient", "display of a surface")
+    appearance.allow_only("a surface in a scan", "level", "label", "display", "color")
+    structure = as_structure(subject, appearance.level, appearance.label)
+    color = _colors(appearance, 1, structure._color)[0][0]
     return replace(
         display(structure, color), names={structure.description: as_rgb(color[:3] / 255)}
     )
 
 
-def _is_one_solid(labels: Volume, look: Look) -> bool:
+def _is_one_solid(labels: Volume, appearance: Appearance) -> bool:
     """Whether the chosen labels have one color and are opaque, so that they need no meshes."""
-    if look.label is None or look.opacity is not None:
+    if appearance.label is None or appearance.opacity is not None:
         return False
-    return isinstance(look.color, str) or len(chosen_labels(labels.measured(), look.label)) == 1
+    return (
+        isinstance(appearance.color, str)
+        or len(chosen_labels(labels.measured(), appearance.label)) == 1
+    )
 
 
-def _several(subject: Sequence[Any] | Mapping[Any, Any], look: Look) -> Scene:
+def _several(subject: Sequence[Any] | Mapping[Any, Any], appearance: Appearance) -> Scene:
     """Meshes, and perhaps one scan for them to lie in."""
     named = subject.items() if isinstance(subject, Mapping) else enumerate(subject)
     parts = {str(name): each for name, each in named}
@@ -106,22 +116,26 @@ def _several(subject: Sequence[Any] | Mapping[Any, Any], look: Look) -> Scene:
             "Expected meshes, points or a volume to draw. For a path, use `load` or `load_mesh`."
         )
     of_scans = ("display", "transfer") * len(scans)
-    look.allow_only("several meshes", "shading", "color", "opacity", "label", *of_scans)
-    if look.display not in (None, "volume"):
+    appearance.allow_only("several meshes", "shading", "color", "opacity", "label", *of_scans)
+    if appearance.display not in (None, "volume"):
         raise InputError('Meshes can be drawn within a scan by the display "volume" only.')
-    volume = scene_of(scans[0], Look(display="volume", transfer=look.transfer)) if scans else None
+    volume = (
+        scene_of(scans[0], Appearance(display="volume", transfer=appearance.transfer))
+        if scans
+        else None
+    )
     own = dict(zip(meshes, part_colors(meshes), strict=True))  # Before any are left out.
-    meshes = chosen_parts(meshes, look.label) or {"": empty_mesh()}
-    colors = one_each(look.color, [own.get(name) for name in meshes])
-    scene = _of_meshes(meshes, [rgba(color)[None] for color in colors], look, volume)
+    meshes = chosen_parts(meshes, appearance.label) or {"": empty_mesh()}
+    colors = one_each(appearance.color, [own.get(name) for name in meshes])
+    scene = _of_meshes(meshes, [rgba(color)[None] for color in colors], appearance, volume)
     names = dict(zip(meshes, colors, strict=True)) if isinstance(subject, Mapping) else {}
     return replace(scene, names=names)
 
 
 def _of_meshes(
-    meshes: dict[str, Mesh], colors: list[Array], look: Look, volume: Scene | None
+    meshes: dict[str, Mesh], colors: list[Array], appearance: Appearance, volume: Scene | None
 ) -> Scene:
-    opacities, shading = _opacities(meshes, look.opacity), look.shading or "smooth"
+    opacities, shading = _opacities(meshes, appearance.opacity), appearance.shading or "smooth"
     if volume is None and (opacities == 1).all():
         return mesh_scene(list(meshes.values()), colors, shading)
     from .translucency import layered_scene
@@ -142,10 +156,14 @@ def _opacities(meshes: dict[str, Mesh], opacity: Opacity) -> Array:
 
 
 def _colors(
-    look: Look, count: int, own: Color | None = None
+    appearance: Appearance, count: int, own: Color | None = None
 ) -> tuple[Array, tuple[str, float, float] | None]:
     """For all vertices or for each; and the `Scene.scale`."""
-    if look.values is None:
-        color: Any = (IVORY if own is None else own) if look.color is None else look.color
+    if appearance.values is None:
+        color: Any = (
+            (IVORY if own is None else own) if appearance.color is None else appearance.color
+        )
         return rgba(color)[None], None
-    return mapped_colors(look.values, count, look.colormap or "viridis", look.value_range)
+    return mapped_colors(
+        appearance.values, count, appearance.colormap or "viridis", appearance.value_range
+    )

@@ -6,7 +6,7 @@ from ...core.colors import IVORY
 from ...phantoms import Phantom
 from ...renderer.camera import Camera
 from ...renderer.frame import Frame
-from ...renderer.scene import Finish, photograph, rgba
+from ...renderer.scene import RenderOptions, render_scene, rgba
 from ...renderer.sheets import labelled_grid
 from ..exact import exact_scene
 from ..metrics.pictures import score_frame
@@ -18,12 +18,12 @@ _PIXEL_MM, _GAP_MM = 0.8, 1.2
 def displays(subject: Subject, context: RunContext) -> None:
     if not isinstance(subject, Phantom) or not context.under_test.displays:
         return
-    truth = photograph(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), Finish())
+    truth = render_scene(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), RenderOptions())
     _, gray = scanned(subject, _PIXEL_MM, _GAP_MM)
 
     def draw(name: str) -> Frame:
-        return photograph(
-            context.under_test.displays[name](gray, rgba(IVORY)), truth.camera, Finish()
+        return render_scene(
+            context.under_test.displays[name](gray, rgba(IVORY)), truth.camera, RenderOptions()
         )
 
     def score(name: str, frame: Frame) -> dict[str, float]:

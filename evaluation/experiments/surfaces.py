@@ -14,9 +14,9 @@ from ...core.pictures import Picture
 from ...phantoms import Phantom
 from ...renderer.annotations import Annotator
 from ...renderer.camera import Camera
-from ...renderer.scene import BACKGROUND, Finish, Scene, photograph
+from ...renderer.scene import BACKGROUND, RenderOptions, Scene, render_scene
 from ...renderer.sheets import labelled_grid
-from ...renderer.subjects import Look, scene_of
+from ...renderer.subjects import Appearance, scene_of
 from ..metrics.surfaces import Reference
 from ..sampling import every_nth
 from .context import (
@@ -85,7 +85,7 @@ def error_maps(meshes: Mapping[str, Mesh], reference: Reference, worst_mm: float
     camera = Camera(VIEW, PICTURE_SIZE).framing(reference.mesh.vertices)
     cells = [
         painted_by_error(
-            scene_of(mesh, Look(shading="flat", color=IVORY)), reference, camera, worst_mm
+            scene_of(mesh, Appearance(shading="flat", color=IVORY)), reference, camera, worst_mm
         )
         for mesh in meshes.values()
     ]
@@ -98,7 +98,7 @@ def painted_by_error(
     """A scene's picture, colored pixel by pixel by its distance from the truth."""
     from matplotlib import colormaps
 
-    frame = photograph(scene, camera, Finish())
+    frame = render_scene(scene, camera, RenderOptions())
     hit = np.isfinite(frame.depth)
     errors = reference.measure(frame.points[hit])[0] / worst_mm
     frame.image[hit] = frame.image[hit, :1] * colormaps[ERROR_COLORMAP](errors)[:, :3]
