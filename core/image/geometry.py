@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite_array, frozen, positive_number, unit
 from ..errors import InputError
 
+# Scanners round positions. Two count as equal if they are nearer than both of these.
 _JITTER_MM = 0.01
 _JITTER_FRACTION_OF_GAP = 0.02
 
@@ -18,8 +21,12 @@ _JITTER_FRACTION_OF_GAP = 0.02
 _VOID_MM = 25.0
 _VOID_TIMES_USUAL_GAP = 5.0
 
-# Rows or columns are the scanner's slices if their step is this many times each of the others.
-_THICK = 1.5
+# Slices are thick from this gap in pixels on. With a smaller gap, the given values place a surface
+# as well as any estimate between them does.
+_THICK_GAP = 1.6
+
+# Steps whose lengths differ by less than this fraction count as equally long.
+_SAME_LENGTH = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -222,12 +229,37 @@ def regridded(geometry: Geometry, first: ArrayLike, steps: ArrayLike, slices: in
     )
 
 
+def is_thick(gap: float, pixel: Sequence[float]) -> bool:
+    """Whether slices this many mm apart are thick, beside the two sides of their pixels."""
+    return _is_longest(gap, pixel) and gap >= _THICK_GAP * math.sqrt(math.prod(pixel))
+
+
+def _is_longest(gap: float, pixel: Sequence[float]) -> bool:
+    return gap > (1 + _SAME_LENGTH) * max(pixel)
+
+
+def steps_across(geometry: Geometry, axis: int) -> tuple[float, tuple[float, float]]:
+    """If the slices lay across this array axis: their usual gap and their pixels' sides, in mm."""
+    if axis == 0:
+        gap, row, column = geometry.spacing
+        return gap, (row, column)
+    steps = [geometry.steps.mean(axis=0), geometry.row_step, geometry.column_step]
+    advance = steps.pop(axis)
+    first, second = (float(np.linalg.norm(step)) for step in steps)
+    return float(abs(advance @ unit(np.cross(*steps)))), (first, second)
+
+
 def thick_axis(geometry: Geometry) -> int:
     """The array axis across the scanner's slices. A NIfTI file of a sagittal scan, for one, may
-    hold them along the columns."""
-    spacing = geometry.spacing
+    hold them along the columns.
+
+    It is the first, unless another has thick slices, or has square pixels and the longest step.
+    """
     for axis in 1, 2:
-        if spacing[axis] >= _THICK * max(spacing[0], spacing[3 - axis]) and geometry.is_regular:
+        gap, pixel = steps_across(geometry, axis)
+        is_square = math.isclose(*pixel, rel_tol=_SAME_LENGTH)
+        is_across = is_thick(gap, pixel) or (is_square and _is_longest(gap, pixel))
+        if is_across and geometry.is_regular:
             return axis
     return 0
 

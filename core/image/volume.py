@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
@@ -16,13 +17,10 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, finite_array, positive_number
 from ..errors import InputError, require
 from .content import Kind, is_two_valued, looks_like_labels
-from .geometry import Geometry, regridded, thick_axis
+from .geometry import Geometry, is_thick, regridded, steps_across, thick_axis
 from .header import Header
 
 Box = tuple[slice, slice, slice]
-
-# In pixels. With a smaller gap, gray values place a surface as well as any estimate between them.
-_THICK_GAP = 1.75
 
 
 class _Convertible:
@@ -277,13 +275,32 @@ class TimeSeries(_Convertible):
 
 
 def gap_in_pixels(scan: Volume) -> float:
-    """The usual gap along the thick axis, over the finer side of a pixel across that axis."""
-    pixel = list(scan.spacing)
-    return pixel.pop(thick_axis(scan.geometry)) / min(pixel)
+    """The usual gap between the scanner's slices, over the side of a square pixel of equal area."""
+    gap, pixel = steps_across(scan.geometry, thick_axis(scan.geometry))
+    return gap / math.sqrt(math.prod(pixel))
 
 
 def has_thick_slices(scan: Volume) -> bool:
-    return gap_in_pixels(scan) >= _THICK_GAP
+    """Whether the usual gap is thick."""
+    return is_thick(*steps_across(scan.geometry, thick_axis(scan.geometry)))
+
+
+def has_thick_gap(scan: Volume) -> bool:
+    """Whether any gap is thick, such as the one that a missing slice leaves."""
+    return has_thick_slices(scan) or is_thick(scan.geometry.gaps.max(), scan.spacing[1:])
+
+
+def holds_label_numbers(scan: Volume) -> bool:
+    """Whether its values say which structure a voxel belongs to, even if it holds only one.
+
+    A plain mask is stored as bool, as floats, as 1, or as the greatest value of its type.
+    """
+    if scan.kind != "mask":
+        return scan.kind == "labels"
+    if scan.data.dtype.kind not in "iu":
+        return False
+    plain_values = 0, 1, 255, np.iinfo(scan.data.dtype).max
+    return bool(scan.label_colors) or scan.data.max() not in plain_values
 
 
 def with_labels_of(scan: Volume, other: Volume) -> Volume:

@@ -45,7 +45,7 @@ def test_with_no_writable_folder_kernels_run_uncached(tmp_path):
     [("from .helper import value", "value()"), ("from . import (\n helper,\n)", "helper.value()")],
 )
 def test_the_cache_notices_a_change_in_an_imported_helper(tmp_path, statement, call):
-    header = "from .core.jit import inline, jit\n"
+    header = "from .core.kernels.jit import inline, jit\n"
     (tmp_path / "outer.py").write_text(f"{header}{statement}\n@jit\ndef kernel(): return {call}\n")
     script = "import tomosurf; tomosurf.__path__.append('.')\n"
     script += "from tomosurf.outer import kernel; print(kernel())"

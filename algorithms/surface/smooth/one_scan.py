@@ -6,7 +6,7 @@ import numpy as np
 
 from ....core.arrays import Array, positive_number
 from ....core.image.structure import Structure
-from ....core.image.volume import Volume
+from ....core.image.volume import Volume, has_thick_gap
 from ....core.mesh.mesh import Mesh, empty_mesh
 from ...interpolation.positions import thick_first
 from ..walls.placement import Walls, edge_count, on_caps, to_indices, walls_of
@@ -15,9 +15,6 @@ from ..walls.volumes import TOLERANCE, Targets, sheet_targets, with_volumes
 from .evidence import GRAY_TOLERANCE, MASK_TOLERANCE
 from .label_grid import LabelGridOption, find_label_grid
 from .local_fit import fitted_walls, relaxed_walls
-
-# From this slice gap in pixels on, new slices are made, and sections may join across a gap.
-_THICK = 1.6
 
 # With a label grid: the fraction by which a volume may differ from that of the scan's own voxels.
 _COPIED_TOLERANCE = 0.04
@@ -69,7 +66,7 @@ def _solids(
         union = Structure.from_mask(labels)
     order = thick_first(labels)
     stack = union.transposed(order)
-    if stack.volume.geometry.gaps.max() < _THICK * min(stack.volume.spacing[1:]):
+    if not has_thick_gap(stack.volume):
         grid = labels
         walls = walls_of(labels, labels.data)
         tolerance = MASK_TOLERANCE if union.is_mask else GRAY_TOLERANCE
