@@ -42,7 +42,7 @@ def test_an_automatic_level_is_announced():
 
 
 def test_an_empty_result_gives_the_range_of_values(folder):
-    assert "run from 0 to 989" in run("mesh", "egg", "-o", "a.stl", "--level", 5000, code=2)
+    assert "run from 59 to 989" in run("mesh", "egg", "-o", "a.stl", "--level", 5000, code=2)
     assert not (folder / "a.stl").exists()
 
 

@@ -53,7 +53,7 @@ def test_echoes_are_never_merged(tag, first, second, tmp_path):
     write(tmp_path, later + egg_series(AcquisitionNumber=1, **{tag: first}))
     with pytest.raises(ts.ReadError, match=r"(?s)\n2\.1 .*\n2\.2 "):
         ts.load(tmp_path)
-    assert [ts.load(tmp_path, name).data.min() for name in ("2.1", "2.2")] == [0, 5]
+    assert [ts.load(tmp_path, name).data.min() for name in ("2.1", "2.2")] == [59, 64]
 
 
 @pytest.mark.parametrize("start", [-4, -3.3])

@@ -95,7 +95,7 @@ def test_the_same_positions_at_several_times_are_a_time_series(tag, values, time
     ]
     series = ts.load(write(tmp_path, slices))
     assert series.times == pytest.approx(times)
-    assert [frame.data.min() for frame in series] == [0, 1, 2]
+    assert [frame.data.min() for frame in series] == [59, 60, 61]
     with pytest.raises(ts.InputError, match="time series of 3 frames"):
         ts.surface(series, 500)
 

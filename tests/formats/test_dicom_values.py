@@ -69,6 +69,7 @@ def test_transfer_syntaxes(syntax, tmp_path):
 @pytest.mark.parametrize("padding", [-2000, 30000])
 def test_padding_changes_neither_the_automatic_level_nor_the_surface(padding, slopes, tmp_path):
     plain = ts.load(write(tmp_path / "plain", egg_series()))
+    plain.data[:, :2] = plain.data[:, 2:].min()  # Padding counts as the lowest measured value.
     slices = egg_series(RescaleIntercept=0)
     for n, dataset in enumerate(slices):
         dataset.RescaleSlope = slopes[n % len(slopes)]

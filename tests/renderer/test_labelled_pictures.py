@@ -92,7 +92,7 @@ def test_an_overlay_from_another_grid_lies_on_its_object(fill):
     scan, centre = ball()
     grid = sampled(lambda p: np.linalg.norm(p - 15, axis=-1) < 12, (60,) * 3, (0.5,) * 3, (0, 0, 0))
     mask = grid.moved(rigid((0, 0, 0), centre - 15)).moved(rigid((20, 30, 40), (0, 0, 0), centre))
-    frame = ts.render_slice(scan, "coronal", overlay=mask, fill=fill, size=200)
+    frame = ts.render_slice(scan, "coronal", at=centre[1], overlay=mask, fill=fill, size=200)
     radii = np.linalg.norm(frame.points - centre, axis=-1)[np.ptp(frame.image, axis=-1) > 100]
     assert (radii.min(), radii.max()) == pytest.approx((11.5 * (1 - fill), 12.2), abs=0.45)
 

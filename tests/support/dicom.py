@@ -10,8 +10,12 @@ RADII = np.array((9.0, 6.0, 11.0))
 
 
 def egg(points):
-    """1000 at the centre of an ellipsoid, 500 on its surface."""
-    return np.maximum(1000 - 500 * np.linalg.norm((points - CENTRE) / RADII, axis=-1), 0)
+    """1000 at the centre of an ellipsoid, 500 on its surface.
+
+    The background is about 100, and slopes along every axis, so no mirror image equals it.
+    """
+    background = 100 + (points - CENTRE) @ (0.9, -0.6, 1.3)
+    return np.maximum(1000 - 500 * np.linalg.norm((points - CENTRE) / RADII, axis=-1), background)
 
 
 def assert_is_the_egg(scan, tolerance=0.51):
