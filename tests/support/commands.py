@@ -9,9 +9,14 @@ from typer.testing import CliRunner
 from tomosurf.cli import app
 
 
+def attempt(*arguments):
+    """The command's `exit_code` and `output`, whether it succeeds or refuses."""
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+
+
 def run(*arguments, code=0):
     """Everything that the command printed, after checking its exit code."""
-    result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    result = attempt(*arguments)
     assert result.exit_code == code, result.output
     return result.output
 
