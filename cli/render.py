@@ -145,7 +145,7 @@ def _subjects(
 
 def _mesh_frames(paths: list[Path], frame: int | None) -> tuple[list[dict[str, Any]], float]:
     """An animated GLB gives its frames, with the parts' names less the frame's number."""
-    from ..core.labels.naming import by_frame
+    from ..core.labels.frames import by_frame
     from ..formats.meshes import loop_seconds
     from . import steps
 

@@ -7,6 +7,7 @@ import typer
 
 import tomosurf as ts
 
+from ..core.labels.frames import loop_of
 from . import options
 from .options import name_or_pair
 
@@ -23,14 +24,14 @@ def simplify(
     view: options.View = "anterior",
     space: options.Space = "LPS",
 ) -> None:
-    """Make a mesh smaller, and keep it a solid."""
+    """Make a mesh smaller, and keep it a solid. An animation stays one."""
     from . import steps
 
     if tolerance is None and triangles is None:
         raise ts.InputError("Give --tolerance in mm, or --triangles.")
     steps.check_outputs([mesh], (output, "mesh"), (preview, steps.preview_kind(preview)))
-    camera, parts = ts.Camera(name_or_pair(view, "--view")), ts.load_meshes(mesh)
-    given = parts if len(parts) > 1 or mesh.stem not in parts else parts[mesh.stem]
-    steps.write_meshes(
-        steps.simplified(given, tolerance, triangles), output, space, preview, camera
-    )
+    camera = ts.Camera(name_or_pair(view, "--view"))
+    parts = ts.load_meshes(mesh)
+    is_one_mesh = list(parts) == [mesh.stem] and loop_of(parts) is None
+    result = steps.simplified(parts[mesh.stem] if is_one_mesh else parts, tolerance, triangles)
+    steps.write_meshes(result, output, space, preview, camera)

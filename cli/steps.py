@@ -9,7 +9,7 @@ import tomosurf as ts
 
 from ..core.errors import WriteError, log, warn
 from ..core.image.volume import TimeSeries
-from ..core.labels.naming import by_frame
+from ..core.labels.frames import as_series, by_frame, loop_of
 from ..core.mesh.mesh import Mesh, empty_mesh
 from ..core.text import counted, millilitres, some_of
 from ..formats.arrays import Scan, first_frame
@@ -17,8 +17,8 @@ from ..formats.files import check_output, part_paths, save
 from ..formats.suffixes import WITH_PARTS
 from .console import report
 
-_NOTABLE_VOLUME_ERROR = 0.1
-_MANY_TRIANGLES = 500_000
+_NOTABLE_VOLUME_ERROR = 0.1  # A mesh this far from the volume of its voxels earns a warning.
+_MANY_TRIANGLES = 500_000  # 25 MB as an STL, from which simplifying is suggested.
 
 Meshes = Mesh | dict[str, Mesh]
 
@@ -91,7 +91,7 @@ def check_simplification(tolerance: float | None, triangles: int | None) -> None
 def simplified(
     meshes: Meshes, tolerance: float | None, triangles: int | None, *, each: bool = False
 ) -> Meshes:
-    """each: they are the frames of a time series, which have no walls in common."""
+    """each: they are the frames of a time series, even if their names are plain texts."""
     count = sum(len(m.faces) for m in (meshes.values() if isinstance(meshes, dict) else [meshes]))
     if tolerance is None and triangles is None:
         if count > _MANY_TRIANGLES:
@@ -114,13 +114,20 @@ def write_meshes(
     camera: "ts.Camera",
     seconds: float | None = None,
 ) -> None:
-    """The file, its preview if one is wanted, and a line about each mesh."""
+    """The file, its preview if one is wanted, and a line about each mesh.
+
+    seconds: of the loop, for a time series whose names are plain texts.
+    """
+    if seconds is not None and isinstance(meshes, dict):
+        meshes = as_series(meshes, seconds)
     parts = meshes if isinstance(meshes, dict) else {"": meshes}
+    loop = loop_of(parts)
+    can_play = path.suffix.lower() == ".glb"
     with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
         summaries = background.map(describe_mesh, parts.values())
-        write(meshes, path, space=space, seconds=seconds if path.suffix.lower() == ".glb" else None)
+        write(meshes, path, space=space, seconds=loop.seconds if loop and can_play else None)
         if preview is not None:
-            write(preview_of(meshes, camera, preview, seconds), preview)
+            write(preview_of(meshes, camera, preview), preview)
         for name, summary in zip(parts, summaries, strict=True):
             report("Mesh", f"{name}: " * bool(name) + summary)
 
@@ -129,14 +136,13 @@ def preview_kind(path: Path | None) -> str:
     return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
 
 
-def preview_of(
-    result: Mesh | dict[str, Mesh], camera: "ts.Camera", path: Path, seconds: float | None = None
-) -> object:
-    """A picture; or for a GIF, a time series (of `seconds`) in motion and anything else turning."""
+def preview_of(result: Meshes, camera: "ts.Camera", path: Path) -> object:
+    """A picture; or for a GIF, a time series in motion and anything else turning."""
     moving = preview_kind(path) == "animation"
-    if seconds is not None and isinstance(result, dict):
+    if isinstance(result, dict) and (loop := loop_of(result)):
         frames = by_frame(result)
         if moving:
-            return ts.animate(frames, camera, seconds=seconds, antialias=True)
-        result = frames[0]
+            shown = [parts or empty_mesh() for parts in frames]
+            return ts.animate(shown, camera, seconds=loop.seconds, antialias=True)
+        result = next(filter(None, frames))
     return (ts.turntable if moving else ts.render)(result, camera, antialias=True)

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 
-_NAME = "Tomosurf frames"
-_FLOAT = 5126
+from ..core.labels.frames import FrameName, Loop, frame_name
+
+_NAME = "Tomosurf frames"  # Tells our animation from any other.
+_FLOAT = 5126  # glTF's code for float32.
+_JSON_START = 20  # Bytes: the file's header, and that of its first chunk.
+_CHUNK_HEADER = 8  # Bytes: a chunk's length and its type.
 
 
-def with_animation(glb: bytes, frames: Mapping[str, int], seconds: float) -> bytes:
-    """frames: for each node's name, its frame's number from 0. seconds: of one loop."""
+def with_animation(glb: bytes, frames: Mapping[str, int], loop: Loop) -> bytes:
+    """frames: for each node's name, its frame's number from 0."""
     tree, binary = _parts(glb)
-    count = max(frames.values()) + 1
+    count = loop.frames
 
     def accessor(values: Any, kind: str, **bounds: list[float]) -> int:
         content = np.asarray(values, "<f4").tobytes()
@@ -34,7 +38,8 @@ def with_animation(glb: bytes, frames: Mapping[str, int], seconds: float) -> byt
         )
         return len(tree["accessors"]) - 1
 
-    times = np.linspace(0, seconds, count + 1, dtype=np.float32)
+    # One sampler for each frame, even an empty one. The last key only holds the last frame.
+    times = np.linspace(0, loop.seconds, count + 1, dtype=np.float32)
     clock = accessor(times, "SCALAR", min=[0.0], max=[float(times[-1])])
     shown = np.minimum(np.arange(count + 1), count - 1)[:, None].repeat(3, axis=1)
     samplers = [
@@ -54,26 +59,34 @@ def with_animation(glb: bytes, frames: Mapping[str, int], seconds: float) -> byt
     return _packed(tree, binary)
 
 
-def without_animation(glb: bytes) -> tuple[bytes, float | None]:
-    """The file with all of our frames at full size; and the seconds of their loop, if any."""
+def without_animation(glb: bytes) -> tuple[bytes, dict[str, FrameName]]:
+    """The file with all of our frames at full size; and for each of their nodes, its frame."""
     tree, binary = _parts(glb)
-    for animation in tree.get("animations", ()):
-        if animation.get("name") == _NAME:
-            for channel in animation["channels"]:
-                tree["nodes"][channel["target"]["node"]].pop("scale", None)
-            return _packed(tree, binary), tree["accessors"][animation["samplers"][0]["input"]][
-                "max"
-            ][0]
-    return glb, None
+    ours = [each for each in tree.get("animations", ()) if each.get("name") == _NAME]
+    if not ours:
+        return glb, {}
+    samplers = ours[0]["samplers"]
+    clock = tree["accessors"][samplers[0]["input"]]
+    loop = Loop(len(samplers), clock["max"][0])
+    names = {}
+    for channel in ours[0]["channels"]:
+        node = tree["nodes"][channel["target"]["node"]]
+        node.pop("scale", None)
+        if channel["sampler"] not in range(loop.frames):
+            raise ValueError("its animation shows a frame that it does not have")
+        names[node["name"]] = frame_name(node["name"], channel["sampler"], loop)
+    return _packed(tree, binary), names
 
 
 def _parts(glb: bytes) -> tuple[Any, bytearray]:
-    end = 20 + int.from_bytes(glb[12:16], "little")
-    return json.loads(glb[20:end]), bytearray(glb[end + 8 :])
+    """The JSON chunk, parsed, and the binary one."""
+    json_end = _JSON_START + int.from_bytes(glb[12:16], "little")
+    return json.loads(glb[_JSON_START:json_end]), bytearray(glb[json_end + _CHUNK_HEADER :])
 
 
 def _packed(tree: Any, binary: bytearray) -> bytes:
     text = json.dumps(tree, separators=(",", ":")).encode()
     text += b" " * (-len(text) % 4)
-    head = struct.pack("<4sIII4s", b"glTF", 2, 28 + len(text) + len(binary), len(text), b"JSON")
+    size = _JSON_START + len(text) + _CHUNK_HEADER + len(binary)
+    head = struct.pack("<4sIII4s", b"glTF", 2, size, len(text), b"JSON")
     return head + text + struct.pack("<I4s", len(binary), b"BIN\0") + binary

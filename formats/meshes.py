@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.colors import as_rgb
+from ..core.colors import Rgb, as_rgb
 from ..core.errors import WriteError, choose
 from ..core.labels.anatomy import part_colors
-from ..core.labels.naming import by_frame
+from ..core.labels.frames import FrameName, as_series, frame_name, loop_of
 from ..core.limits import check_limit
 from ..core.mesh.mesh import Mesh, join
 from ..core.mesh.validity import merge_equal_points
@@ -62,7 +62,12 @@ def _in_space(mesh: Mesh, space: str) -> Mesh:
 def write_scene(
     meshes: Mapping[str, Mesh], path: Path, space: str, seconds: float | None = None
 ) -> None:
-    """A GLB or 3MF with one named, colored part per mesh."""
+    """A GLB or 3MF with one named, colored part per mesh. In a GLB, a time series plays.
+
+    seconds: of its loop, if the names do not know that, or are to be overruled.
+    """
+    if seconds is not None:
+        meshes = as_series(meshes, seconds)
     if not any(len(mesh.faces) for mesh in meshes.values()):
         raise WriteError(f"{path} cannot be written: its format has no way to hold an empty mesh.")
     if path.suffix.lower() == ".3mf":
@@ -74,7 +79,7 @@ def write_scene(
     if space != "LPS":
         raise WriteError(f"GLB has a fixed space (metres, y up), so {path} cannot be in {space}.")
     scene = trimesh.Scene()
-    for (name, mesh), color in zip(meshes.items(), part_colors(meshes), strict=True):
+    for (name, mesh), color in zip(meshes.items(), _colors(meshes), strict=True):
         if len(mesh.faces):
             part = as_trimesh(mesh.moved(_GLTF_FROM_LPS))
             linear = [channel**_GAMMA for channel in color]
@@ -84,11 +89,21 @@ def write_scene(
             part.visual = trimesh.visual.TextureVisuals(material=material)
             scene.add_geometry(part, node_name=name, geom_name=name)
     content = trimesh.exchange.gltf.export_glb(scene, include_normals=True)
-    if seconds is not None:
-        frames = {name: n for n, parts in enumerate(by_frame(meshes)) for name in parts}
-        content = with_animation(content, frames, seconds)
+    if loop := loop_of(meshes):
+        frames = {str(name): name.frame for name in meshes if isinstance(name, FrameName)}
+        # A single frame that was taken from a series is a still, and must not blink.
+        if seconds is not None or len(set(frames.values())) > 1:
+            content = with_animation(content, frames, loop)
     with atomic_file(path) as file:
         file.write(content)
+
+
+def _colors(meshes: Mapping[str, Mesh]) -> list[Rgb]:
+    """A part of a time series that has no color of its own gets the same one in every frame."""
+    parts = [name.part if isinstance(name, FrameName) else name for name in meshes]
+    distinct = dict(zip(parts, meshes.values(), strict=True))
+    defaults = dict(zip(distinct, part_colors(distinct), strict=True))
+    return [mesh.color or defaults[part] for part, mesh in zip(parts, meshes.values(), strict=True)]
 
 
 def read_meshes(path: Path) -> dict[str, Mesh]:
@@ -112,16 +127,20 @@ def read_meshes(path: Path) -> dict[str, Mesh]:
         meshes: dict[str, Mesh] = {}
         for n, (given, mesh) in enumerate(parts):
             name = printable(given) or path.stem
-            meshes[f"{name} ({n})" if name in meshes else name] = (
-                mesh if turn is None else mesh.moved(turn)
-            )
+            if name in meshes:
+                name = f"{name} ({n})"
+            if isinstance(given, FrameName):
+                name = frame_name(name, given.frame, given.loop)
+            meshes[name] = mesh if turn is None else mesh.moved(turn)
         return meshes
 
 
 def loop_seconds(path: Path) -> float | None:
     """For a GLB file in which our frames play, the length of their loop."""
     with reading(path, "a mesh"):
-        return without_animation(path.read_bytes())[1] if path.suffix.lower() == ".glb" else None
+        names = without_animation(path.read_bytes())[1] if path.suffix.lower() == ".glb" else {}
+    loop = loop_of(names.values())
+    return loop.seconds if loop else None
 
 
 def _merged(mesh: Mesh) -> Mesh:
@@ -131,7 +150,11 @@ def _merged(mesh: Mesh) -> Mesh:
 def _read_with_trimesh(path: Path, suffix: str) -> list[tuple[str, Mesh]]:
     import trimesh
 
-    source = io.BytesIO(without_animation(path.read_bytes())[0]) if suffix == ".glb" else path
+    source: Path | io.BytesIO = path
+    frame_names: dict[str, FrameName] = {}
+    if suffix == ".glb":
+        still, frame_names = without_animation(path.read_bytes())
+        source = io.BytesIO(still)
     scene = trimesh.load_scene(source, suffix[1:], process=False, skip_materials=suffix != ".glb")
     parts = [part for part in scene.dump() if isinstance(part, trimesh.Trimesh)]
     order = {name: n for n, name in enumerate(scene.geometry)}
@@ -139,10 +162,11 @@ def _read_with_trimesh(path: Path, suffix: str) -> list[tuple[str, Mesh]]:
     if not any(len(part.faces) for part in parts):
         raise ValueError("it holds no triangles")
     check_limit("triangles", sum(len(part.faces) for part in parts), str(path))
-    meshes = []
+    meshes: list[tuple[str, Mesh]] = []
     for n, part in enumerate(parts):
         mesh = _merged(Mesh(part.vertices, part.faces))
         linear = getattr(getattr(part.visual, "material", None), "baseColorFactor", None)
         mesh.color = None if linear is None else as_rgb((linear[:3] / 255) ** (1 / _GAMMA))
-        meshes.append((str(part.metadata.get("node", n)), mesh))
+        name = str(part.metadata.get("node", n))
+        meshes.append((frame_names.get(name, name), mesh))
     return meshes

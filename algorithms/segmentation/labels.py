@@ -1,33 +1,31 @@
 """Picking labels out of a label map."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
-from fnmatch import fnmatchcase
 
 import numpy as np
 
-from ...core.arrays import Array, whole_number
-from ...core.errors import InputError, log, several
+from ...core.arrays import Array
+from ...core.errors import InputError, log
 from ...core.image.structure import Structure
 from ...core.image.volume import Volume
 from ...core.labels.anatomy import label_color
+from ...core.labels.grammar import Entry, Kind, Term, choose_entries
 from ...core.labels.segments import stored_values
 from ...core.text import some_of
 
 Label = int | str | Sequence[int | str] | None
 
-_MOST_LISTED = 40
-_LONGEST_RANGE = 10_000
+_MAX_LISTED = 40  # Labels in a message: a few lines of them.
 
 # Up to this value, labels are counted and mapped through tables instead of by sorting.
-_MOST_TABULATED = 2**20
+_MAX_TABULATED = 2**20
 
 
 def value_counts(data: Array) -> dict[int, int]:
     """How many voxels have each non-zero value, in increasing order of value."""
-    if data.dtype.kind == "f" or not 0 <= data.min() <= data.max() < _MOST_TABULATED:
+    if data.dtype.kind == "f" or not 0 <= data.min() <= data.max() < _MAX_TABULATED:
         values, counts = np.unique(data[data != 0], return_counts=True)
         return dict(zip(map(int, values), counts.tolist(), strict=True))
     size = int(data.max()) + 1
@@ -67,73 +65,60 @@ def present_labels(scan: Volume) -> list[int]:
 def chosen_labels(scan: Volume, label: Label, *, lenient: bool = False) -> dict[str, list[int]]:
     """The given labels, or all, each under a name of its own. A name may have several numbers.
 
-    label: numbers, names, and texts with commas, ranges such as "92-115" or wildcards.
+    label: numbers, names, and texts with commas, ranges or wildcards: see `core/labels/grammar.py`.
     lenient: one that has no voxels is passed over, as in a frame of a time series.
     """
     if label is None and (scan.kind == "gray" or not (lenient or scan.data.any())):
         raise InputError(f"There are no labels to take one by one. {_what_there_is(scan)}")
-    occurring = present_labels(scan)
-    present = {*occurring, *scan.overlaps}
-    wanted: list[int | str] = (
-        list(occurring)
-        if label is None
-        else [item for each in several(label) for item in _items(scan, each, occurring)]
-    )
-    chosen: dict[str, list[int]] = {}
-    absent = []
-    for each in dict.fromkeys(wanted):
-        numbers = [each] if isinstance(each, int) else _named(scan, each)
-        if not present.intersection(numbers) and not (each == 0 and not scan.data.all()):
-            absent.append(each)
-        elif numbers not in chosen.values():
-            name = label_name(scan, numbers[0])
-            chosen[f"{name} ({each})" if name in chosen else name] = numbers
-    # A range of numbers, such as the ribs', may well reach beyond what the scan covers.
-    missed = [each for each in absent if isinstance(each, str)] or ([] if chosen else absent)
-    if (missed or not chosen) and not lenient:
-        raise _no_such_label(scan, list(missed))
-    if absent and not lenient:
-        log.info("No voxel has the label %s.", some_of(absent))
-    return chosen
+    if label is None:
+        return _under_names(scan, [[number] for number in present_labels(scan)])
+    choice = choose_entries(_entries(scan), label)
+    if (choice.mistakes or not choice.found) and not lenient:
+        raise _no_such_label(scan, choice.mistakes)
+    if choice.absent and not lenient:
+        log.info("No voxel has the label %s.", some_of(term.given for term in choice.absent))
+    return _under_names(scan, [group for term in choice.found for group in _groups(term)])
 
 
-def _items(scan: Volume, label: int | str, present: list[int]) -> list[int | str]:
-    """What one entry stands for. A text that is a label's whole name is never taken apart."""
-    if not isinstance(label, str):
-        return [whole_number(label, "A label", least=0)]
-    if _named(scan, label):
-        return [label]
-    if "," in label:
-        return [
-            item
-            for part in label.split(",")
-            if part.strip()
-            for item in _items(scan, part.strip(), present)
-        ]
-    if numbers := re.fullmatch(r"([0-9]{1,18})(?:-([0-9]{1,18}))?", label):
-        first, last = int(numbers[1]), int(numbers[2] or numbers[1])
-        if 0 <= last - first < _LONGEST_RANGE:
-            return list(range(first, last + 1))
-    matches = [n for n in present if fnmatchcase(label_name(scan, n).casefold(), label.casefold())]
-    return [*matches] or [label]
-
-
-def _named(scan: Volume, label: str) -> list[int]:
-    names = scan.label_names.items()
-    return [number for number, name in names if name == label] or [
-        number for number, name in names if name.casefold() == label.casefold()
+def _entries(scan: Volume) -> list[Entry]:
+    """All that can be asked for. The background and the values of overlaps are no labels
+    themselves, so wildcards do not choose them."""
+    labels = set(present_labels(scan))
+    occurring = labels | set(scan.overlaps) | (set() if scan.data.all() else {0})
+    return [
+        Entry(label_name(scan, n), n, is_empty=n not in occurring, is_hidden=n not in labels)
+        for n in sorted(occurring | set(scan.label_names))
     ]
 
 
-def _no_such_label(scan: Volume, missed: list[int | str]) -> InputError:
-    for each in missed:
-        if _named(scan, each) if isinstance(each, str) else each in scan.label_names:
+def _groups(term: Term) -> list[list[int]]:
+    """The numbers that share a name which was asked for are one thing. All others are each one."""
+    numbers = {each.number: each.is_empty for each in term.entries if each.number is not None}
+    if term.kind is Kind.NAME:
+        return [list(numbers)]
+    return [[number] for number, is_empty in numbers.items() if not is_empty]
+
+
+def _under_names(scan: Volume, groups: list[list[int]]) -> dict[str, list[int]]:
+    """Each distinct group under its label's name; with its numbers too if that is taken."""
+    named: dict[str, list[int]] = {}
+    for numbers in dict.fromkeys(map(tuple, groups)):
+        name = label_name(scan, numbers[0])
+        named[f"{name} ({some_of(numbers)})" if name in named else name] = list(numbers)
+    return named
+
+
+def _no_such_label(scan: Volume, missed: list[Term]) -> InputError:
+    for term in missed:
+        if any(entry.number in scan.label_names for entry in term.entries):
             return InputError(
-                f"No voxel has the label {each!r}: it is listed, but empty. {_what_there_is(scan)}"
+                f"No voxel has the label {term.given!r}: it is listed, but empty. "
+                f"{_what_there_is(scan)}"
             )
-    alike = get_close_matches(str(missed[0]), scan.label_names.values(), 3) if missed else []
+    given = [term.given for term in missed]
+    alike = get_close_matches(str(given[0]), scan.label_names.values(), 3) if given else []
     remedy = f"Is it {' or '.join(alike)}?" if alike else _what_there_is(scan)
-    return InputError(f"No voxel has the label {some_of(map(repr, missed))}. {remedy}")
+    return InputError(f"No voxel has the label {some_of(map(repr, given))}. {remedy}")
 
 
 def _what_there_is(scan: Volume) -> str:
@@ -143,7 +128,7 @@ def _what_there_is(scan: Volume) -> str:
         f"{label} ({scan.label_names[label]})" if label in scan.label_names else str(label)
         for label in present_labels(scan)
     ]
-    return f"The labels are: {some_of(listed, _MOST_LISTED) or 'none'}."
+    return f"The labels are: {some_of(listed, _MAX_LISTED) or 'none'}."
 
 
 def labels_as_structure(scan: Volume, numbers: Sequence[int], description: str) -> Structure:

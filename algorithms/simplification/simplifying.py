@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, positive_number, whole_number
 from ...core.errors import InputError, log, warn
+from ...core.labels.frames import simultaneous
 from ...core.mesh.mesh import Mesh, checked
 from ...core.mesh.self_intersections import crossing_faces
 from ...core.progress import report_progress
@@ -40,26 +41,44 @@ def simplify(mesh: Mesh, tolerance: float | None = None, triangles: int | None =
 def simplify(
     mesh: Mapping[str, Mesh], tolerance: float | None = None, triangles: int | None = None
 ) -> dict[str, Mesh]: ...
+@overload
 def simplify(
-    mesh: Mesh | Mapping[str, Mesh], tolerance: float | None = None, triangles: int | None = None
-) -> Mesh | dict[str, Mesh]:
+    mesh: Sequence[Mesh], tolerance: float | None = None, triangles: int | None = None
+) -> list[Mesh]: ...
+def simplify(
+    mesh: Mesh | Mapping[str, Mesh] | Sequence[Mesh],
+    tolerance: float | None = None,
+    triangles: int | None = None,
+) -> Mesh | dict[str, Mesh] | list[Mesh]:
     """The same solid with fewer triangles: its pieces, holes and volume kept, and no new crossings.
 
-    mesh: or a dict of meshes, in which walls that were shared stay shared.
+    mesh: or a dict of meshes, in which walls that were shared stay shared. Or a time series, each
+        frame of which is simplified by itself: the list that `frame_surfaces` gives, or the dict
+        that `label_surfaces` gives, or `load_meshes` for an animation.
     tolerance: in mm. No point of either surface is further than this from the other.
-    triangles: stop at this many, in all. The error that is reached is logged.
+    triangles: stop at this many, in all; of a time series, in each frame. The error that is
+        reached is logged.
     """
     if tolerance is None and triangles is None:
         raise InputError("Give a tolerance in mm, or a number of triangles.")
     tolerance = None if tolerance is None else positive_number(tolerance, "The tolerance")
     goal = 0 if triangles is None else whole_number(triangles, "triangles", least=4)
-    meshes = {
-        name: checked(m) for name, m in (mesh if isinstance(mesh, Mapping) else {"": mesh}).items()
-    }
-    full = {name: each for name, each in meshes.items() if len(each.faces)}
-    if sum(len(each.faces) for each in full.values()) > goal:
-        meshes |= zip(full, _simplified(list(full.values()), tolerance, goal), strict=True)
-    return meshes if isinstance(mesh, Mapping) else meshes[""]
+    if isinstance(mesh, Mapping):
+        return _simplify_parts(mesh, tolerance, goal)
+    if isinstance(mesh, Sequence) and not isinstance(mesh, str):
+        return [_simplify_parts({"": frame}, tolerance, goal)[""] for frame in mesh]
+    return _simplify_parts({"": mesh}, tolerance, goal)[""]
+
+
+def _simplify_parts(
+    parts: Mapping[str, Mesh], tolerance: float | None, goal: int
+) -> dict[str, Mesh]:
+    meshes = {name: checked(mesh) for name, mesh in parts.items()}
+    for names in simultaneous(name for name, mesh in meshes.items() if len(mesh.faces)):
+        together = [meshes[name] for name in names]
+        if sum(len(mesh.faces) for mesh in together) > goal:
+            meshes |= zip(names, _simplified(together, tolerance, goal), strict=True)
+    return meshes
 
 
 def _simplified(meshes: Sequence[Mesh], tolerance: float | None, goal: int) -> list[Mesh]:
