@@ -18,8 +18,11 @@ from .regions import Region, Voxels
 
 MEASURES = ("dice", "iou", "volume_error", "hd", "hd95", "assd", "nsd")
 
-# A given mesh is sampled at so many points, and two are overlapped on a grid of so many cells.
-_SAMPLES, _CELLS = 100_000, 8_000_000
+# A given mesh is sampled at so many points, since its own vertices may be few or uneven.
+_SAMPLES = 100_000
+
+# Two meshes are overlapped on a grid of so many cells: 200 along each side of their common box.
+_CELLS = 8_000_000
 
 # Between grids that differ, a voxel is sampled at eight points, if there are no more than these.
 _MOST_POINTS = 4_000_000
@@ -64,7 +67,8 @@ def _one_way(start: Region, end: Region) -> tuple[Array, Array]:
     mesh = mesh_of(start)
     tree: Bvh = build_bvh(mesh_of(end))
     thirds = np.repeat(face_areas(mesh.vertices, mesh.faces) / 3, 3)
-    points, areas = mesh.vertices, np.bincount(mesh.faces.ravel(), thirds, len(mesh.vertices))
+    points = mesh.vertices
+    areas = np.bincount(mesh.faces.ravel(), thirds, len(mesh.vertices))
     if isinstance(start, Mesh):  # Its triangles may be large, so its vertices serve only `hd`.
         points = np.vstack((spread_points(mesh, _SAMPLES, "mesh")[0], points[areas > 0]))
         areas = np.pad(np.full(_SAMPLES, mesh.area / _SAMPLES), (0, len(points) - _SAMPLES))
@@ -94,7 +98,7 @@ def _on_grid(mesh: Mesh, like: Voxels) -> Voxels:
     grid = like.structure.volume
     k, j, i = map(slice, *box_around(mesh.vertices, grid.geometry))
     inside = rasterize_solid(mesh, grid.geometry, (k, j, i), partial=False)
-    return Voxels(grid, (k, j, i), inside.view(np.uint8), 0.5, 0)
+    return Voxels.from_mask(grid, (k, j, i), inside)
 
 
 def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
@@ -110,7 +114,8 @@ def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
     box = slice(0, count), slice(0, count), slice(0, count)
     first, second = (rasterize_solid(mesh, grid, box, partial=False) for mesh in (a, b))
     # What the smaller has outside the other is subtracted, so that equal meshes agree exactly.
-    cell, both = np.prod(sides / count), np.count_nonzero(first & second)
+    cell = np.prod(sides / count)
+    both = np.count_nonzero(first & second)
     estimates = [
         volume - cell * (np.count_nonzero(own) - both)
         for mesh, volume, own in zip((a, b), volumes, (first, second), strict=True)
@@ -120,7 +125,8 @@ def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
 
 
 def _shared_volume(fine: Voxels, coarse: Voxels) -> float:
-    own, other = fine.structure.volume, coarse.structure.volume
+    own = fine.structure.volume
+    other = coarse.structure.volume
     probes = np.array(
         [(k, j, i) for k in range(own.shape[0]) for j, i in ((0, 0), (99, 0), (0, 99))]
     )
@@ -135,7 +141,8 @@ def _shared_volume(fine: Voxels, coarse: Voxels) -> float:
             & coarse.inside[*map(slice, low + offset, high + offset)]
         )
         return float(np.count_nonzero(both, axis=(1, 2)) @ fine.voxel_volumes[low[0] : high[0]])
-    voxels, shared = np.argwhere(fine.inside), 0.0
+    voxels = np.argwhere(fine.inside)
+    shared = 0.0
     nudges = (
         list(product((-0.25, 0.25), repeat=3)) if 8 * len(voxels) <= _MOST_POINTS else [(0, 0, 0)]
     )

@@ -22,11 +22,12 @@ from ...formats.atomic import check_destination, make_folder, write_text
 from ...formats.files import PathLike, is_mesh_file, load, load_meshes
 from ...formats.listing import cases_in
 from .measures import measures
-from .regions import Given, Region, paired_regions
+from .pairing import Pair, paired_regions
+from .regions import Given
 from .scores import Scores
 
 Input = Given | TimeSeries | PathLike
-Pairs = dict[str, tuple[Region | None, Region | None]]
+Pairs = dict[str, Pair]
 
 _FILES = ("scores.csv", "scores.json", "index.html")
 
@@ -63,7 +64,9 @@ def score(
     entries = {}
     for name in track(list(cases), "Scoring" if len(cases) > 1 else None):
         pairs = cases[name]()
-        figures = parallel_map(lambda pair: measures(*pair, tolerance), pairs.values(), "Labels")
+        figures = parallel_map(
+            lambda pair: measures(pair.found, pair.truth, tolerance), pairs.values(), "Labels"
+        )
         entries[name] = dict(zip(pairs, figures, strict=True))
     if not any(entries.values()):
         raise InputError("There is nothing to score: both are empty, or neither has that label.")
