@@ -37,7 +37,8 @@ def versus(benchmark, note):
     """Time `ours` and `theirs` alternately after a warm-up, and return both results."""
 
     def race(ours, theirs, rounds=9):
-        results, peer_seconds = (ours(), theirs()), []
+        results = ours(), theirs()
+        peer_seconds = []
 
         def their_turn():
             start = time.perf_counter()
@@ -45,7 +46,8 @@ def versus(benchmark, note):
             peer_seconds.append(time.perf_counter() - start)
 
         benchmark.pedantic(ours, setup=their_turn, rounds=rounds)
-        own, peer = benchmark.stats["median"], statistics.median(peer_seconds)
+        own = benchmark.stats["median"]
+        peer = statistics.median(peer_seconds)
         benchmark.extra_info.update(peer_median=peer, ratio=peer / own)
         note(f"{1000 * own:8.1f} ms, peer {1000 * peer:8.1f} ms: {peer / own:5.1f} times as fast")
         return results

@@ -25,7 +25,8 @@ writer = vtkIOGeometry.vtkSTLWriter(input_connection=edges.GetOutputPort(), file
 writer.SetFileTypeToBinary()
 writer.Write()
 
-renderer, window = rendering.vtkRenderer(), opengl.vtkOSOpenGLRenderWindow()
+renderer = rendering.vtkRenderer()
+window = opengl.vtkOSOpenGLRenderWindow()
 renderer.AddActor(
     rendering.vtkActor(mapper=rendering.vtkPolyDataMapper(input_connection=edges.GetOutputPort()))
 )

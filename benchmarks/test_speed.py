@@ -137,7 +137,8 @@ def test_surface_nets(versus, note, chest):
 
 def test_shape_cubic(versus, chest):
     whole = ts.segment(chest[60:181, :440], LEVEL).mask
-    kept, positions = whole[::4], whole.slice_positions
+    kept = whole[::4]
+    positions = whole.slice_positions
     # ITK can abort a process at its exit.
     with multiprocessing.get_context("spawn").Pool(1) as apart:
         ours, theirs = versus(

@@ -55,7 +55,8 @@ def opaque_volume(image, level):
     mapper = vtk.vtkFixedPointVolumeRayCastMapper()
     mapper.SetInputData(image)
     mapper.AutoAdjustSampleDistancesOff()
-    opacity, look = vtk.vtkPiecewiseFunction(), vtk.vtkVolumeProperty()
+    opacity = vtk.vtkPiecewiseFunction()
+    look = vtk.vtkVolumeProperty()
     opacity.AddPoint(level - 1, 0)
     opacity.AddPoint(level, 1)
     look.SetScalarOpacity(opacity)
@@ -69,7 +70,8 @@ def opaque_volume(image, level):
 
 def photographer(prop, camera):
     """A function that draws `prop` anew as a placed camera sees it, without anti-aliasing."""
-    renderer, window = vtk.vtkRenderer(), vtk.vtkOSOpenGLRenderWindow()
+    renderer = vtk.vtkRenderer()
+    window = vtk.vtkOSOpenGLRenderWindow()
     renderer.AddViewProp(prop)
     window.SetOffScreenRendering(1)
     window.SetMultiSamples(0)
@@ -95,13 +97,15 @@ def photographer(prop, camera):
 def see_through_volume(image, transfer=None):
     """The CPU ray caster at 0.5 mm steps with a ray per pixel: shaded through a transfer function
     of (value, color, opacity per mm), or without one a maximum-intensity projection."""
-    mapper, look = vtk.vtkFixedPointVolumeRayCastMapper(), vtk.vtkVolumeProperty()
+    mapper = vtk.vtkFixedPointVolumeRayCastMapper()
+    look = vtk.vtkVolumeProperty()
     mapper.SetInputData(image)
     mapper.AutoAdjustSampleDistancesOff()
     mapper.SetSampleDistance(0.5)
     if transfer is None:
         mapper.SetBlendModeToMaximumIntensity()
-    opacities, colors = vtk.vtkPiecewiseFunction(), vtk.vtkColorTransferFunction()
+    opacities = vtk.vtkPiecewiseFunction()
+    colors = vtk.vtkColorTransferFunction()
     for value, color, opacity in transfer or ((-1000, "black", 1), (2000, "white", 1)):
         opacities.AddPoint(value, opacity)
         colors.AddRGBPoint(value, *as_rgb(color))

@@ -67,7 +67,8 @@ class _NoteHandler(logging.Handler):
 
 @contextmanager
 def _notes() -> Iterator[None]:
-    handler, level = _NoteHandler(), log.level
+    handler = _NoteHandler()
+    level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

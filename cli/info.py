@@ -107,7 +107,8 @@ def _extent(facts: dict[str, Any]) -> str:
 
 def _summary_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     """(heading, text) pairs."""
-    (slices, rows, columns), (gap, row_mm, column_mm) = facts["shape"], facts["spacing_mm"]
+    slices, rows, columns = facts["shape"]
+    gap, row_mm, column_mm = facts["spacing_mm"]
     oblique = f", turned by {facts['oblique_degrees']:.1f} degrees" * (
         facts["oblique_degrees"] > 0.05
     )

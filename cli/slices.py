@@ -53,12 +53,14 @@ def slice(
     steps.check_outputs(inputs, (output, "animation" if moves else "picture"))
     if plane is None and at is not None:
         raise ts.InputError("--at needs a --plane.")
-    meshes, shown = steps.read_meshes(outline or ()), source.read(scan, output)
+    meshes = steps.read_meshes(outline or ())
+    shown = source.read(scan, output)
     if moves and not isinstance(shown, ts.TimeSeries):
         raise ts.InputError("A .gif is for a time series. End the name in .png, .jpg or .webp.")
     overlays: dict[str, Any] = {}
     for path in overlay or ():
-        labels, name = ts.load(path), volume_stem(path)
+        labels = ts.load(path)
+        name = volume_stem(path)
         if isinstance(labels, ts.TimeSeries) and source.frame is not None:
             labels = Source(frame=source.frame).read(path)
         overlays[str(path) if name in overlays else name] = labels

@@ -36,7 +36,8 @@ def voxelize(
     from .meshing import holds_outlines
 
     steps.check_outputs([*shapes, like], (output, "volume"))
-    grid, labels = first_frame(source.read(like, output)), parse_labels(label)
+    grid = first_frame(source.read(like, output))
+    labels = parse_labels(label)
     if len(shapes) == 1 and not is_mesh_file(shapes[0]) and not holds_outlines(shapes[0]):
         given: Any = first_frame(ts.load(shapes[0]))
         given = given if labels is None else ts.segment(given, label=labels).mask

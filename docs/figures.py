@@ -29,7 +29,8 @@ def chest():
 
 
 def see_through():
-    scan, look = ts.load(chest_folder()), {"antialias": True, "background": "black"}
+    scan = ts.load(chest_folder())
+    look = {"antialias": True, "background": "black"}
     presets = ["bone", "soft-tissue", "skin", "lung"]
     cells = [
         ts.render(scan, (25, 10), (480, 400), display="volume", transfer=t, **look) for t in presets
@@ -58,10 +59,8 @@ def see_through():
 
 def thick():
     scan = ts.load(data_folder() / "ct-aorta/ct.nii.gz")[:162]
-    slabs, names = (
-        averaged(scan, 3, "box"),
-        ["4.5 mm slices", "B-spline zoom", "Tomosurf", "the thin scan"],
-    )
+    slabs = averaged(scan, 3, "box")
+    names = ["4.5 mm slices", "B-spline zoom", "Tomosurf", "the thin scan"]
     volumes = slabs, zoomed(slabs, scan), ts.reconstruct(slabs, scan), scan
     meshes = [ts.surface(each, 250, "marching-cubes", largest=1) for each in volumes]
     camera = ts.Camera((100, 5), (400, 480), zoom=1.1).framing(meshes[-1].vertices)

@@ -43,7 +43,8 @@ def scores(subjects, **options):
 
 
 def interpolation():
-    objects, methods = real_objects(), [*PAPER, "itk_contours", "guided"]
+    objects = real_objects()
+    methods = [*PAPER, "itk_contours", "guided"]
     found = scores(objects, experiments=["slices"], methods=[*PAPER, "guided", ITK])
     rows = {(name, factor, method): row for (name, _, factor, method), row in found.items()}
     cases = list(product(objects, (2, 3, 4, 5)))
@@ -108,10 +109,8 @@ def surfaces():
         f"{name}, as a mask": ts.segment(objects[name].mask) for name in ("Skull", "Chest bone")
     }
     found = scores(objects, experiments=["surfaces"], methods=["smooth", *MESHING_PEERS])
-    rows, methods = (
-        {(name, m): row for (name, _, _, m), row in found.items()},
-        ["smooth", *PEER_NAMES],
-    )
+    rows = {(name, m): row for (name, _, _, m), row in found.items()}
+    methods = ["smooth", *PEER_NAMES]
     table(
         ["Object", *methods],
         [[name, *(cell([rows[name, m]]) for m in methods)] for name in objects],
@@ -119,7 +118,8 @@ def surfaces():
 
 
 def phantoms():
-    found, columns = {}, []
+    found = {}
+    columns = []
     for pixel, gap in (0.8, 0.8), (0.5, 4):
         found |= scores(
             PHANTOMS, experiments=["surfaces"], pixel=pixel, gaps=[gap], methods=MESHING_PEERS
@@ -172,10 +172,8 @@ def fusion():
 
 
 def displays():
-    rows, metrics = (
-        scores(PHANTOMS, experiments=["displays"]).values(),
-        ("ssim", "normal_error", "depth_error"),
-    )
+    rows = scores(PHANTOMS, experiments=["displays"]).values()
+    metrics = "ssim", "normal_error", "depth_error"
     means = {
         m: [np.mean([r.scores.get(k, np.nan) for r in rows if r.method == m]) for k in metrics]
         for m in DISPLAYS
@@ -203,14 +201,16 @@ def distances(mesh, other):
 
 
 def simplification():
-    objects, lines = unseen_objects() | {"Chest bone": ts.segment(ts.load(chest_folder()), 300)}, []
+    objects = unseen_objects() | {"Chest bone": ts.segment(ts.load(chest_folder()), 300)}
+    lines = []
     for name, tenth in (
         ("Skull", False),
         ("Chest bone", False),
         ("White matter", False),
         ("Skull", True),
     ):
-        mesh, quarter = ts.surface(objects[name]), min(objects[name].volume.spacing) / 4
+        mesh = ts.surface(objects[name])
+        quarter = min(objects[name].volume.spacing) / 4
         fewer = (
             ts.simplify(mesh, triangles=len(mesh.faces) // 10)
             if tenth
@@ -218,7 +218,8 @@ def simplification():
         )
         assert fewer.validity.is_solid
         means, maxima = zip(distances(mesh, fewer), distances(fewer, mesh), strict=True)
-        kept, volume = len(fewer.faces) / len(mesh.faces), fewer.volume / mesh.volume - 1
+        kept = len(fewer.faces) / len(mesh.faces)
+        volume = fewer.volume / mesh.volume - 1
         figures = f"{kept:.1%} {np.mean(means):.3f} {max(maxima):.3f} {volume:+.2%}"
         lines.append(
             [

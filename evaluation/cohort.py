@@ -47,7 +47,8 @@ def _can_be_sent(jobs: Sequence[Job]) -> bool:
 
 def _in_processes(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
     """A worker that dies, as for lack of memory, takes only its own job with it."""
-    context, waiting = multiprocessing.get_context("spawn"), list(jobs)
+    context = multiprocessing.get_context("spawn")
+    waiting = list(jobs)
     busy: dict[Any, tuple[Job, Any]] = {}
     idle: list[tuple[Any, Any]] = []
     try:
@@ -79,7 +80,8 @@ def _start_worker(context: Any, count: int) -> tuple[Connection, Any]:
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(theirs, max(1, thread_count() // count)))
     # A spawned process would first run the caller's script again. Nothing in it is needed.
-    main, sys.modules["__main__"] = sys.modules["__main__"], type(sys)("__main__")
+    main = sys.modules["__main__"]
+    sys.modules["__main__"] = type(sys)("__main__")
     try:
         process.start()
     finally:

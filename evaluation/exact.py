@@ -22,7 +22,8 @@ def exact_scene(phantom: Phantom) -> Scene:
     """Under the same lights as every display."""
 
     def trace(view: View) -> Hits:
-        hits, (starts, steps) = no_hits(view, rgba(IVORY)), pixel_rays(view)
+        hits = no_hits(view, rgba(IVORY))
+        starts, steps = pixel_rays(view)
 
         def trace_rows(top: int, bottom: int) -> None:
             rows = slice(top, bottom)

@@ -52,7 +52,8 @@ def slicer_recipe(scan: Volume, level: float) -> tuple[Array, Array]:
     from vtkmodules.vtkFiltersCore import vtkWindowedSincPolyDataFilter
     from vtkmodules.vtkFiltersGeneral import vtkDiscreteFlyingEdges3D
 
-    edges, sinc = vtkDiscreteFlyingEdges3D(), vtkWindowedSincPolyDataFilter()
+    edges = vtkDiscreteFlyingEdges3D()
+    sinc = vtkWindowedSincPolyDataFilter()
     edges.SetInputData(_vtk_labels(scan, level))
     edges.SetValue(0, 1)
     edges.ComputeNormalsOff()
@@ -86,7 +87,8 @@ def _vtk_labels(scan: Volume, level: float) -> Any:
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonDataModel import vtkImageData
 
-    labels, image = np.pad(scan.data >= level, 1).view(np.uint8), vtkImageData()
+    labels = np.pad(scan.data >= level, 1).view(np.uint8)
+    image = vtkImageData()
     image.SetDimensions(labels.shape[::-1])
     image.SetSpacing(scan.spacing[::-1])
     image.GetPointData().SetScalars(numpy_to_vtk(labels.ravel(), deep=True))

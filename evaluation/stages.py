@@ -21,17 +21,16 @@ def stage_figure(stack: Structure, size: int) -> Picture:
     """For the two longest contours of neighbouring slices that the paper's way can join."""
     if (box := stack.bounding_box(6)) is not None:
         stack = stack[:, box[1], box[2]]
-    pixel_mm, masks = stack.volume.spacing[1:], stack.mask.data
+    pixel_mm = stack.volume.spacing[1:]
+    masks = stack.mask.data
     sections = parallel_map(lambda mask: paper.section_of(mask, pixel_mm, True)[3:], masks, "Edges")
     contours, polar = zip(*sections, strict=True)
     if not (links := paper.links_of(contours, polar)):
         raise InputError("The stages need a star-shaped section in two neighbouring slices.")
     k, i, j = max(links, key=lambda link: len(contours[link[0]][link[1]]))
-    section, lower, upper = (
-        paper.section_of(masks[k], pixel_mm, True),
-        contours[k][i],
-        contours[k + 1][j],
-    )
+    section = paper.section_of(masks[k], pixel_mm, True)
+    lower = contours[k][i]
+    upper = contours[k + 1][j]
     match = paper.correspondence(lower, upper, max(pixel_mm))
 
     figure = Figure((12, 12), dpi=size / 4, layout="constrained")

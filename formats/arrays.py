@@ -137,7 +137,8 @@ def regular_array(scan: Scan, path: Path | str) -> tuple[Array, Array, float | N
             "step for all. Interpolate to even gaps first, or save to a DICOM folder."
         )
     if isinstance(scan, Volume):
-        data, time_step = scan.data, None
+        data = scan.data
+        time_step = None
     else:
         steps = np.diff(scan.times) if len(scan) > 1 else np.ones(1)
         if np.ptp(steps) > 0.02 * steps.mean():
@@ -145,7 +146,8 @@ def regular_array(scan: Scan, path: Path | str) -> tuple[Array, Array, float | N
                 f"{path} cannot hold these frames: their times are uneven and the format has one "
                 "step for all. Interpolate to even times first, or save each frame."
             )
-        data, time_step = np.stack([frame.data for frame in scan]), float(steps.mean())
+        data = np.stack([frame.data for frame in scan])
+        time_step = float(steps.mean())
     if data.dtype == np.bool_:
         data = data.view(np.uint8)
     elif data.dtype.kind == "f" and data.itemsize not in (4, 8):

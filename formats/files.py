@@ -69,7 +69,8 @@ def load(
         whose fractions are wanted instead of the label map.
     """
     if library_of(path):
-        source, scan = Path("The image"), scan_from(path, checked_spacing(spacing))
+        source = Path("The image")
+        scan = scan_from(path, checked_spacing(spacing))
     elif is_mesh_file(source := _path(path)):
         raise ReadError(f"{source} is a mesh, not a scan. In Python, `load_mesh` reads it.")
     else:

@@ -46,9 +46,11 @@ def read_metaimage(path: Path, spacing: Spacing | None) -> Scan:
                 f"{path} does not hold one value per voxel in 2 to 4 dimensions. "
                 "Save the component that you want by itself."
             )
-        files, start = [path], file.tell()
+        files = [path]
+        start = file.tell()
         if (entry := header["ElementDataFile"]).upper() != "LOCAL":
-            files, start = data_files(path, entry, map(os.fsdecode, file), shape[-1]), 0
+            files = data_files(path, entry, map(os.fsdecode, file), shape[-1])
+            start = 0
         count = math.prod(shape)
         check_limit("voxels", count, str(path))
         parts = [_voxels(each, start, header, count // len(files)) for each in files]
@@ -57,7 +59,8 @@ def read_metaimage(path: Path, spacing: Spacing | None) -> Scan:
             raise no_spacing(path, "does not say how large its voxels are")
         sizes = np.ones(len(shape)) if sizes is None else sizes
         times = np.arange(shape[3]) * sizes[3] if len(shape) == 4 else None
-        data, matrix = np.concatenate(parts).reshape(shape[::-1]), _world_from_index(header, sizes)
+        data = np.concatenate(parts).reshape(shape[::-1])
+        matrix = _world_from_index(header, sizes)
         modality = {"MET_MOD_CT": "CT", "MET_MOD_MR": "MR"}.get(header.get("Modality", ""), "")
         return scan_of(
             path, data, matrix, spacing, times, modality=modality, sources=(path, *files)
@@ -80,7 +83,8 @@ def _voxels(path: Path, start: int, header: _Header, count: int) -> Array:
     if "BinaryData" in header and not header.flag("BinaryData"):
         return voxels_as_text(path.read_bytes()[start:], dtype, count)
     check_claim(path, [count], dtype.itemsize, compressed=compressed)
-    size, skip = count * dtype.itemsize, int(header.get("HeaderSize", 0))
+    size = count * dtype.itemsize
+    skip = int(header.get("HeaderSize", 0))
     with path.open("rb") as file:
         file.seek(path.stat().st_size - size if skip == -1 else skip or start)
         content = file.read()
@@ -90,7 +94,8 @@ def _voxels(path: Path, start: int, header: _Header, count: int) -> Array:
 
 
 def _world_from_index(header: _Header, sizes: Array) -> Array:
-    count, spatial = len(sizes), min(len(sizes), 3)
+    count = len(sizes)
+    spatial = min(len(sizes), 3)
     directions = header.numbers(count**2, "TransformMatrix", "Orientation", "Rotation")
     origin = header.numbers(count, "ImagePosition", "Origin", "Offset", "Position")
     directions = np.eye(count) if directions is None else directions.reshape(count, count)

@@ -28,9 +28,12 @@ from .arrays import (
 from .atomic import atomic_file
 from .caret import label_table, read_label_table
 
-# By the codes in `xyzt_units`.
-_SPACE_BITS, _MM_PER_UNIT = 0x07, {1: 1000.0, 3: 0.001}
-_TIME_BITS, _SECONDS_PER_UNIT = 0x38, {16: 1e-3, 24: 1e-6}
+# `xyzt_units` holds two codes. Any that is not listed counts as mm, or as seconds.
+_SPACE_BITS = 0x07
+_TIME_BITS = 0x38
+_MM_PER_UNIT = {1: 1000.0, 3: 0.001}  # Metres and micrometres.
+_SECONDS_PER_UNIT = {16: 1e-3, 24: 1e-6}  # Milliseconds and microseconds.
+
 _FORM_FIELDS = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),
     *("sform_code", "srow_x", "srow_y", "srow_z"),
@@ -65,7 +68,8 @@ def _scan(
     path: Path | str, data: Array, header: Any, spacing: Spacing | None, **about: Any
 ) -> Scan:
     note = header["descrip"].item().decode(errors="replace")
-    padding, modality = _PADDING_NOTE.search(note), _MODALITY_NOTE.search(note)
+    padding = _PADDING_NOTE.search(note)
+    modality = _MODALITY_NOTE.search(note)
     thickness = _THICKNESS_NOTE.search(note)
     step = float(header["pixdim"][4]) if header["pixdim"][4] > 0 else 1.0
     seconds = _SECONDS_PER_UNIT.get(int(header["xyzt_units"]) & _TIME_BITS, 1.0)
@@ -147,7 +151,8 @@ def _other_half(header: Path) -> Path:
 
 def _voxels(path: Path, header: Any, *, paired: bool) -> Array:
     """[time, slice, row, column], rescaled."""
-    shape, dtype = header.get_data_shape(), header.get_data_dtype()
+    shape = header.get_data_shape()
+    dtype = header.get_data_dtype()
     _require_scalars(path, shape, dtype)
     check_claim(path, shape, dtype.itemsize, compressed=_is_gzip(path))
     if not paired and header["vox_offset"] < header.single_vox_offset:
@@ -217,7 +222,8 @@ def _ras_from_voxel(header: Any) -> Array:
 
 
 def write_nifti(scan: Scan, path: Path) -> None:
-    image, compress = nifti_image(scan, path), path.suffix.lower() == ".gz"
+    image = nifti_image(scan, path)
+    compress = path.suffix.lower() == ".gz"
     with (
         atomic_file(path) as file,
         gzip.GzipFile("", "wb", 1, file, mtime=0) if compress else nullcontext(file) as stream,
@@ -233,7 +239,8 @@ def nifti_image(scan: Scan, path: Path | str) -> Any:
     header = kind(data.T, None, dtype=data.dtype).header
     _set_forms(header, FLIP_XY @ world_from_index[:, (2, 1, 0, 3)], volume._header.nifti)
     if time_step is not None:
-        header["pixdim"][4], header["toffset"] = time_step, getattr(scan, "times", [0])[0]
+        header["pixdim"][4] = time_step
+        header["toffset"] = getattr(scan, "times", [0])[0]
     notes = [f"modality={volume.modality}"] if volume.modality.isalnum() else []
     if volume.padding is not None:
         notes.append("padding={!r}:{!r}".format(*map(float, volume.padding)))
@@ -250,7 +257,8 @@ def _set_forms(header: Any, ras: Array, inherited: bytes) -> None:
     """On the input's grid, its own forms and codes. On another, forms that differ as its did."""
     header.set_xyzt_units("mm", "sec")
     given = _header_type(inherited)(inherited, check=False) if inherited else None
-    scanner, codes = ras, [1, 1]
+    scanner = ras
+    codes = [1, 1]
     if given is not None and (given["sform_code"] > 0 or given["qform_code"] > 0):
         if np.allclose(_ras_from_voxel(given), ras, rtol=1e-6, atol=1e-6 * np.abs(ras[:3]).max()):
             for name in _FORM_FIELDS:
@@ -267,4 +275,5 @@ def _set_forms(header: Any, ras: Array, inherited: bytes) -> None:
     header.set_sform(ras, 1)
     header.set_qform(scanner, 1)
     is_exact = np.allclose(header.get_qform(), scanner, atol=1e-4)
-    header["sform_code"], header["qform_code"] = codes[0], codes[1] * is_exact
+    header["sform_code"] = codes[0]
+    header["qform_code"] = codes[1] * is_exact

@@ -58,9 +58,11 @@ def read_nrrd(path: Path, spacing: Spacing | None) -> Scan:
             raise ValueError(f"it gives its size as {sizes}, so it holds no voxels")
         check_limit("voxels", count := math.prod(sizes), str(path))
         axes, extra = _axes(path, header)
-        files, start = [path], file.tell()
+        files = [path]
+        start = file.tell()
         if entry := unquote(header.get("data file", "")):
-            files, start = data_files(path, entry, map(bytes.decode, file), sizes[-1]), 0
+            files = data_files(path, entry, map(bytes.decode, file), sizes[-1])
+            start = 0
         parts = [_voxels(each, start, header, count // len(files)) for each in files]
         data = np.concatenate(parts).reshape(sizes, order="F").transpose(*extra, *axes[::-1])
         data = data.reshape((-1, *(1,) * (3 - len(axes)), *data.shape[len(extra) :]))
@@ -91,7 +93,8 @@ def read_nrrd(path: Path, spacing: Spacing | None) -> Scan:
 
 def _read_header(file: BinaryIO) -> tuple[dict[str, Any], dict[str, str]]:
     """The fields, with what is not ASCII percent-encoded; and the free pairs of key and value."""
-    lines, notes = [file.readline().removeprefix(b"\xef\xbb\xbf")], {}
+    lines = [file.readline().removeprefix(b"\xef\xbb\xbf")]
+    notes = {}
     while (line := file.readline()).strip():
         if line.startswith(b"#"):
             continue
@@ -118,7 +121,9 @@ def _dtype(header: dict[str, Any]) -> np.dtype[Any]:
 
 
 def _voxels(path: Path, start: int, header: dict[str, Any], count: int) -> Array:
-    dtype, encoding, skip = _dtype(header), header["encoding"].lower(), header.get("byte skip", 0)
+    dtype = _dtype(header)
+    encoding = header["encoding"].lower()
+    skip = header.get("byte skip", 0)
     size = count * dtype.itemsize
     with path.open("rb") as file:
         file.seek(start)
@@ -145,7 +150,8 @@ def _unzipped(content: bytes, encoding: str, size: int) -> bytes:
     while content and size > 0:
         member = _UNZIPPERS[encoding]()
         members.append(member.decompress(content, size + 1))
-        size, content = size - len(members[-1]), member.unused_data
+        size = size - len(members[-1])
+        content = member.unused_data
         if not member.eof and size >= 0:
             raise ValueError("it is truncated")
     return b"".join(members)
@@ -173,7 +179,9 @@ def _axes(path: Path, header: dict[str, Any]) -> tuple[list[int], list[int]]:
 def _world_from_index(
     path: Path, header: dict[str, Any], axes: list[int], spacing: Spacing | None
 ) -> Array | None:
-    steps, origin, count = np.eye(3), np.zeros(3), header["dimension"]
+    steps = np.eye(3)
+    origin = np.zeros(3)
+    count = header["dimension"]
     if "space directions" in header:
         directions = np.asarray(header["space directions"], dtype=float)[axes, :3]
         steps[: len(axes), : directions.shape[1]] = directions
@@ -233,7 +241,8 @@ def write_nrrd(scan: Scan, path: Path) -> None:
         layers, fields = split_into_layers(volume, data)
         header |= {key: quote(value, safe=_NOT_ASCII) for key, value in fields.items()}
         if len(layers) > 1:
-            data, header["kinds"] = np.moveaxis(layers, 0, -1), ["list", *header["kinds"]]
+            data = np.moveaxis(layers, 0, -1)
+            header["kinds"] = ["list", *header["kinds"]]
             header["space directions"] = np.vstack((np.full(3, np.nan), directions))
     if volume.modality.isalnum():
         header["tomosurf_modality"] = volume.modality

@@ -12,7 +12,9 @@ from ..core.mesh.validity import merge_equal_points
 from .arrays import Scan, Spacing, first_frame, regular_array, scan_of
 from .label_notes import labels_from_json, labels_to_json
 
-_LABELS_KEY, _MODALITY_KEY = "tomosurf_labels", "0008|0060"
+# Keys in a SimpleITK image's metadata.
+_LABELS_KEY = "tomosurf_labels"  # Our own, for the labels' names and colors as JSON.
+_MODALITY_KEY = "0008|0060"  # DICOM's Modality, as ITK spells a tag.
 
 
 def library_of(thing: object) -> str:
@@ -31,9 +33,11 @@ def scan_from(image: Any, spacing: Spacing | None) -> Scan:
     count = image.GetDimension()
     if image.GetNumberOfComponentsPerPixel() > 1 or count > 4:
         raise InputError("The image does not hold one value per voxel. Select one component.")
-    axes, matrix = min(count, 3), np.eye(4)
+    axes = min(count, 3)
+    matrix = np.eye(4)
     steps = np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()
-    matrix[:axes, :axes], matrix[:axes, 3] = steps[:axes, :axes], image.GetOrigin()[:axes]
+    matrix[:axes, :axes] = steps[:axes, :axes]
+    matrix[:axes, 3] = image.GetOrigin()[:axes]
     data = import_module("SimpleITK").GetArrayFromImage(image)
     times = image.GetOrigin()[3] + steps[3, 3] * np.arange(len(data)) if count == 4 else None
     notes = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
@@ -47,7 +51,8 @@ def scan_from(image: Any, spacing: Spacing | None) -> Scan:
 def as_simpleitk(scan: Scan) -> Any:
     data, world_from_index, time_step = regular_array(scan, "A SimpleITK image")
     image = _optional("SimpleITK").GetImageFromArray(data, isVector=False)
-    steps, direction = world_from_index[:3, 2::-1], np.eye(data.ndim)
+    steps = world_from_index[:3, 2::-1]
+    direction = np.eye(data.ndim)
     direction[:3, :3] = unit(steps.T).T
     image.SetDirection(direction.ravel().tolist())
     image.SetSpacing([*np.linalg.norm(steps, axis=0), time_step][: data.ndim])

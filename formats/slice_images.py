@@ -119,5 +119,6 @@ def _without_palettes(files: list[Pages]) -> tuple[Array, dict[int, Rgb]]:
             for each in files
         ]
         return np.concatenate(grays, axis=1), {}
-    data, palette = np.concatenate([each.data for each in files], axis=1), max(palettes, key=len)
+    data = np.concatenate([each.data for each in files], axis=1)
+    palette = max(palettes, key=len)
     return data, {n: as_rgb(palette[n]) for n in np.unique(data).tolist() if 0 < n < len(palette)}

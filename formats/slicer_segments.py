@@ -55,7 +55,8 @@ def merged_layers(
         and all("LabelValue" in each for each in own.values())
     ):
         is_bare = all(each.keys() == {"ID", "Layer", "LabelValue", "Name"} for each in own.values())
-        labels, overlaps = layers[0], overlaps_by_name(names) if is_bare else {}
+        labels = layers[0]
+        overlaps = overlaps_by_name(names) if is_bare else {}
     else:
         masks = zip(own, map(inside, segments, stored), strict=True)
         labels, names, overlaps = merge_segments(

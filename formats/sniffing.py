@@ -29,7 +29,8 @@ def files_under(folder: Path) -> list[Path]:
     def refuse(error: OSError) -> None:
         raise ReadError(f"Cannot list {error.filename}: {error.strerror}.")
 
-    found, visited = [], set()
+    found = []
+    visited = set()
     for parent, folders, names in os.walk(folder, onerror=refuse, followlinks=True):
         visited.add(Path(parent).resolve())
         folders[:] = [name for name in folders if Path(parent, name).resolve() not in visited]

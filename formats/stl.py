@@ -19,7 +19,8 @@ _CHUNK = 16_384  # Triangles; their records stay in the processor's cache.
 
 
 def write_stl(mesh: Mesh, path: Path, note: str) -> None:
-    vertices, faces = frozen(mesh.vertices), frozen(mesh.faces)
+    vertices = frozen(mesh.vertices)
+    faces = frozen(mesh.faces)
     records = np.zeros(_CHUNK, dtype=_RECORD)
     with atomic_file(path) as file:
         file.write(note.encode().ljust(80) + len(faces).to_bytes(4, "little"))
@@ -42,7 +43,8 @@ def read_binary_stl(path: Path) -> Mesh | None:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         count = int.from_bytes(header[80:], "little")
-        size, promised = path.stat().st_size, _HEADER_BYTES + count * _RECORD.itemsize
+        size = path.stat().st_size
+        promised = _HEADER_BYTES + count * _RECORD.itemsize
         if size != promised and header.lower().lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"solid"):
             return None
         if size < promised:

@@ -20,10 +20,8 @@ from .atomic import atomic_file
 _CORE = "http://schemas.microsoft.com/3dmanufacturing/core/2015/02"
 _PRODUCTION_PATH = "{http://schemas.microsoft.com/3dmanufacturing/production/2015/06}path"
 _PACKAGE = "http://schemas.openxmlformats.org/package/2006"
-_MODEL, _MODEL_RELATION = (
-    "3D/3dmodel.model",
-    "http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel",
-)
+_MODEL = "3D/3dmodel.model"  # The customary place, where we write it. Reading follows the relation.
+_MODEL_RELATION = "http://schemas.microsoft.com/3dmanufacturing/2013/01/3dmodel"
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _RELATIONS_TYPE = "application/vnd.openxmlformats-package.relationships+xml"
 _MODEL_TYPE = "application/vnd.ms-package.3dmanufacturing-3dmodel+xml"
@@ -42,7 +40,8 @@ _MM_PER_UNIT = {
     "foot": 304.8,
     "meter": 1000,
 }
-_ROWS_AT_ONCE, _DEEPEST = 50_000, 20
+_ROWS_AT_ONCE = 50_000  # Formatted in one call, which is fast and keeps the text in memory small.
+_DEEPEST = 20  # Components that are nested deeper are taken to contain themselves.
 
 
 def write_3mf(meshes: Mapping[str, Mesh], path: Path, note: str) -> None:
@@ -100,7 +99,8 @@ def read_3mf(path: Path) -> tuple[list[tuple[str, Mesh]], str]:
             raise ValueError("its components contain themselves")
         file = use.get(_PRODUCTION_PATH, file)
         resources = {each.get("id"): each for each in models[file].iterfind("{*}resources/*")}
-        thing, matrix = resources[use.get("objectid")], np.eye(4)
+        thing = resources[use.get("objectid")]
+        matrix = np.eye(4)
         inner = [placed(each, file, depth + 1)[1] for each in thing.iterfind("{*}components/*")]
         mesh = join(inner) if inner else _mesh(thing)
         mesh.color = inner[0].color if inner else _color(thing, resources)

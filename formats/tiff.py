@@ -30,7 +30,8 @@ class Pages(NamedTuple):
 
 def read_tiff(path: Path) -> Pages:
     with tifffile.TiffFile(path) as file:
-        first, imagej = file.series[0], file.imagej_metadata or {}
+        first = file.series[0]
+        imagej = file.imagej_metadata or {}
         page: Any = first.keyframe
         # Pages that were appended one by one are each a series. OME's are separate images.
         series = (
@@ -55,7 +56,9 @@ def read_tiff(path: Path) -> Pages:
 
 
 def _in_order(series: Any) -> Array:
-    data, axes, page = series.asarray(), series.axes, series.keyframe
+    data = series.asarray()
+    axes = series.axes
+    page = series.keyframe
     if "S" in axes and page.photometric == 2 and page.extrasamples:  # RGB, with an opacity.
         data = data.take(range(3), axes.index("S"))
     elif "S" in axes and page.extrasamples in ((1,), (2,)):
@@ -72,7 +75,8 @@ def _in_order(series: Any) -> Array:
 def _calibrated(data: Array, imagej: dict[str, Any]) -> Array:
     if imagej["cf"] != _STRAIGHT_LINE:
         raise ValueError("its values are calibrated by a curve. Convert it to 32 bits in ImageJ")
-    intercept, slope = float(imagej["c0"]), float(imagej["c1"])
+    intercept = float(imagej["c0"])
+    slope = float(imagej["c1"])
     if (intercept, slope) == (-(2**15), 1) and data.dtype == np.uint16:
         return (data ^ np.uint16(2**15)).view(np.int16)
     return data * np.float32(slope) + np.float32(intercept)

@@ -19,7 +19,8 @@ def data_files(header: Path, entry: str, later_lines: Iterable[str], slices: int
         return [header.parent / line.strip() for line in later_lines if line.strip()]
     if match := _NUMBERED.fullmatch(entry):
         first, *more = map(int, match[2].split())
-        last, step = more[0] if more else first + slices - 1, more[1] if len(more) > 1 else 1
+        last = more[0] if more else first + slices - 1
+        step = more[1] if len(more) > 1 else 1
         numbers = range(first, last + (1 if step > 0 else -1), step)[: 10**6]
         return [header.parent / (match[1] % n) for n in numbers]
     return [header.parent / entry]

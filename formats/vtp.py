@@ -30,7 +30,8 @@ def write_vtp(mesh: Mesh, path: Path, space: str) -> None:
         tag = "Array" if kind == "String" else "DataArray"
         return f'<{tag} type="{kind}" Name="{name}" {shape}format="binary">{text}</{tag}>'
 
-    count, triples = len(mesh.faces), 'NumberOfComponents="3" '
+    count = len(mesh.faces)
+    triples = 'NumberOfComponents="3" '
     parts = (
         '<?xml version="1.0"?>',
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
@@ -84,7 +85,9 @@ class _Arrays:
     def __init__(self, root: ElementTree.Element, appended: bytes, *, is_raw: bool) -> None:
         self.order = ">" if root.get("byte_order") == "BigEndian" else "<"
         self.count = np.dtype(self.order + _NUMPY_TYPES[root.get("header_type", "UInt32")])
-        self.appended, self.is_raw, self.compressor = appended, is_raw, root.get("compressor")
+        self.appended = appended
+        self.is_raw = is_raw
+        self.compressor = root.get("compressor")
         self.offsets = sorted(int(each.attrib["offset"]) for each in root.iterfind(".//*[@offset]"))
         if self.compressor not in (None, "vtkZLibDataCompressor"):
             raise ValueError(f"it is compressed by {self.compressor}. Save it with zlib or none")
@@ -102,7 +105,8 @@ class _Arrays:
             stop = next((each for each in self.offsets if each > start), None)
             content = self.appended[start:stop]
             content = content if self.is_raw else _from_base64(content.partition(b"<")[0])
-        first, size = int(np.frombuffer(content, self.count, 1)[0]), self.count.itemsize
+        first = int(np.frombuffer(content, self.count, 1)[0])
+        size = self.count.itemsize
         if not self.compressor:
             return np.frombuffer(content, dtype, first // dtype.itemsize, size)
         header = np.frombuffer(content, self.count, 3 + first).astype(np.int64)

@@ -58,7 +58,8 @@ class Phantom:
     def at(self, points: ArrayLike, formula: Formula | None = None) -> Array:
         """The formula at (..., 3) world points. It has the sign of `distance` and costs less."""
         world = np.asarray(points, dtype=np.float64)
-        turn, shift = self.world_from_shape[:3, :3], self.world_from_shape[:3, 3:]
+        turn = self.world_from_shape[:3, :3]
+        shift = self.world_from_shape[:3, 3:]
         local = turn.T @ (world.reshape(-1, 3).T - shift)
         return (formula or self.formula)(local).reshape(world.shape[:-1])
 
@@ -83,7 +84,8 @@ class Phantom:
         start = found = np.asarray(points, dtype=np.float64)
         for slide in (0,) if self.is_distance else (0, 0, 0.8, 0.8, 0.8, 0, 0):
             value, gradient = _slope(self, found)
-            normal, back = unit(gradient), start - found
+            normal = unit(gradient)
+            back = start - found
             steepness = np.maximum(np.linalg.norm(gradient, axis=-1), 0.1)
             sideways = back - normal * np.sum(back * normal, axis=-1, keepdims=True)
             found = found - (value / steepness)[..., None] * normal + slide * sideways
@@ -96,25 +98,32 @@ class Phantom:
         changes. Bisection then finds the hit to a nanometre.
         """
         shape = starts.shape[:-1]
-        starts, steps = starts.reshape(-1, 3), steps.reshape(-1, 3)
+        starts = starts.reshape(-1, 3)
+        steps = steps.reshape(-1, 3)
         speed = np.linalg.norm(steps, axis=1)
         farthest = np.linalg.norm(self.corners[:, None] - starts, axis=2).max(axis=0) / speed
         before, after = np.zeros((2, len(starts)))
         active = np.arange(len(starts))
         while active.size:
             value = self.at(starts[active] + after[active, None] * steps[active])
-            active, value = active[value < 0], value[value < 0]
+            active = active[value < 0]
+            value = value[value < 0]
             before[active] = after[active]
             after[active] += np.maximum(-value, _LEAST_STEP_MM) / speed[active]
             active = active[after[active] <= farthest[active]]
         hit = after <= farthest
-        starts, steps, before, after = starts[hit], steps[hit], before[hit], after[hit]
+        starts = starts[hit]
+        steps = steps[hit]
+        before = before[hit]
+        after = after[hit]
         for _ in range(24):
             middle = (before + after) / 2
             inside = self.at(starts + middle[:, None] * steps) >= 0
             before, after = np.where(inside, before, middle), np.where(inside, middle, after)
-        depth, normals = np.full(hit.shape, np.inf), np.zeros((*hit.shape, 3))
-        depth[hit], normals[hit] = after, normal_on_surface(self, starts + after[:, None] * steps)
+        depth = np.full(hit.shape, np.inf)
+        normals = np.zeros((*hit.shape, 3))
+        depth[hit] = after
+        normals[hit] = normal_on_surface(self, starts + after[:, None] * steps)
         return depth.reshape(shape), normals.reshape(*shape, 3)
 
 

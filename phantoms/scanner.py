@@ -108,13 +108,15 @@ class Scanner:
 
     def _filled_fraction(self, phantom: Phantom, points: Array, normal: Array) -> Array:
         """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""
-        thickness, edge = self.gap if self.thickness is None else self.thickness, self._pixel.mean()
+        thickness = self.gap if self.thickness is None else self.thickness
+        edge = self._pixel.mean()
         layers = max(1, math.ceil(2 * thickness / edge))
         offsets = thickness * ((np.arange(layers) + 0.5) / layers - 0.5)[:, None, None] * normal
         if phantom.signal is not None:
             return np.asarray(phantom.at(points + offsets[:, None], phantom.signal).mean(axis=0))
         middle = phantom.at(points)
-        fraction, near = (middle >= 0) * 1.0, np.abs(middle) < (thickness + edge) / 2
+        fraction = (middle >= 0) * 1.0
+        near = np.abs(middle) < (thickness + edge) / 2
         fraction[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
         return fraction
 

@@ -77,7 +77,8 @@ def torus(ring: float = 20.0, radius: float = 8.0) -> Phantom:
 def rounded_box(sides: tuple[float, float, float] = (48, 36, 28), radius: float = 6.0) -> Phantom:
     _check_smaller(radius, min(sides) / 2, "The corners' radius")
     a, b, c = (side - 2 * radius for side in sides)
-    flats, edges = 2 * (a * b + b * c + c * a), math.pi * (a + b + c)
+    flats = 2 * (a * b + b * c + c * a)
+    edges = math.pi * (a + b + c)
     return Phantom(
         "rounded-box",
         lambda p: _box(p, (a / 2, b / 2, c / 2)) + radius,
@@ -103,7 +104,9 @@ def shell(radius: float = 24.0, thickness: float = 2.0) -> Phantom:
 
 def _rod(name: str, length: float, first: float, last: float, middle: float = 0.0) -> Phantom:
     """Along z, with the ball of radius `first` on top."""
-    top, bottom, widest = middle + length / 2, middle - length / 2, max(first, last)
+    top = middle + length / 2
+    bottom = middle - length / 2
+    widest = max(first, last)
     volume, area = rod_measures(length, first, last)
     return Phantom(
         name,
@@ -116,7 +119,8 @@ def _rod(name: str, length: float, first: float, last: float, middle: float = 0.
 
 def tube(radius: float = 2.0, length: float = 56.0, lean: float = 45.0) -> Phantom:
     """A thin rod with round ends, `lean` degrees from z, so that its sections barely overlap."""
-    radius, length = positive_number(radius, "radius"), positive_number(length, "length")
+    radius = positive_number(radius, "radius")
+    length = positive_number(length, "length")
     return _rod("tube", length, radius, radius).posed((0, lean, 0))
 
 
@@ -132,7 +136,9 @@ def ventricle(phase: float = 0.0) -> Phantom:
 
 def vessel() -> Phantom:
     """A trunk that forks twice, from 4 mm in radius down to 1.8."""
-    fork, left, right = (0, 0, -8), (-11, 3, 8), (12, -4, 6)
+    fork = 0, 0, -8
+    left = -11, 3, 8
+    right = 12, -4, 6
     branches = [
         ((1, -2, -27), fork, 4.0, 3.6),
         (fork, left, 3.2, 2.8),
@@ -152,7 +158,9 @@ def vessel() -> Phantom:
 
 def marschner_lobb(side: float = 48.0) -> Phantom:
     """Marschner and Lobb's (1994) rippled signal, in a cube. 40 samples a side just hold it."""
-    half, ripples, depth = positive_number(side, "side") / 2, 6, 0.25
+    half = positive_number(side, "side") / 2
+    ripples = 6
+    depth = 0.25
 
     def signal(p: Array) -> Array:
         ripple = np.cos(2 * np.pi * ripples * np.cos(np.pi * np.hypot(p[0], p[1]) / (2 * half)))

@@ -71,7 +71,8 @@ def _fill(points: Array, values: Array) -> None:
 @inline
 def _skull(point: Vec) -> float:
     p = abs(point[0]), point[1], point[2]
-    back, brow = ellipsoid(p, (0, 9, 14), (33, 37, 30)), ellipsoid(p, (0, -14, 15), (27, 26, 25))
+    back = ellipsoid(p, (0, 9, 14), (33, 37, 30))
+    brow = ellipsoid(p, (0, -14, 15), (27, 26, 25))
     vault = carve(8, blend(6, back, brow), ellipsoid(p, (39, -17, -3), (13, 17, 17)))
     bone = blend(5, vault, ellipsoid(p, (0, -24, -11), (18, 15, 17)))  # Upper jaw
     bone = blend(2, blend(5, bone, rods(p, _FACE, 5)), rods(p, _ARCH, 1))

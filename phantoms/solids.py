@@ -31,8 +31,10 @@ def ellipsoid(point: Vec, centre: Vec, radii: Vec) -> float:
 @inline
 def rod(point: Vec, start: Vec, end: Vec, first: float, last: float) -> float:
     """The distance to the convex hull of two balls, of radii `first` and `last`."""
-    axis, offset = sub(end, start), sub(point, start)
-    height, taper = dot(axis, offset) / length(axis), (first - last) / length(axis)
+    axis = sub(end, start)
+    offset = sub(point, start)
+    height = dot(axis, offset) / length(axis)
+    taper = (first - last) / length(axis)
     aside = math.sqrt(max(dot(offset, offset) - height**2, 0.0))
     # The nearest of the balls between the two is the one that the wall's normal points at.
     nearest = min(max(height - aside * taper / math.sqrt(1 - taper**2), 0.0), length(axis))

@@ -31,7 +31,8 @@ class AffineBlocks(NamedTuple):
 
 def affine_blocks(volume: Volume) -> AffineBlocks:
     geometry = volume.geometry
-    origins, last = geometry.origins, len(geometry.origins) - 1
+    origins = geometry.origins
+    last = len(geometry.origins) - 1
     bends = np.linalg.norm(np.diff(geometry.steps, axis=0), axis=1) > jitter_mm(geometry)
     knots = np.array([0, *(np.flatnonzero(bends) + 1), last])
     if last == 0:
@@ -57,10 +58,8 @@ def ray_in_block(
 ) -> tuple[Vec, Vec, float, float]:
     """The ray in [slice, row, column], and the depths from `near` to `far` within the block."""
     offset = sub(start, get(blocks.anchors, block))
-    per_k, per_j = (
-        get(blocks.index_from_world, 3 * block),
-        get(blocks.index_from_world, 3 * block + 1),
-    )
+    per_k = get(blocks.index_from_world, 3 * block)
+    per_j = get(blocks.index_from_world, 3 * block + 1)
     per_i = get(blocks.index_from_world, 3 * block + 2)
     first = dot(per_k, offset), dot(per_j, offset), dot(per_i, offset)
     direction = dot(per_k, step), dot(per_j, step), dot(per_i, step)

@@ -13,9 +13,13 @@ from ..core.text import printable
 #: The side of the patient towards which each axis falls, and towards which it grows.
 SIDES = ("RL", "AP", "IS")
 
-_LINES_TO_A_PICTURE, _LEAST_TEXT = 45, 10
-_SCALE_BAR_FRACTION = 0.25
-_MOST_LEGEND_COLUMNS, _LEGEND_HEIGHT, _LEADING, _LONGEST_NAME = 2, 0.82, 1.25, 40
+_LINES_TO_A_PICTURE = 45  # Text grows with the picture, so that it reads alike at any size.
+_LEAST_TEXT = 10  # In pixels. Smaller text cannot be read.
+_SCALE_BAR_FRACTION = 0.25  # Of the picture's width at most, to stay clear of the corners' marks.
+_MOST_LEGEND_COLUMNS = 2  # More would crowd out the subject. Further names are only counted.
+_LEGEND_HEIGHT = 0.82  # Of the picture's height, which leaves room for the orientation mark.
+_LEADING = 1.25  # From one line of the legend to the next, in ems.
+_LONGEST_NAME = 40  # In characters, so that one name cannot widen the whole legend.
 
 
 class Annotator:
@@ -67,7 +71,9 @@ class Annotator:
         from matplotlib import colormaps
         from matplotlib.ticker import MaxNLocator
 
-        em, top, length = self.em, int(0.57 * self.height), max(2, int(0.33 * self.height))
+        em = self.em
+        top = int(0.57 * self.height)
+        length = max(2, int(0.33 * self.height))
         left = self.width - 2 * em
         colors = colormaps[colormap](np.linspace(1, 0, length)[:, None].repeat(em, 1), bytes=True)
         self._picture.paste(Image.fromarray(colors), (left, top))
@@ -86,7 +92,8 @@ class Annotator:
         widest = _SCALE_BAR_FRACTION * self.width * pixel_mm
         decade = 10 ** np.floor(np.log10(widest))
         length = max(n * decade for n in (1, 2, 5) if n * decade <= widest)
-        half, y = length / pixel_mm / 2, self.height - self.em
+        half = length / pixel_mm / 2
+        y = self.height - self.em
         x = (self.width - 1) / 2
         self._draw.rectangle((x - half + 0.5, y - self.em / 5, x + half - 0.5, y), self._ink)
         text = f"{length:g} mm" if length >= 1 else f"{1000 * length:g} um"

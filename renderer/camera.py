@@ -117,7 +117,8 @@ class Camera:
         cloud = frozen(np.asarray(points, dtype=np.float32).reshape(-1, 3))
         if len(cloud) == 0:
             cloud = frozen(np.array([(-1, -1, -1), (1, 1, 1)], dtype=np.float32))
-        axes, aspect = self.axes, self.shape[0] / self.shape[1]
+        axes = self.axes
+        aspect = self.shape[0] / self.shape[1]
         low, high = _extents(cloud, axes)
         middle = (low + high) / 2 if self.center is None else axes @ self.center
         reach = np.maximum(np.maximum(high - middle, middle - low), 1e-6)
@@ -148,7 +149,8 @@ def view_of(camera: Camera, cut: Plane | None = None) -> View:
     if camera.center is None or camera.distance is None or not camera.is_placed:
         raise InputError("This camera is not placed yet. Use `camera.framing(points)`.")
     height, width = camera.shape
-    axes, perspective = camera.axes, _IS_PERSPECTIVE[camera.projection]
+    axes = camera.axes
+    perspective = _IS_PERSPECTIVE[camera.projection]
     span = 2 * math.tan(math.radians(camera.field_of_view) / 2) if perspective else camera.height_mm
     right, down, forward = map(as_vec, axes)
     eye = as_vec(camera.center - camera.distance * axes[2])

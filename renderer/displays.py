@@ -42,7 +42,8 @@ def _without_a_mesh(
 
 
 def _cuberille(structure: Structure, color: Array, face_normals: Callable[..., Array]) -> Scene:
-    meshes, normals = [], []
+    meshes = []
+    normals = []
     for stack in structure.stacks():
         mesh, net = voxel_faces(stack)
         meshes.append(mesh)

@@ -11,9 +11,14 @@ from ..core.kernels.vectors import normalized, scale
 from .shading import encoded, to_byte
 from .view import Hits, View
 
-#: The planes of a buffer. The color is linear and multiplied by the opacity. The depth and the
-#: normal, which need not have length one, are those of the greatest gain in opacity so far.
-RED, GREEN, BLUE, OPACITY, GAIN, DEPTH, NORMAL = range(7)
+# The planes of a buffer. Kernels load runs of them, so their order matters.
+RED = 0  # The color is linear, and multiplied by the opacity.
+GREEN = 1
+BLUE = 2
+OPACITY = 3
+GAIN = 4  # The greatest gain in opacity so far, in one step or at one surface.
+DEPTH = 5  # Where that gain was.
+NORMAL = 6  # And the next two planes: the normal there, which need not have length one.
 
 #: A ray ends at this opacity.
 OPAQUE = 0.998

@@ -22,7 +22,8 @@ def ambient_occlusion(hits: Hits, view: View) -> Array:
     spiral = np.arange(_TAPS * _TILE**2) + 0.5
     turns = np.column_stack((np.cos(spiral * _GOLDEN_ANGLE), np.sin(spiral * _GOLDEN_ANGLE)))
     taps = np.round(turns * (1 + reach * spiral / len(spiral))[:, None]).astype(np.int64)
-    hidden, light = np.zeros_like(hits.depth), np.ones_like(hits.depth)
+    hidden = np.zeros_like(hits.depth)
+    light = np.ones_like(hits.depth)
     parallel_ranges(lambda a, b: _gather(hits, view, taps, reach, hidden, a, b), view.height)
     parallel_ranges(lambda a, b: _average(hits.depth, view, hidden, light, a, b), view.height)
     return light
@@ -47,7 +48,8 @@ def _gather(
         for column in range(view.width):
             if hits.depth[row, column] == np.inf:
                 continue
-            here, normal = _point(hits, view, row, column), get(hits.normals[row], column)
+            here = _point(hits, view, row, column)
+            normal = get(hits.normals[row], column)
             if dot(normal, view.forward) > 0.3:
                 normal = scale(normal, -1.0)
             reach_mm = 3 * reach * _pixel_mm(view, hits.depth[row, column])
@@ -70,9 +72,12 @@ def _average(depth: Array, view: View, hidden: Array, light: Array, top: int, bo
             here = depth[row, column]
             if here == np.inf:
                 continue
-            total, count, tolerance = 0.0, 0, 16 * _pixel_mm(view, here)
+            total = 0.0
+            count = 0
+            tolerance = 16 * _pixel_mm(view, here)
             for y in range(max(row - 2, 0), min(row - 2 + _TILE, view.height)):
                 for x in range(max(column - 2, 0), min(column - 2 + _TILE, view.width)):
                     if abs(depth[y, x] - here) <= tolerance:
-                        total, count = total + hidden[y, x], count + 1
+                        total = total + hidden[y, x]
+                        count += 1
             light[row, column] = max(1.0 - 1.1 * total / count, 0.2) ** 2

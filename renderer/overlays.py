@@ -97,7 +97,8 @@ def _outline(mesh: Mesh, camera: Camera) -> Array:
 @jit
 def _draw_lines(lines: Array, half_width: float, ink: Array) -> None:
     """Raise `ink` to the fraction of each pixel that a line covers."""
-    reach, (height, width) = half_width + 0.5, ink.shape
+    reach = half_width + 0.5
+    height, width = ink.shape
     for line in lines:
         x0, y0, dx, dy = line[0, 0], line[0, 1], line[1, 0] - line[0, 0], line[1, 1] - line[0, 1]
         top, bottom = max(y0 + min(dy, 0) - reach, 0), min(y0 + max(dy, 0) + reach, height - 1)

@@ -13,10 +13,14 @@ _INK = "#7fd0ff"
 
 def with_rulers(frame: Frame) -> Array:
     """The image, with a letter at each edge. A plane across an axis also gets its coordinates."""
-    picture, camera = Image.fromarray(frame.image), frame.camera
-    (height, width), (right, down, forward) = camera.shape, camera.axes
-    draw, size = ImageDraw.Draw(picture), max(10, min(height, width) // 50)
-    font, centre = ImageFont.load_default(size), np.array(camera.center)
+    picture = Image.fromarray(frame.image)
+    camera = frame.camera
+    height, width = camera.shape
+    right, down, forward = camera.axes
+    draw = ImageDraw.Draw(picture)
+    size = max(10, min(height, width) // 50)
+    font = ImageFont.load_default(size)
+    centre = np.array(camera.center)
 
     def write(x: float, y: float, text: str, anchor: str) -> None:
         draw.text((x, y), text, _INK, font, anchor, stroke_width=1, stroke_fill="black")

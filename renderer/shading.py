@@ -41,7 +41,8 @@ def reflected_light(view: View, normal: Vec) -> tuple[float, float]:
     """
     # A back face is lit as its mirror image would be, so there is no jump at a silhouette.
     n = dot(normal, view.right), dot(normal, view.down), -abs(dot(normal, view.forward))
-    key, fill = max(dot(n, _KEY), 0.0), max(dot(n, _FILL), 0.0)
+    key = max(dot(n, _KEY), 0.0)
+    fill = max(dot(n, _FILL), 0.0)
     specular = max(
         dot(n, _HALFWAY), 0.25
     )  # Any less would end in denormal numbers, which are slow.
@@ -110,12 +111,14 @@ def _add_light(
         hit = load(hits.depth, at) < np.inf
         if not true_lanes(hit):
             continue
-        diffuse, specular = convert(1, np.float32), convert(0, np.float32)
+        diffuse = convert(1, np.float32)
+        specular = convert(0, np.float32)
         if lighting.lit:
             diffuse, specular = reflected_light(view, load_records(hits.normals, 3 * at, 3))
         if lighting.dimming.size:
             dimming = load(lighting.dimming, at)
-            diffuse, specular = diffuse * dimming, specular * dimming
+            diffuse = diffuse * dimming
+            specular = specular * dimming
         opacity = where(hit, _channel(hits.colors, at, 3) * weight, 0.0)
         for channel in range(3):
             own = _channel(hits.colors, at, channel)

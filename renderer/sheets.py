@@ -13,7 +13,9 @@ from ..core.text import printable
 from .scene import BACKGROUND
 
 _INK = "#e8e8e8"
-_GUTTER, _MOST_COLUMNS, _EMS_ACROSS = 4, 5, 55
+_GUTTER = 4  # Pixels between pictures.
+_MOST_COLUMNS = 5  # More would make each picture too small on a page, so they wrap.
+_EMS_ACROSS = 55  # The sheet's width over the headings' size, about as for a page of text.
 
 
 def labelled_grid(
@@ -30,12 +32,14 @@ def labelled_grid(
     across = math.ceil(len(columns) / bands)
     # Text of a size to be read when the sheet is as wide as a page.
     margin = 2 * max(12, min(across * width // _EMS_ACROSS, min(width, height) // 12))
-    left, band_height = margin if rows else 0, margin + len(cells) * (height + _GUTTER)
+    left = margin if rows else 0
+    band_height = margin + len(cells) * (height + _GUTTER)
     size = left + across * (width + _GUTTER), bands * band_height
     check_limit("pixels", size[0] * size[1], "The grid")
     sheet = Image.new("RGB", size, BACKGROUND)
     for n, heading in enumerate(columns):
-        x, top = left + n % across * (width + _GUTTER), n // across * band_height
+        x = left + n % across * (width + _GUTTER)
+        top = n // across * band_height
         sheet.paste(_caption(heading, width, margin), (x, top))
         for r, row in enumerate(cells):
             sheet.paste(Image.fromarray(row[n]), (x, y := top + margin + r * (height + _GUTTER)))

@@ -81,7 +81,8 @@ def render_slice(
     legend, color_bar, scale_bar: show the names in this plane, the gray scale, and a length.
     """
     style = _Style(window, outline, color, fill, size, zoom, legend, color_bar, scale_bar)
-    scan, overlays = require_volume(scan).measured(), overlays_of(overlay)
+    scan = require_volume(scan).measured()
+    overlays = overlays_of(overlay)
     frame, names = _drawn(
         scan, plane, at, overlays, _subject(scan, _named(outline), overlays), style
     )
@@ -125,7 +126,8 @@ def render_slices(
     """
     if not (listed := several(planes)):
         raise InputError("Give at least one plane.")
-    at, overlay = options.pop("at", None), options.pop("overlay", ())
+    at = options.pop("at", None)
+    overlay = options.pop("overlay", ())
     for name in options:
         choose({each.name: each for each in fields(_Style)}, name, "option")
     style = replace(_Style(color_bar=rulers), **options)
@@ -206,7 +208,9 @@ def _drawn(
     seen = np.isfinite(values)
     if not seen.any() and at is not None:
         raise InputError(f"The {plane} plane at {at} mm misses the scan. Choose another place.")
-    image, names, half_width = np.zeros((*seen.shape, 3)), {}, max(0.6, min(seen.shape) / 900)
+    image = np.zeros((*seen.shape, 3))
+    names = {}
+    half_width = max(0.6, min(seen.shape) / 900)
     if in_color := scan.kind == "labels" and style.window is None:
         found, numbers = np.unique(values[seen].astype(int), return_inverse=True)
         names = {label_name(scan, n): label_color(scan, n) for n in found.tolist() if n}
@@ -268,7 +272,8 @@ def _camera(
             raise InputError(
                 f"Give a slice from 0 to {scan.shape[0] - 1}, and no position with it."
             )
-        camera, on_plane = _facing(scan.geometry.normal, blank), scan.geometry.origins[plane]
+        camera = _facing(scan.geometry.normal, blank)
+        on_plane = scan.geometry.origins[plane]
     camera = camera.framing(scan.corners)
     forward = camera.axes[2]
     center = middle if camera.zoom > 1 else np.array(camera.center)

@@ -69,10 +69,8 @@ def scene_of(subject: Subject, appearance: Appearance) -> Scene:
         and appearance.level is appearance.display is None
         and not _is_one_solid(subject, appearance)
     ):
-        subject, appearance = (
-            label_surfaces(subject, appearance.label),
-            replace(appearance, label=None),
-        )
+        subject = label_surfaces(subject, appearance.label)
+        appearance = replace(appearance, label=None)
     if isinstance(subject, Points):
         appearance.allow_only("points", "point_size", *_COLORING)
         side = positive_number(
@@ -135,7 +133,8 @@ def _several(subject: Sequence[Any] | Mapping[Any, Any], appearance: Appearance)
 def _of_meshes(
     meshes: dict[str, Mesh], colors: list[Array], appearance: Appearance, volume: Scene | None
 ) -> Scene:
-    opacities, shading = _opacities(meshes, appearance.opacity), appearance.shading or "smooth"
+    opacities = _opacities(meshes, appearance.opacity)
+    shading = appearance.shading or "smooth"
     if volume is None and (opacities == 1).all():
         return mesh_scene(list(meshes.values()), colors, shading)
     from .translucency import layered_scene

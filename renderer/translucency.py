@@ -51,7 +51,8 @@ def layered_scene(
     peeled = triangles_of([m for m, _ in clear], [c for _, c in clear], shading) if clear else None
 
     def trace(view: View) -> Hits:
-        light, found = no_light(view), []
+        light = no_light(view)
+        found = []
         limit = np.full((view.height, view.width), np.inf, dtype=np.float32)
         if opaque is not None:
             limit = (hits := opaque.trace(view)).depth
@@ -80,8 +81,11 @@ def layered_scene(
 
 
 def _peeled(triangles: Triangles, view: View, limit: Array) -> Iterator[_Fragments]:
-    vertices, faces, floor = frozen(triangles.vertices), frozen(triangles.faces), None
-    uncapped, clearness = view._replace(cut_normal=(0.0, 0.0, 0.0)), np.ones_like(limit)
+    vertices = frozen(triangles.vertices)
+    faces = frozen(triangles.faces)
+    floor = None
+    uncapped = view._replace(cut_normal=(0.0, 0.0, 0.0))
+    clearness = np.ones_like(limit)
     while True:
         floor = visibility_buffers(vertices, faces, view, False, floor).min(axis=0)
         hits = resolved(triangles, uncapped, floor[None])
@@ -97,7 +101,8 @@ def _peeled(triangles: Triangles, view: View, limit: Array) -> Iterator[_Fragmen
 
 def _fragments(hits: Hits, view: View, is_seen: Array, sort_depths: Array) -> _Fragments:
     rows, columns = at = np.nonzero(is_seen)
-    colors, pixels = shade(hits, view, _LIT, None, 1)[at], rows * padded_shape(view)[1] + columns
+    colors = shade(hits, view, _LIT, None, 1)[at]
+    pixels = rows * padded_shape(view)[1] + columns
     return _Fragments(pixels, hits.depth[at], sort_depths[at], colors, hits.normals[at])
 
 
@@ -117,10 +122,12 @@ def _in_order(found: list[_Fragments]) -> Iterator[_Fragments]:
 
 def _add(light: Array, layer: _Fragments, *, nearest_counts: bool) -> None:
     """nearest_counts: the frame's depth is the first surface's, not that of the greatest gain."""
-    at, colors = layer.pixels, layer.colors.T / np.float32(255)
+    at = layer.pixels
+    colors = layer.colors.T / np.float32(255)
     gain = (1 - light[OPACITY, at]) * colors[3]
     light[RED:OPACITY, at] += gain * colors[:3] ** 2
     light[OPACITY, at] += gain
     is_most = (merit := np.where(nearest_counts, 1, gain)) > light[GAIN, at]
-    light[GAIN, at[is_most]], light[DEPTH, at[is_most]] = merit[is_most], layer.depths[is_most]
+    light[GAIN, at[is_most]] = merit[is_most]
+    light[DEPTH, at[is_most]] = layer.depths[is_most]
     light[NORMAL:, at[is_most]] = layer.normals[is_most].T

@@ -108,7 +108,8 @@ def is_cut_away(view: View, point: Vec) -> bool:
 @inline
 def uncut_depths(view: View, start: Vec, step: Vec) -> tuple[float, float]:
     """The stretch of a ray that lies beyond the near plane and is not cut away."""
-    distance, approach = view.cut_offset - dot(view.cut_normal, start), dot(view.cut_normal, step)
+    distance = view.cut_offset - dot(view.cut_normal, start)
+    approach = dot(view.cut_normal, step)
     if approach < 0.0:
         return max(view.near, distance / approach), np.inf
     if approach > 0.0:

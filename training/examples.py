@@ -16,14 +16,23 @@ from tomosurf.core.arrays import Array
 
 from .sources import Source
 
-_SIDE, _BATCH = 56, 12
+_SIDE = 56  # Of a patch, in pixels.
+_BATCH = 12  # Patches in a step. They share one factor, so that they stack.
 
 # Thin slices to a thick one, and how often each is drawn.
-_FACTORS, _FACTOR_ODDS = (2, 3, 4, 5, 6, 8, 10), (0.08, 0.27, 0.15, 0.26, 0.1, 0.1, 0.04)
+_FACTOR_ODDS = {2: 0.08, 3: 0.27, 4: 0.15, 5: 0.26, 6: 0.1, 8: 0.1, 10: 0.04}
 
-# Slabs that abut; the same with a triangular profile; slabs with gaps; slabs that overlap.
-_PROFILES, _PROFILE_ODDS = ("box", "triangle", "apart", "overlapping"), (0.56, 0.2, 0.16, 0.08)
-_OBLIQUE_ODDS, _NEGATED_ODDS, _NOISY_ODDS, _END_ODDS = 0.15, 0.15, 0.45, 0.05
+_PROFILE_ODDS = {
+    "box": 0.56,  # Slabs that abut.
+    "triangle": 0.2,  # The same, with a triangular profile.
+    "apart": 0.16,  # Slabs with gaps.
+    "overlapping": 0.08,
+}
+
+_OBLIQUE_ODDS = 0.15  # A patch is resampled at a random angle, so that no direction is favoured.
+_NEGATED_ODDS = 0.15  # Its contrast is reversed, as between one MR sequence and another.
+_NOISY_ODDS = 0.45  # Noise is added to the thick slices, and not to the truth.
+_END_ODDS = 0.05  # On each side: the middle slice is the last of its stack.
 
 # The noise's standard deviation, as a fraction of the patch's range.
 _NOISE = 0.002, 0.04
@@ -41,7 +50,8 @@ class Batch(NamedTuple):
 
 
 def batch(sources: list[Source], rng: np.random.Generator) -> Batch:
-    factor, odds = rng.choice(_FACTORS, p=_FACTOR_ODDS), np.array([each.weight for each in sources])
+    factor = rng.choice(list(_FACTOR_ODDS), p=list(_FACTOR_ODDS.values()))
+    odds = np.array([each.weight for each in sources])
     chosen = rng.choice(len(sources), _BATCH, p=odds / odds.sum())
     examples = [_example(sources[n], int(factor), rng) for n in chosen]
     return Batch(*(np.stack(each, dtype=np.float32) for each in zip(*examples, strict=True)))
@@ -51,7 +61,7 @@ def _example(source: Source, factor: int, rng: np.random.Generator) -> tuple[Arr
     count = (2 * NEIGHBOURS + 2) * factor + factor % 2
     thin, aspect = _block(source, count, rng)
     first = (count - factor) // 2
-    profile = rng.choice(_PROFILES, p=_PROFILE_ODDS)
+    profile = rng.choice(list(_PROFILE_ODDS), p=list(_PROFILE_ODDS.values()))
     fill = {"apart": rng.uniform(1 / factor, 1), "overlapping": rng.uniform(1, FILLS[1])}.get(
         profile, 1
     )
@@ -84,16 +94,19 @@ def _example(source: Source, factor: int, rng: np.random.Generator) -> tuple[Arr
 
 def _block(source: Source, count: int, rng: np.random.Generator) -> tuple[Array, float]:
     """`count` thin slices round an edge, and their gap in pixels."""
-    volume, centre = source.volume, source.centres[rng.integers(len(source.centres))]
+    volume = source.volume
+    centre = source.centres[rng.integers(len(source.centres))]
     shape = np.array((count, _SIDE + 2, _SIDE + 2))
     if rng.random() >= _OBLIQUE_ODDS:
         order = rng.permutation(3)
-        data, steps = volume.data.transpose(order), np.array(volume.spacing)[order]
+        data = volume.data.transpose(order)
+        steps = np.array(volume.spacing)[order]
         low = np.clip(centre[order] - shape // 2, 0, data.shape - shape)
         flips = tuple(np.flatnonzero(rng.random(3) < 0.5))
         block = np.flip(data[tuple(map(slice, low, low + shape))], flips)
         return np.ascontiguousarray(block), float(steps[0] / np.sqrt(steps[1] * steps[2]))
-    pixel, aspect = np.mean(volume.spacing) * rng.uniform(0.6, 1.1), rng.uniform(1, 1.5)
+    pixel = np.mean(volume.spacing) * rng.uniform(0.6, 1.1)
+    aspect = rng.uniform(1, 1.5)
     steps = Rotation.random(random_state=rng).as_matrix() * pixel * np.array([[aspect], [1], [1]])
     origins = (
         volume.index_to_world(centre) - shape / 2 @ steps + np.arange(count)[:, None] * steps[0]

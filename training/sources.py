@@ -17,9 +17,12 @@ HELD_OUT_SLICES = 60
 _AIR_HU = -1024
 
 # Patches are drawn in proportion to this power of the gradient, so that few hold noise alone.
-_CENTRES, _EDGE_PREFERENCE = 200_000, 1.5
+_EDGE_PREFERENCE = 1.5
 
-_SHAPE_VOLUMES, _SHAPE_SIDE = 28, 160
+_CENTRES = 200_000  # Of patches, drawn once for each source so that a batch need not search.
+
+_SHAPE_VOLUMES = 28  # Volumes of random shapes, which share one weight among the sources.
+_SHAPE_SIDE = 160  # In voxels: room for the deepest patch, of six slabs of ten slices.
 _ATLAS_VOLUMES = 6
 
 
@@ -33,7 +36,8 @@ class Source(NamedTuple):
 
 
 def sources(data: Path, chest_folder: Path, rng: np.random.Generator) -> list[Source]:
-    chest, abdomen = _ct(chest_folder)[HELD_OUT_SLICES:], _ct(data / "ct-abdomen" / "ct.nii.gz")
+    chest = _ct(chest_folder)[HELD_OUT_SLICES:]
+    abdomen = _ct(data / "ct-abdomen" / "ct.nii.gz")
     labels = ts.load(data / "labels-brain" / "atlas.nrrd")
     volumes = [
         (chest, 0.17),
@@ -90,8 +94,10 @@ def _contrasted(labels: ts.Volume, rng: np.random.Generator) -> ts.Volume:
 
 def _shapes(rng: np.random.Generator) -> ts.Volume:
     """Bodies, walls, tubes and balls, painted over one another."""
-    shape, edge = (_SHAPE_SIDE,) * 3, rng.uniform(0.4, 1.1)
-    image, is_plain = np.zeros(shape, dtype=np.float32), rng.random() < 0.35
+    shape = (_SHAPE_SIDE,) * 3
+    edge = rng.uniform(0.4, 1.1)
+    image = np.zeros(shape, dtype=np.float32)
+    is_plain = rng.random() < 0.35
 
     def distance(size: float, level: float) -> Array:
         field = _random_field(shape, size * np.exp(rng.uniform(-0.35, 0.35, 3)), rng) - level
@@ -115,7 +121,8 @@ def _shapes(rng: np.random.Generator) -> ts.Volume:
         if kind == "body":
             paint(distance(size, rng.uniform(0, 1.2)), value)
         elif kind == "wall":
-            across, half = np.abs(distance(1.3 * size, rng.uniform(0.3, 1.2))), width(0.6, 4.5)
+            across = np.abs(distance(1.3 * size, rng.uniform(0.3, 1.2)))
+            half = width(0.6, 4.5)
             paint(half - across, value)
             if not is_plain and rng.random() < 0.4:  # Marrow between two tables.
                 paint(half - across - width(1, 2), value * rng.uniform(0.1, 0.7))

@@ -18,9 +18,13 @@ from .examples import batch
 from .model import UNet
 from .sources import sources
 
-_SEED, _STEPS = 0, 42_000
-_MUON_RATE, _ADAM_RATE, _WEIGHT_DECAY = 2e-3, 2e-3, 0.03
-_WARM_UP_STEPS, _COOLING_FRACTION = 100, 0.8
+_SEED = 0  # Of the first weights and of every example.
+_STEPS = 42_000  # Batches, unless `--steps` says otherwise.
+_MUON_RATE = 2e-3  # The learning rate of the inner matrices.
+_ADAM_RATE = 2e-3  # That of the gains and the first and last layers, which Muon does not suit.
+_WEIGHT_DECAY = 0.03  # Of the inner matrices alone.
+_WARM_UP_STEPS = 100  # The rates rise from zero while the optimizers' averages settle.
+_COOLING_FRACTION = 0.8  # Over this last part of the steps, the rates fall evenly to zero.
 _REPORT_EVERY = 500
 
 # Near a patch's border the network sees too little for its errors to teach it anything.
@@ -30,7 +34,8 @@ _BORDER = 3
 def train(steps: int, output: Path) -> None:
     torch.manual_seed(_SEED)
     torch.set_num_threads(1)
-    rng, model = np.random.default_rng(_SEED), UNet()
+    rng = np.random.default_rng(_SEED)
+    model = UNet()
     pool = sources(data_folder(), chest_folder(), rng)
     named = dict(model.named_parameters())
     outer = [name for name in named if name.endswith(("gains", "entry.matrix", "exit.matrix"))]
@@ -43,7 +48,8 @@ def train(steps: int, output: Path) -> None:
         return min((step + 1) / _WARM_UP_STEPS, 1, (1 - step / steps) / _COOLING_FRACTION)
 
     schedules = [torch.optim.lr_scheduler.LambdaLR(each, rate) for each in optimizers]
-    totals, start = np.zeros(2), time.process_time()
+    totals = np.zeros(2)
+    start = time.process_time()
     for step in range(1, steps + 1):
         slices, detail, given, basis = map(torch.from_numpy, batch(pool, rng))
         with torch.autocast("cpu", torch.bfloat16):

@@ -62,10 +62,13 @@ class RunContext:
 
         A run that had to import a library or prepare a kernel is timed again.
         """
-        result, scores, problem = None, {}, ""
+        result = None
+        scores = {}
+        problem = ""
         try:
             for _ in range(2):
-                loaded, start = (len(sys.modules), kernels_prepared()), time.perf_counter()
+                loaded = len(sys.modules), kernels_prepared()
+                start = time.perf_counter()
                 try:
                     result = run()
                 finally:
@@ -76,7 +79,9 @@ class RunContext:
             if not all(map(math.isfinite, scores.values())):
                 raise ValueError("a score is not a number")
         except (Exception, SystemExit) as error:  # An outside method can fail in any way.
-            result, scores, problem = None, {}, failure(error)
+            result = None
+            scores = {}
+            problem = failure(error)
         experiment, given, setting, method = case
         self.rows.append(
             Row(experiment, self.subject, given, setting, method, scores, seconds, problem)

@@ -12,7 +12,8 @@ from ..exact import exact_scene
 from ..metrics.pictures import score_frame
 from .context import PICTURE_SIZE, VIEW, RunContext, Subject, scanned
 
-_PIXEL_MM, _GAP_MM = 0.8, 1.2
+_PIXEL_MM = 0.8  # As in a CT scan of the trunk.
+_GAP_MM = 1.2  # Thin, so that the figures show the display's error more than the slicing's.
 
 
 def displays(subject: Subject, context: RunContext) -> None:

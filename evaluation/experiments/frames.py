@@ -43,7 +43,8 @@ def _drop(frames: list[Structure], times: Array, factor: int, context: RunContex
         as_slices = (-1, *truth.shape[2:])
         weights = np.tile(voxel_ml, len(dropped))
         pooled = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)
-        found_ml, present = true_ml.copy(), dropped[true_ml[dropped] > 0]
+        found_ml = true_ml.copy()
+        present = dropped[true_ml[dropped] > 0]
         found_ml[dropped] = (found != 0).sum(axis=(2, 3)) @ voxel_ml
         curves[name] = times.tolist(), found_ml.tolist()
         return {

@@ -20,7 +20,8 @@ from .context import RunContext, Subject, still
 from .surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
 
 _FACTOR = 4
-_TURN, _SHIFT = (3.0, 0.0, 4.0), (2.0, -1.5, 1.7)
+_TURN = (3.0, 0.0, 4.0)  # Between a phantom's two scans, in degrees: 5 in all.
+_SHIFT = (2.0, -1.5, 1.7)  # Likewise, in mm: 3 in all, and along no axis of either grid.
 _NODES_MEASURED = 4000
 
 
@@ -33,7 +34,8 @@ def fusion(subject: Subject, context: RunContext) -> None:
         second = Scanner(1, 5, orientation="sagittal").mask(subject.posed(_TURN, _SHIFT))
         scans = [Structure.from_mask(each) for each in (Scanner(1, _FACTOR).mask(subject), second)]
     else:
-        motion, scans = np.eye(4), crossed_scans(Structure.from_mask(subject.mask), _FACTOR)
+        motion = np.eye(4)
+        scans = crossed_scans(Structure.from_mask(subject.mask), _FACTOR)
     reference = reference_for(subject)
     voxels = [float(np.linalg.norm(scan.volume.spacing)) for scan in scans]
 

@@ -38,14 +38,13 @@ def dropped_slices(subject: Subject, context: RunContext) -> None:
 def _drop(whole: Structure, factor: int, context: RunContext) -> None:
     """Slices after the last kept one would be extrapolated, and are not scored."""
     numbers = np.arange((whole.volume.shape[0] - 1) // factor * factor)
-    dropped, kept = numbers[numbers % factor != 0], whole[::factor]
+    dropped = numbers[numbers % factor != 0]
+    kept = whole[::factor]
     truth = whole.mask.data[dropped]
     if kept.is_empty or not truth.any():
         return  # No method has anything to go on, or anything to find.
-    positions, weights = (
-        whole.volume.slice_positions[dropped],
-        whole.volume.geometry.voxel_volumes[dropped],
-    )
+    positions = whole.volume.slice_positions[dropped]
+    weights = whole.volume.geometry.voxel_volumes[dropped]
     change = np.count_nonzero(truth != kept.mask.data[dropped // factor], axis=(1, 2))
     shown = int(
         np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2))

@@ -19,7 +19,8 @@ def score_frame(frame: Frame, truth: Frame) -> dict[str, float]:
         require(each, Frame, "`render` makes one.")
     if frame.camera != truth.camera:
         raise InputError("The frames have different cameras. Render with `view=truth.camera`.")
-    hit, true_hit = np.isfinite(frame.depth), np.isfinite(truth.depth)
+    hit = np.isfinite(frame.depth)
+    true_hit = np.isfinite(truth.depth)
     if not (both := hit & true_hit).any():
         raise InputError("The picture is empty wherever the reference shows something.")
     image, true_image = (each.image[..., :3].astype(np.float64) for each in (frame, truth))

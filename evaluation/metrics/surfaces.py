@@ -56,13 +56,16 @@ class Reference:
 
     def score(self, mesh: Mesh, within: float | None = None) -> dict[str, float]:
         """within: also give the percentage of both surfaces that is this near to the other."""
-        mesh, phantom, count = checked(mesh), self.phantom, len(self._points)
+        mesh = checked(mesh)
+        phantom = self.phantom
+        count = len(self._points)
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
         tree = build_bvh(mesh)
         distances = np.concatenate((outwards, closest_triangles(tree, self._points)[0]))
         weights = np.repeat((mesh.area, (phantom and phantom.area) or self.mesh.area), count)
-        volume, validity = (phantom and phantom.volume) or self.mesh.volume, mesh.validity
+        volume = (phantom and phantom.volume) or self.mesh.volume
+        validity = mesh.validity
         scores = {
             "mean_distance": np.average(distances, weights=weights),
             "p95_distance": np.quantile(distances, 0.95, weights=weights, method="inverted_cdf"),

@@ -19,7 +19,9 @@ from .measures import mesh_of, signed_errors
 from .regions import Region
 from .scores import Figures, Scores, tables, worst
 
-_COLORMAP, _SIZE, _MAPS_OF_A_COHORT = "coolwarm", 240, 12
+_COLORMAP = "coolwarm"  # Diverging, since the errors are signed.
+_SIZE = 240  # Of each of a map's two views, in pixels.
+_MAPS_OF_A_COHORT = 12  # Only the worst: each needs its case read again.
 
 
 def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any]]]) -> str:

@@ -39,7 +39,8 @@ class Scores(dict[str, Any]):
         self, entries: Mapping[str, Any], tolerance: float = 1.0, is_cohort: bool = False
     ) -> None:
         super().__init__(entries)
-        self.tolerance, self.is_cohort = tolerance, is_cohort
+        self.tolerance = tolerance
+        self.is_cohort = is_cohort
 
     def rows(self) -> Iterator[tuple[str, str, Figures]]:
         """The case, which is "" if there is no cohort; the label; and its measures."""
@@ -85,7 +86,8 @@ def worst(scores: Scores, count: int) -> list[tuple[str, str, Figures]]:
 
 def tables(scores: Scores) -> dict[str, list[list[str]]]:
     """By their titles, each with its headings first."""
-    headings, summary = [heading for heading, _, _ in COLUMNS.values()], scores.summary()
+    headings = [heading for heading, _, _ in COLUMNS.values()]
+    summary = scores.summary()
     if not scores.is_cohort:
         rows = [[label, *cells(figures)] for label, figures in scores.items()]
         if len(rows) > 1:

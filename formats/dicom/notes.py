@@ -10,7 +10,9 @@ from ...core.image.volume import Volume
 from ..label_notes import labels_from_json, labels_to_json
 from .tags import Tags
 
-_GROUP, _CREATOR, _ELEMENT = 0x0071, "Tomosurf", 1
+_GROUP = 0x0071  # Private groups are the odd ones.
+_CREATOR = "Tomosurf"  # Reserves a block of that group, whoever else uses it.
+_ELEMENT = 1  # Within the block: the labels, as JSON.
 
 
 def header_of(dataset: Dataset, images: tuple[Path, ...] = ()) -> Header:

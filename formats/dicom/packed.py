@@ -48,10 +48,8 @@ def placed_spect(frames: list[Image], dataset: Dataset) -> list[Image]:
     if not any(kind.startswith("RECON") for kind in tags.values("ImageType")):
         why = "nuclear medicine projections, not reconstructed slices"
         return [replace(frame, aside=why) for frame in frames] if len(frames) > 1 else frames
-    orientation, position = (
-        tags.values("ImageOrientationPatient"),
-        tags.values("ImagePositionPatient"),
-    )
+    orientation = tags.values("ImageOrientationPatient")
+    position = tags.values("ImagePositionPatient")
     gap = tags.first("SpacingBetweenSlices")
     if len(orientation) != 6 or len(position) != 3 or not gap:
         return frames

@@ -65,7 +65,8 @@ def stored_values(images: Sequence[Image]) -> Array:
     """(images, rows, columns) before rescaling."""
     dtypes = {image.storage.dtype if image.rescale else "u2" for image in images}
     stored = np.empty((len(images), *images[0].shape), dtype=np.result_type(*dtypes))
-    plain, coded = [], defaultdict(list)
+    plain = []
+    coded = defaultdict(list)
     for image, pixels in zip(images, stored, strict=True):
         if image.storage.offset is None or image.rescale is None or len(dtypes) > 1:
             coded[image.path].append((image, pixels))

@@ -153,7 +153,8 @@ def _numbered_places(images: list[Image]) -> list[list[Image]]:
 
 def _in_time_order(origin: Path, places: list[list[Image]]) -> tuple[list[list[Image]], Array]:
     """The images of each time frame, and the frames' times."""
-    fullest, emptiest = max(places, key=len), min(places, key=len)
+    fullest = max(places, key=len)
+    emptiest = min(places, key=len)
     if len(fullest) == 1:
         return [[place[0] for place in places]], np.zeros(1)
     together = some_of(image.path.name for image in fullest)
@@ -204,7 +205,8 @@ def _thickness(images: list[Image], geometry: Geometry) -> float | None:
 
 
 def _warn_of_gaps(geometry: Geometry, images: list[Image]) -> None:
-    voids, heights = geometry.voids, geometry.origins @ geometry.normal
+    voids = geometry.voids
+    heights = geometry.origins @ geometry.normal
 
     def place(gap: int) -> str:
         return (

@@ -75,7 +75,8 @@ def _regions(dataset: pydicom.Dataset) -> tuple[dict[str, Outlines], list[str]]:
     names = {int(roi.ROINumber): roi.get("ROIName") for roi in dataset.StructureSetROISequence}
     regions: dict[str, Outlines] = {}
     for roi in dataset.ROIContourSequence:
-        number, color = int(roi.ReferencedROINumber), Tags([roi]).values("ROIDisplayColor")
+        number = int(roi.ReferencedROINumber)
+        color = Tags([roi]).values("ROIDisplayColor")
         closed = [
             contour
             for contour in roi.get("ContourSequence") or ()

@@ -117,7 +117,8 @@ def _color(item: pydicom.Dataset) -> Rgb | None:
 def _grid(dataset: pydicom.Dataset, frames: list[Tags]) -> tuple[Geometry, Array]:
     """With the empty slices that the file leaves out between its frames; and each frame's slice."""
     first = frames[0]
-    orientation, pixel = first.values("ImageOrientationPatient"), first.values("PixelSpacing")
+    orientation = first.values("ImageOrientationPatient")
+    pixel = first.values("PixelSpacing")
     origins = np.array([tags.values("ImagePositionPatient") for tags in frames], dtype=float)
     directions = np.array([tags.values("ImageOrientationPatient") for tags in frames], dtype=float)
     if (
@@ -131,7 +132,8 @@ def _grid(dataset: pydicom.Dataset, frames: list[Tags]) -> tuple[Geometry, Array
     heights = origins @ (normal := unit(np.cross(along_row, down_column)))
     order = np.argsort(heights)
     distinct = order[np.diff(heights[order], prepend=-np.inf) > _SAME_PLACE_MM]
-    planes, gaps = origins[distinct], np.diff(heights[distinct])
+    planes = origins[distinct]
+    gaps = np.diff(heights[distinct])
     stated = [abs(first.first(name) or 0) for name in ("SpacingBetweenSlices", "SliceThickness")]
     referenced = sum(
         len(s.get("ReferencedInstanceSequence", ()))

@@ -87,7 +87,8 @@ def find_stacks(images: Iterable[Image]) -> list[Stack]:
     series = _grouped(images, lambda image: (image.series.uid, image.series.number))
     series.sort(key=lambda each: (each[0].series.number or 0, natural_order(each[0].series.uid)))
     stacks = [stack for each in series for stack in _stacks_of_series(each)]
-    totals, seen = Counter(stack.series.number or 0 for stack in stacks), Counter[int]()
+    totals = Counter(stack.series.number or 0 for stack in stacks)
+    seen = Counter[int]()
     for stack in stacks:
         number = stack.series.number or 0
         seen[number] += 1
@@ -111,7 +112,8 @@ def _stacks_of_series(images: list[Image]) -> list[Stack]:
         else:
             group.append(image)
     groups.sort(key=lambda group: (bool(group[0].aside), not group[0].position, -len(group)))
-    main, strays = [groups[0]], []
+    main = [groups[0]]
+    strays = []
     for group in groups[1:]:
         if group[0].aside or (len(group) <= _MOST_STRAYS and len(group) < len(groups[0])):
             strays += [

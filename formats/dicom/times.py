@@ -13,9 +13,9 @@ _DAY = 86_400
 # Readings that are usually closer than this, in seconds, are one time with jitter.
 _JITTER = 0.005
 
-# Trigger times that stay within a heartbeat's variation of each other, while the repeats lie this
-# many seconds apart, are one phase in several beats.
-_SAME_PHASE, _ANOTHER_BEAT = 0.1, 0.4
+# Repeats that meet both of these are one phase in several heartbeats, not several phases of one.
+_SAME_PHASE = 0.1  # Seconds. Trigger times within this differ only as one beat does from the next.
+_ANOTHER_BEAT = 0.4  # Seconds. Acquisitions further apart are a beat apart, at up to 150 a minute.
 
 _FRAMES_TO_A_FILE = 10**6
 
@@ -35,10 +35,12 @@ class Clocks(NamedTuple):
 def clocks_of(tags: Tags, frame: int) -> Clocks:
     trigger = tags.first("NominalCardiacTriggerDelayTime", "TriggerTime")
     stamp = tags.first("FrameAcquisitionDateTime", default="")
-    day, time = tags.first("AcquisitionDate", default=""), tags.first("AcquisitionTime", default="")
+    day = tags.first("AcquisitionDate", default="")
+    time = tags.first("AcquisitionTime", default="")
     if stamp or not time:
         stamp = stamp or tags.first("AcquisitionDateTime", default="")
-        day, time = stamp[:8], stamp[8:]
+        day = stamp[:8]
+        time = stamp[8:]
     return Clocks(
         tags.first("TemporalPositionIndex", "TemporalPositionIdentifier"),
         None if trigger is None else float(trigger) / 1000,

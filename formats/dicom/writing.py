@@ -47,7 +47,8 @@ def write_dicom(scan: Scan, folder: Path) -> None:
     if folder.exists() and not all(_OUR_FILES.fullmatch(path.name) for path in folder.iterdir()):
         raise WriteError(f"{folder} is not empty. Give a new folder for the DICOM series.")
     dataset = _series(frames, np.asarray(getattr(scan, "times", [])).tolist(), folder)
-    slope, intercept = float(dataset.RescaleSlope), float(dataset.RescaleIntercept)
+    slope = float(dataset.RescaleSlope)
+    intercept = float(dataset.RescaleIntercept)
     with staged(folder) as (partial, target), staged(folder) as (previous, _):
         partial.mkdir()
         images = list(np.ndindex(len(frames), frames[0].shape[0]))
@@ -75,8 +76,10 @@ def write_dicom(scan: Scan, folder: Path) -> None:
 
 def _series(frames: tuple[Volume, ...], times: list[float], folder: Path) -> Dataset:
     """The attributes that all slices share. UIDs not the scan's follow from the content."""
-    volume, geometry = frames[0], frames[0].geometry
-    along_row, down_column = unit(geometry.column_step), unit(geometry.row_step)
+    volume = frames[0]
+    geometry = frames[0].geometry
+    along_row = unit(geometry.column_step)
+    down_column = unit(geometry.row_step)
     if abs(along_row @ down_column) > 1e-4:
         raise WriteError(f"{folder}: DICOM cannot hold sheared pixels. Save as NIfTI or NRRD.")
     slope, intercept = _rescale(frames, folder)
@@ -111,14 +114,18 @@ def _series(frames: tuple[Volume, ...], times: list[float], folder: Path) -> Dat
     add_labels(dataset, volume)
     dataset.Modality = volume.modality or "OT"
     dataset.ImageType = ["DERIVED", "SECONDARY", "AXIAL"]
-    dataset.SeriesNumber, dataset.SeriesDescription = 1, "Written by Tomosurf"
+    dataset.SeriesNumber = 1
+    dataset.SeriesDescription = "Written by Tomosurf"
     dataset.ImageOrientationPatient = _decimals(np.concatenate((along_row, down_column)))
     dataset.SpacingBetweenSlices, *pixel_spacing = _decimals(np.array(volume.spacing))
     dataset.PixelSpacing = pixel_spacing
     dataset.SliceThickness = volume.thickness and format_number_as_ds(volume.thickness)
     dataset.Rows, dataset.Columns = volume.shape[1:]
-    dataset.SamplesPerPixel, dataset.PhotometricInterpretation = 1, "MONOCHROME2"
-    dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 16, 16, 15
+    dataset.SamplesPerPixel = 1
+    dataset.PhotometricInterpretation = "MONOCHROME2"
+    dataset.BitsAllocated = 16
+    dataset.BitsStored = 16
+    dataset.HighBit = 15
     dataset.PixelRepresentation = 1
     dataset.RescaleSlope, dataset.RescaleIntercept = _decimals(np.array((slope, intercept)))
     if volume.padding is not None:

@@ -141,7 +141,9 @@ def _clip_all(
 ) -> None:
     """Each face as a polygon in camera space, with `counts` corners."""
     for face in range(len(faces)):
-        source, result, count = spare, polygons[face], 3
+        source = spare
+        result = polygons[face]
+        count = 3
         for corner in range(3):
             put(source, corner, to_camera(view, get(vertices, faces[face, corner])))
         for plane in range(_PLANES):  # An odd number, so the last step writes to `polygons`.
@@ -156,17 +158,16 @@ def _clip(view: View, plane: int, polygon: Array, count: int, clipped: Array) ->
     kept = 0
     for corner in range(count):
         a, b = get(polygon, corner), get(polygon, (corner + 1) % count)
-        distance_a, distance_b = (
-            _clip_plane_distances(view, a)[plane],
-            _clip_plane_distances(view, b)[plane],
-        )
+        distance_a = _clip_plane_distances(view, a)[plane]
+        distance_b = _clip_plane_distances(view, b)[plane]
         if distance_a >= 0.0 and kept < len(clipped):
             put(clipped, kept, a)
             kept += 1
         if (distance_a >= 0.0) != (distance_b >= 0.0) and kept < len(clipped):
             # Always from the inner end, so that the edge's other triangle gets the same bits.
             if distance_a < 0.0:
-                a, b, distance_a, distance_b = b, a, distance_b, distance_a
+                a, b = b, a
+                distance_a, distance_b = distance_b, distance_a
             x, y, z = mix(a, b, distance_a / (distance_a - distance_b))
             put(clipped, kept, (x, y, max(z, view.near)))
             kept += 1

@@ -35,8 +35,10 @@ from ..view import (
 )
 from .scan_conversion import NOTHING, visibility_buffers
 
-# What the rows of `Triangles.normals` belong to. With none, each triangle's plane gives its normal.
-PER_VERTEX, PER_FACE, FLAT = 0, 1, 2
+# What the rows of `Triangles.normals` belong to.
+PER_VERTEX = 0  # They are interpolated across each triangle.
+PER_FACE = 1  # One holds for a whole triangle, whatever its plane.
+FLAT = 2  # There are none: each triangle's plane gives its normal.
 
 _Three = tuple[Lanes, Lanes, Lanes]
 
@@ -120,7 +122,8 @@ def _resolve_lanes(
             view, along(start, step, view.near)
         )
         to_plane = (view.cut_offset - dot(view.cut_normal, start)) / dot(view.cut_normal, step)
-        depth, normal = where(is_cap, to_plane, depth), either(is_cap, view.cut_normal, normal)
+        depth = where(is_cap, to_plane, depth)
+        normal = either(is_cap, view.cut_normal, normal)
 
     depth = convert(max(depth, view.near), np.float32)
     store(hits.depth[row], column, where(covered, depth, np.inf))
@@ -198,7 +201,8 @@ def _splat(positions: Array, side: float, view: View, depth: Array, owners: Arra
                 _within(x - side / 2, view.width), _within(x + side / 2, view.width)
             ):
                 if point[2] < depth[row, column]:
-                    depth[row, column], owners[row, column] = point[2], n
+                    depth[row, column] = point[2]
+                    owners[row, column] = n
 
 
 @inline

@@ -73,11 +73,13 @@ def visibility_buffers(
     floor = np.empty((0, 0), np.int64) if floor is None else floor
     snapped, needs_clipping = snap_vertices(vertices, view)
     cull = closed and not any(view.cut_normal) and not needs_clipping
-    pieces, cut = split(len(faces), buffer_count(view)), _cut_on_screen(view)
+    pieces = split(len(faces), buffer_count(view))
+    cut = _cut_on_screen(view)
     buffers = np.empty((len(pieces), view.height + BLOCK - 1, view.width + BLOCK - 1), np.int64)
 
     def draw(piece: int) -> None:
-        (start, stop), buffer = pieces[piece], buffers[piece]
+        start, stop = pieces[piece]
+        buffer = buffers[piece]
         _clear(buffer)
         _draw(snapped, faces[start:stop], np.array([start], np.int32), cull, cut, floor, buffer)
         if needs_clipping:
@@ -178,7 +180,8 @@ def _edge(a: Vec, b: Vec, corner: Vec) -> _LinearFunction:
 def _keys(a: Vec, b: Vec, c: Vec, corner: Vec) -> _LinearFunction:
     """float32, from the plane through three corners."""
     x, y, z = cross(sub(b, a), sub(c, a))
-    per_column, per_row = x * (-1.0 / z), y * (-1.0 / z)
+    per_column = x * (-1.0 / z)
+    per_row = y * (-1.0 / z)
     first = a[2] + per_column * (corner[0] - a[0]) + per_row * (corner[1] - a[1])
     return _LinearFunction(*in_single((first, per_column, per_row)))
 
@@ -196,9 +199,14 @@ def _fill(
     buffer: Array,
 ) -> None:
     """Draw the block at (x, y) of each chosen triangle. In here a lane is a pixel."""
-    (xs, ys, faces), stride = as_lists((x, y, owners)), buffer.shape[1]
-    ab, bc, ca, depth = as_lists(edges[0]), as_lists(edges[1]), as_lists(edges[2]), as_lists(keys)
-    whole, (rows, columns) = block_pixels(np.int32), block_pixels(np.float32)
+    xs, ys, faces = as_lists((x, y, owners))
+    stride = buffer.shape[1]
+    ab = as_lists(edges[0])
+    bc = as_lists(edges[1])
+    ca = as_lists(edges[2])
+    depth = as_lists(keys)
+    whole = block_pixels(np.int32)
+    rows, columns = block_pixels(np.float32)
     is_cut = cut[0] != 0.0 or cut[1] != 0.0 or cut[2] != 0.0 or cut[3] > 0.0
     while chosen:
         n = lowest_one(chosen)

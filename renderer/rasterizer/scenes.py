@@ -34,7 +34,8 @@ def mesh_scene(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) ->
 
 def triangles_of(meshes: Sequence[Mesh], colors: Sequence[Array], shading: str) -> Triangles:
     """Checked meshes as one."""
-    whole, each = join(meshes), zip(meshes, colors, strict=True)
+    whole = join(meshes)
+    each = zip(meshes, colors, strict=True)
     spread = [np.broadcast_to(own, (len(mesh.vertices), 4)) for mesh, own in each]
     joined = np.concatenate(spread) if len(meshes) > 1 else colors[0]
     return Triangles(
@@ -65,7 +66,8 @@ def mapped_colors(
     numbers = np.asarray(values)
     if numbers.shape != (count,) or numbers.dtype.kind not in "biuf":
         raise InputError(f"values must be one number per vertex: ({count},), not {numbers.shape}.")
-    numbers, known = numbers.astype(np.float64), np.isfinite(numbers)
+    known = np.isfinite(numbers)
+    numbers = numbers.astype(np.float64)
     if value_range is None:
         low, high = (numbers[known].min(), numbers[known].max()) if known.any() else (0, 1)
     else:

@@ -77,11 +77,9 @@ class _Cells(NamedTuple):
 
 def ray_caster(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
-    surface, blocks, bricks = (
-        isosurface_of(stack),
-        affine_blocks(stack.volume),
-        surface_bricks(stack),
-    )
+    surface = isosurface_of(stack)
+    blocks = affine_blocks(stack.volume)
+    bricks = surface_bricks(stack)
 
     def cast(view: View, hits: Hits) -> None:
         seen = bricks_in_view(bricks, surface.lattice, view)
@@ -128,7 +126,8 @@ def _on_screen(view: View, centre: Vec, reach: Vec) -> Rectangle:
     """The pixels that boxes in camera space can cover."""
     zooms = convert(view.zoom, np.float64), convert(view.zoom, np.float64)
     if view.perspective:
-        nearest, farthest = centre[2] - reach[2], centre[2] + reach[2]
+        nearest = centre[2] - reach[2]
+        farthest = centre[2] + reach[2]
         zooms = view.zoom / max(nearest, view.near), view.zoom / max(farthest, view.near)
     left, right = _span(centre[0], reach[0], zooms, view.width)
     top, bottom = _span(centre[1], reach[1], zooms, view.height)
@@ -153,7 +152,8 @@ def _cast_brick(
     listed: Array,
     strip: Strip,
 ) -> None:
-    (k, j, i), (_, rows, columns) = bricks.firsts[brick], surface.values.shape
+    k, j, i = bricks.firsts[brick]
+    _, rows, columns = surface.values.shape
     # Ask for all of its voxels at once. One by one, each would be a wait for memory.
     for layer in range(k, k + BRICK + 1):
         for row in range(j, j + BRICK + 1):
@@ -219,10 +219,12 @@ def _cast_block(
     cells: _Cells, n: int, view: View, is_opened: bool, wanted: Lanes, y: int, x: int, strip: Strip
 ) -> None:
     """Here a lane is a ray. Depths count from the nth cell's centre, and places within the cell."""
-    (left, _, top, _), (across, down, pitch, depth) = _nth(cells.rectangles, n), _nth(cells.rays, n)
+    left, _, top, _ = _nth(cells.rectangles, n)
+    across, down, pitch, depth = _nth(cells.rays, n)
     rows, columns = block_pixels(np.float32)
     start = along((0.5, 0.5, 0.5), cells.per_x, across + (columns + (x - left)) * pitch)
-    start, direction = along(start, cells.per_y, down + (rows + (y - top)) * pitch), cells.per_z
+    start = along(start, cells.per_y, down + (rows + (y - top)) * pitch)
+    direction = cells.per_z
     if view.perspective:
         direction = along(
             direction, cells.per_x, (columns + (x - (view.width - 1) / 2)) * (1 / view.zoom)
@@ -241,7 +243,8 @@ def _cast_block(
     chord = scale(direction, leave - enter)
     fraction = first_crossing(cells.terms, n, along(start, direction, enter), chord, wanted)
     if true_lanes(fraction <= 1.0):
-        found, (k, j, i) = enter + fraction * (leave - enter), cells.indices
+        found = enter + fraction * (leave - enter)
+        k, j, i = cells.indices
         hit = (fraction <= 1.0) & (found + depth < far)
         record(
             strip, y, x, hit, found + depth, add(along(start, direction, found), (k[n], j[n], i[n]))

@@ -62,7 +62,8 @@ class _Canvas(NamedTuple):
 
 def dividing_cubes(stack: Structure) -> Callable[[View, Hits], None]:
     """A function that adds the stack to `hits` wherever it is nearer than what is there."""
-    surface, cells = isosurface_of(stack), surface_cell_bits(pack_bits(stack))
+    surface = isosurface_of(stack)
+    cells = surface_cell_bits(pack_bits(stack))
     blocks = affine_blocks(stack.volume)
 
     def draw(view: View, hits: Hits) -> None:
@@ -106,7 +107,8 @@ def _draw_cells(
 @inline
 def _corners(surface: Isosurface, k: int, j: int, i: int) -> Corners:
     """The values above the level around the cell from voxel [k, j, i]. Borders repeat."""
-    values, level = surface.values, surface.level
+    values = surface.values
+    level = surface.level
     k0, k1 = max(k, 0), min(k + 1, values.shape[0] - 1)
     j0, j1 = max(j, 0), min(j + 1, values.shape[1] - 1)
     i0, i1 = max(i, 0), min(i + 1, values.shape[2] - 1)
@@ -180,11 +182,13 @@ def _draw_cell(cell: _Cell, view: View, boxes: Array, canvas: _Canvas) -> None:
     pending = 1
     while pending:
         pending -= 1
-        low, size = get(boxes, 2 * pending), get(boxes, 2 * pending + 1)
+        low = get(boxes, 2 * pending)
+        size = get(boxes, 2 * pending + 1)
         centre = _place(cell, low[0] + size[0] / 2, low[1] + size[1] / 2, low[2] + size[2] / 2)
         a, b, c = scale(cell.per_k, size[0]), scale(cell.per_j, size[1]), scale(cell.per_i, size[2])
         half_depth = (abs(a[2]) + abs(b[2]) + abs(c[2])) / 2
-        farthest, nearest = centre[2] + half_depth, centre[2] - half_depth
+        farthest = centre[2] + half_depth
+        nearest = centre[2] - half_depth
         mm_per_pixel = depth_scale(view, farthest) / view.zoom
         beside = abs(centre[0]) - (abs(a[0]) + abs(b[0]) + abs(c[0])) / 2
         above = abs(centre[1]) - (abs(a[1]) + abs(b[1]) + abs(c[1])) / 2
@@ -235,12 +239,17 @@ def _straddles(corners: Corners, low: Vec, size: Vec) -> bool:
 def _draw_box(cell: _Cell, view: View, low: Vec, size: Vec, spans: Vec, canvas: _Canvas) -> None:
     """Divide a box evenly, so that the three edges of a part together span at most a pixel."""
     edges = (spans[0] > 0.05) + (spans[1] > 0.05) + (spans[2] > 0.05) + 0.2
-    layers, rows = 1 + int(spans[0] * edges), 1 + int(spans[1] * edges)
+    layers = 1 + int(spans[0] * edges)
+    rows = 1 + int(spans[1] * edges)
     columns = 1 + int(spans[2] * edges)
     # An edge along the line of sight needs no dividing for coverage, but does for depth.
     finest = min(max(layers, rows, columns), 8)
-    layers, rows, columns = max(layers, finest), max(rows, finest), max(columns, finest)
-    dw, dv, du = size[0] / layers, size[1] / rows, size[2] / columns
+    layers = max(layers, finest)
+    rows = max(rows, finest)
+    columns = max(columns, finest)
+    dw = size[0] / layers
+    dv = size[1] / rows
+    du = size[2] / columns
     for row in range(rows):
         v = low[1] + row * dv
         for column in range(columns):

@@ -26,7 +26,8 @@ _Cubic = tuple[Lanes, Lanes, Lanes, Lanes]
 @inline
 def cell_walls(surface: Isosurface, cells: Index) -> tuple[Lanes, ...]:
     """Where each cell begins and ends along each axis. The scan's edge halves a cell."""
-    (k, j, i), (slices, rows, columns) = cells, surface.values.shape
+    k, j, i = cells
+    slices, rows, columns = surface.values.shape
     return (*_walls(convert(k, np.int32), slices), *_walls(j, rows), *_walls(i, columns))
 
 
@@ -42,9 +43,12 @@ def cell_terms(surface: Isosurface, cells: Index) -> tuple[Lanes, ...]:
 
     They are scaled to a size of about one, so that no unit of value is too much for float32.
     """
-    (k, j, i), (slices, rows, columns) = cells, surface.values.shape
+    k, j, i = cells
+    slices, rows, columns = surface.values.shape
     j0, j1 = _ends(j, rows)
-    j0, j1, (i0, i1) = j0 * columns, j1 * columns, _ends(i, columns)
+    j0 = j0 * columns
+    j1 = j1 * columns
+    i0, i1 = _ends(i, columns)
     pixels = j0 + i0, j0 + i1, j1 + i0, j1 + i1
     a, b, c, d = _in_slice(surface.values[max(k, 0)], pixels, surface.level)
     e, f, g, h = _in_slice(surface.values[min(k + 1, slices - 1)], pixels, surface.level)
@@ -94,7 +98,9 @@ def first_crossing(terms: Lists, n: int, start: Vec, chord: Vec, wanted: Lanes) 
     falls = cubic[2] < 0.0
     peak = where(falls, cubic[1], root + cubic[2]) / where(falls, root - cubic[2], -3.0 * cubic[3])
     high = where((peak > 0.0) & (peak < 1.0) & (_value(cubic, peak) >= 0.0), peak, 1.0)
-    low, low_value, high_value = convert(0, np.float32), cubic[0], _value(cubic, high)
+    low = convert(0, np.float32)
+    low_value = cubic[0]
+    high_value = _value(cubic, high)
     wanted &= (low_value >= 0.0) | (high_value >= 0.0)
     if not true_lanes(wanted):
         return convert(np.inf, np.float32)
@@ -102,8 +108,10 @@ def first_crossing(terms: Lists, n: int, start: Vec, chord: Vec, wanted: Lanes) 
         middle = 0.5 * (low + high)
         value = _value(cubic, middle)
         is_short = value < 0.0
-        low, low_value = where(is_short, middle, low), where(is_short, value, low_value)
-        high, high_value = where(is_short, high, middle), where(is_short, high_value, value)
+        low = where(is_short, middle, low)
+        low_value = where(is_short, value, low_value)
+        high = where(is_short, high, middle)
+        high_value = where(is_short, high_value, value)
     fraction = where(
         cubic[0] >= 0.0, 0.0, low + (high - low) * low_value / (low_value - high_value)
     )
@@ -115,7 +123,8 @@ def _along_chord(terms: Lists, n: int, start: Vec, chord: Vec) -> _Cubic:
     """The factors of 1, s, s² and s³."""
     low = _bilinear_along((terms[0][n], terms[1][n], terms[2][n], terms[3][n]), start, chord)
     rise = _bilinear_along((terms[4][n], terms[5][n], terms[6][n], terms[7][n]), start, chord)
-    w, dw = start[0], chord[0]
+    w = start[0]
+    dw = chord[0]
     return (
         low[0] + w * rise[0],
         low[1] + w * rise[1] + dw * rise[0],
@@ -126,7 +135,9 @@ def _along_chord(terms: Lists, n: int, start: Vec, chord: Vec) -> _Cubic:
 
 @inline
 def _bilinear_along(terms: tuple[float, ...], start: Vec, chord: Vec) -> Vec:
-    (first, per_u, per_v, twist), (_, v, u), (_, dv, du) = terms, start, chord
+    first, per_u, per_v, twist = terms
+    _, v, u = start
+    _, dv, du = chord
     return (
         first + per_u * u + (per_v + twist * u) * v,
         (per_u + twist * v) * du + (per_v + twist * u) * dv,

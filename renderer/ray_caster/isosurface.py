@@ -33,7 +33,8 @@ def isosurface_of(stack: Structure) -> Isosurface:
 @inline
 def outward_normal(surface: Isosurface, view: View, index: Vec, rim: float) -> Vec:
     """The unit normal at a point of the surface. Within `rim` of the scan's edge, the cap's."""
-    lattice, (slices, rows, columns) = surface.lattice, surface.values.shape
+    lattice = surface.lattice
+    slices, rows, columns = surface.values.shape
     k, j, i = index
     nearest = min(max(int(k + 0.5), 0), slices - 1)
     if min(k, slices - 1 - k) < rim - 0.5:
@@ -53,7 +54,8 @@ def inner_normals(surface: Isosurface, index: Vec, wanted: Lanes) -> tuple[Vec, 
 
     The others lie in a cell at the scan's border, or have a gradient that float32 cannot hold.
     """
-    values, lattice = surface.shading, surface.lattice
+    values = surface.shading
+    lattice = surface.lattice
     slices, rows, columns = values.shape
     k, j, i = math.floor(index[0]), math.floor(index[1]), math.floor(index[2])
     for low, size in (k, slices), (j, rows), (i, columns):

@@ -21,8 +21,12 @@ from ...core.kernels.vectors import Vec, either, put
 from ..view import Hits, View, pixel_ray, uncut_depths
 from .isosurface import Isosurface, inner_normals, outward_normal
 
-#: The planes: the depths between which each ray is still open, and where in the scan it has hit.
-NEAR, FAR, SLICE, ROW, COLUMN = range(5)
+# The planes of a strip.
+NEAR = 0  # The depth at which each ray starts.
+FAR = 1  # The depth up to which it is still open: that of its nearest hit so far.
+SLICE = 2  # This and the next two: the fractional index of that hit in the scan.
+ROW = 3
+COLUMN = 4
 
 _NO_HIT = -9.0
 
@@ -48,7 +52,9 @@ def new_strip(view: View, hits: Hits, top: int, bottom: int, *, is_opened: bool)
     strip = Strip(
         np.empty((5, bottom - top + BLOCK - 1, view.width + BLOCK - 1), np.float32), top, bottom
     )
-    strip.planes[NEAR], strip.planes[FAR], strip.planes[SLICE:] = view.near, -np.inf, _NO_HIT
+    strip.planes[NEAR] = view.near
+    strip.planes[FAR] = -np.inf
+    strip.planes[SLICE:] = _NO_HIT
     strip.planes[FAR, : bottom - top, : view.width] = hits.depth[top:bottom]
     if is_opened:
         _keep_to_uncut(view, strip)
@@ -58,7 +64,8 @@ def new_strip(view: View, hits: Hits, top: int, bottom: int, *, is_opened: bool)
 @jit
 def _keep_to_uncut(view: View, strip: Strip) -> None:
     for row in range(strip.top, strip.bottom):
-        nears, fars = strip.planes[NEAR, row - strip.top], strip.planes[FAR, row - strip.top]
+        nears = strip.planes[NEAR, row - strip.top]
+        fars = strip.planes[FAR, row - strip.top]
         for column in range(view.width):
             start, step = pixel_ray(view, row, column)
             nears[column], far = uncut_depths(view, start, step)
@@ -111,7 +118,8 @@ def is_open(strip: Strip, rectangle: tuple[int, int, int, int], depth: float) ->
 def finish(strip: Strip, surface: Isosurface, view: View, hits: Hits) -> None:
     """Copy the strip's hits into the picture, each with its normal."""
     for row in range(strip.top, strip.bottom):
-        depths, normals = hits.depth[row], hits.normals[row]
+        depths = hits.depth[row]
+        normals = hits.normals[row]
         for x in range(0, view.width, LANES):
             index = (
                 _line(strip, SLICE, row, x),

@@ -67,7 +67,8 @@ def surface_bricks(stack: Structure) -> SurfaceBricks:
 def _merge(rows: Array, merged: Array) -> None:
     for k in range(rows.shape[0]):
         for j in range(rows.shape[1]):
-            row, target = rows[k, j], merged[k // BRICK, j // BRICK]
+            row = rows[k, j]
+            target = merged[k // BRICK, j // BRICK]
             for word in range(len(row)):
                 target[word] |= row[word]
 
@@ -93,11 +94,14 @@ def bricks_in_view(bricks: SurfaceBricks, lattice: Lattice, view: View) -> Brick
     slabs = origins[
         np.minimum(np.arange(0, len(edges), BRICK)[:, None] + range(BRICK + 1), len(edges))
     ]
-    low, high, slab = slabs.min(axis=1), slabs.max(axis=1), (bricks.firsts[:, 0] + 1) // BRICK
+    low = slabs.min(axis=1)
+    high = slabs.max(axis=1)
+    slab = (bricks.firsts[:, 0] + 1) // BRICK
     centres = ((low + high) / 2)[slab] + (bricks.firsts[:, 1:] + BRICK / 2) @ in_plane
     half_sizes = (_SLACK * (high - low + BRICK * np.abs(in_plane).sum(axis=0)) / 2)[slab]
 
-    cut_normal, depths = camera_from_world @ view.cut_normal, centres[:, 2]
+    cut_normal = camera_from_world @ view.cut_normal
+    depths = centres[:, 2]
     beyond = centres @ cut_normal + (np.dot(view.cut_normal, view.eye) - view.cut_offset)
     kept = np.flatnonzero(
         (beyond < half_sizes @ np.abs(cut_normal)) & (depths + half_sizes[:, 2] > view.near)

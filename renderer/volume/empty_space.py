@@ -63,12 +63,14 @@ def _find_ranges(
                 low, high = rows[0, first], rows[1, first]
                 for n in range(first + 1, last):
                     low, high = min(low, rows[0, n]), max(high, rows[1, n])
-                ranges[0, k, j, i], ranges[1, k, j, i] = low, high
+                ranges[0, k, j, i] = low
+                ranges[1, k, j, i] = high
 
 
 def clearances(is_visible: Array) -> Array:
     """uint8: each brick's chessboard distance to the nearest visible one, up to a limit."""
-    distances, reached = np.zeros(is_visible.shape, dtype=np.uint8), is_visible.copy()
+    distances = np.zeros(is_visible.shape, dtype=np.uint8)
+    reached = is_visible.copy()
     for _ in range(_FURTHEST):
         distances += ~reached
         for axis in range(3):

@@ -55,10 +55,12 @@ def packet_at(
     medium: Medium, block: int, view: View, row: int, column: int, near: Lanes, far: Lanes
 ) -> Packet:
     """For the pixels from (row, column) on, between two depths and less what is cut away."""
-    blocks, (rows, columns) = medium.blocks, block_pixels(np.float64)
+    blocks = medium.blocks
+    rows, columns = block_pixels(np.float64)
     start, step = pixel_ray(view, rows + row, columns + column)
     near, far = max(convert(near, np.float64), view.near), convert(far, np.float64)
-    beyond, approach = dot(view.cut_normal, start), dot(view.cut_normal, step)
+    beyond = dot(view.cut_normal, start)
+    approach = dot(view.cut_normal, step)
     near, far = _between(beyond, approach, -np.inf, view.cut_offset, near, far)
     first = in_index_space(blocks, block, sub(start, get(blocks.anchors, block)))
     direction = in_index_space(blocks, block, step)
@@ -67,7 +69,8 @@ def packet_at(
     near, far = _between(first[1], direction[1], -0.5, blocks.rows - 0.5, near, far)
     near, far = _between(first[2], direction[2], -0.5, blocks.columns - 0.5, near, far)
     # Samples are counted from a whole step near the entry, so that single precision suffices.
-    per_step, is_hit = medium.step_mm / math.sqrt(dot(step, step)), near < far
+    per_step = medium.step_mm / math.sqrt(dot(step, step))
+    is_hit = near < far
     origin = where(is_hit, convert(math.floor(near / per_step), np.float64), 0.0)
     return Packet(
         in_single(along(first, direction, origin * per_step)),
@@ -101,7 +104,8 @@ def _between(
 
 @inline
 def position(packet: Packet, n: Lanes) -> Vec:
-    first, stride = packet.first, packet.stride
+    first = packet.first
+    stride = packet.stride
     return (
         multiply_add(stride[0], n, first[0]),
         multiply_add(stride[1], n, first[1]),
@@ -160,14 +164,16 @@ def sample(values: Array, at: Vec) -> Lanes:
 def _slope_in_row(values: Array, cells: Lanes, offset: int, fraction: Lanes) -> tuple[Lanes, Lanes]:
     """The value, and twice the slope along the row."""
     four = gather_consecutive(values, cells, offset - 1, 4)
-    (a, b, c), d = in_single((four[0], four[1], four[2])), convert(four[3], np.float32)
+    a, b, c = in_single((four[0], four[1], four[2]))
+    d = convert(four[3], np.float32)
     return _mix(b, c, fraction), _mix(c - a, d - b, fraction)
 
 
 @inline
 def _slopes_in_slice(values: Array, cells: Lanes, offset: int, within: Vec) -> Vec:
     """The value, and twice the slopes down the columns and along the rows."""
-    row, (_, down, across) = values.shape[2], within
+    row = values.shape[2]
+    _, down, across = within
     a = _in_row(values, cells, offset - row, across)
     b, slope_b = _slope_in_row(values, cells, offset, across)
     c, slope_c = _slope_in_row(values, cells, offset + row, across)
@@ -178,12 +184,12 @@ def _slopes_in_slice(values: Array, cells: Lanes, offset: int, within: Vec) -> V
 @inline
 def gradient(medium: Medium, block: int, at: Vec) -> Vec:
     """In the world, per mm: central differences, interpolated trilinearly."""
-    values, matrix = medium.values, medium.blocks.index_from_world
-    (cells, within), image = _cell(values, at, 1), values.shape[1] * values.shape[2]
-    b, c = (
-        _slopes_in_slice(values, cells, 0, within),
-        _slopes_in_slice(values, cells, image, within),
-    )
+    values = medium.values
+    matrix = medium.blocks.index_from_world
+    cells, within = _cell(values, at, 1)
+    image = values.shape[1] * values.shape[2]
+    b = _slopes_in_slice(values, cells, 0, within)
+    c = _slopes_in_slice(values, cells, image, within)
     a, d = _in_slice(values, cells, -image, within), _in_slice(values, cells, 2 * image, within)
     twice = scale(in_single(get(matrix, 3 * block)), _mix(c[0] - a, d - b[0], within[0]))
     twice = along(twice, in_single(get(matrix, 3 * block + 1)), _mix(b[1], c[1], within[0]))

@@ -22,10 +22,8 @@ def project(
         for block in range(len(medium.blocks.anchors)):
             depth = far
             for column in range(0, width, BLOCK):
-                packet, at = (
-                    packet_at(medium, block, view, row, column, near, far),
-                    row * width + column,
-                )
+                packet = packet_at(medium, block, view, row, column, near, far)
+                at = row * width + column
                 if true_lanes(packet.leave >= 0.0):
                     old = load_block(maxima, at, width)
                     best, depth = _maximum(medium.values, highest, packet, old, depth)
@@ -40,16 +38,19 @@ def _maximum(
     values: Array, highest: Array, packet: Packet, best: Lanes, guess: Lanes
 ) -> tuple[Lanes, Lanes]:
     """guess: the depths of the neighbouring maxima. A first sample there lets most bricks go."""
-    is_hit, last = packet.leave >= 0.0, max(packet.leave, 0.0)
+    is_hit = packet.leave >= 0.0
+    last = max(packet.leave, 0.0)
     found = whole(min(max(guess / packet.depth_per_step - packet.origin, 0.0), last) + 0.5)
     value = sample(values, position(packet, min(max(found, packet.enter), last)))
-    best, n = where(is_hit, max(best, value), best), convert(0, np.float32)
+    best = where(is_hit, max(best, value), best)
+    n = convert(0, np.float32)
     while true_lanes(n < packet.leave + 1.0):
         at = position(packet, min(max(n, packet.enter), last))
         may_rise = (n < packet.leave + 1.0) & (of_bricks(highest, at) > best)
         if true_lanes(may_rise):
             value = sample(values, at)
             rises = may_rise & (value > best)
-            best, found = where(rises, value, best), where(rises, n, found)
+            best = where(rises, value, best)
+            found = where(rises, n, found)
         n += where(may_rise, 1.0, whole(steps_within(packet, at, 0.0)) + 1.0)
     return best, depth_at(packet, found)

@@ -23,10 +23,11 @@ from .transfer import Transfer, Window, can_be_seen, transfer_table, window_rang
 SAMPLES_PER_VOXEL = 2.0
 
 # A projection's grays run between these percentiles of what its rays find.
-_DARKEST, _BRIGHTEST = 2, 99.5
+_DARKEST = 2  # A few dim rays at the outline would waste the dark grays.
+_BRIGHTEST = 99.5  # A speck of metal would make all else dark.
 
-# In CT, what is below the first is air, and what is below the second is no bone.
-_AIR_HU, _FLESH_HU = -300, 100
+_AIR_HU = -300  # A ray whose maximum is lower has missed the body, and does not set the window.
+_FLESH_HU = 100  # What is lower is no bone, and is black in the window "bone".
 
 # The camera frames what is brighter than this fraction of the window.
 _FAINT = 0.02

@@ -96,7 +96,8 @@ def transfer_table(scan: Volume, transfer: Transfer) -> TransferTable:
     if (np.diff(values) <= 0).any() or opacities.min() < 0 or opacities.max() > 1:
         raise InputError("A transfer function's values must increase, with opacities from 0 to 1.")
     width = float(np.ptp(values))
-    low, step = values[0], width / (_TABLE_ROWS - 2)
+    low = values[0]
+    step = width / (_TABLE_ROWS - 2)
     middles = low + step * (np.arange(_TABLE_ROWS) - 0.5)
     colors = np.square([as_rgb(point[1]) for point in points]).T
     clear = np.maximum(1 - np.interp(middles, values, opacities), np.exp(-_MOST_EXTINCTION))
