@@ -21,7 +21,7 @@ from .camera import Camera, view_of
 
 Overlays = Volume | Structure | Sequence[Volume | Structure] | Mapping[Any, Volume | Structure]
 
-#: For a lone mesh or mask.
+#: For a lone mesh or mask that has no color of its own.
 AMBER = as_rgb("#ffb000")
 
 
@@ -42,7 +42,8 @@ def overlays_of(given: Overlays) -> list[Overlay]:
         labels = each.mask if isinstance(each, Structure) else require_volume(each).measured()
         if labels.kind == "gray":
             raise InputError("An overlay is a mask or a label map. `segment` makes one of a scan.")
-        color = getattr(each, "color", None) or (numbered_color(n) if n else AMBER)
+        own_color = each._color if isinstance(each, Structure) else None
+        color = own_color or (numbered_color(n) if n else AMBER)
         overlays.append(Overlay(labels, name, color))
     return overlays
 

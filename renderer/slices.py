@@ -75,7 +75,8 @@ def render_slice(
         is shown in colors.
     outline: one mesh, or a list or dict of them, drawn as lines where they meet the plane.
     color: of those lines; one for all, or one for each mesh.
-    overlay: a mask, label map or `Structure` on any grid, or a list or dict of them.
+    overlay: a mask, label map or `Structure` on any grid, or a list or dict of them. A
+        structure that `segment` chose from one label has that label's color.
     fill: the opacity within an overlay's outlines, from 0 to 1.
     zoom: magnifies about the middle of what is drawn over it, or of the scan.
     legend, color_bar, scale_bar: show the names in this plane, the gray scale, and a length.
