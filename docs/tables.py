@@ -9,6 +9,7 @@ from scipy.stats import gmean
 
 import tomosurf as ts
 from support.scans import chest_folder, data_folder
+from tomosurf.evaluation.metrics import METRICS
 from tomosurf.evaluation.peers import peer_methods
 from tomosurf.renderer import DISPLAYS
 
@@ -179,7 +180,7 @@ def displays():
         for m in DISPLAYS
     }
     table(
-        ["Display", "SSIM", "Normal error, degrees", "Depth error, mm"],
+        ["Display", *(METRICS[name].title for name in metrics)],
         [
             [m, *f"{a:.3f} {b:.1f} {c:.2f}".split()]
             for m, (a, b, c) in sorted(means.items(), key=lambda each: -each[1][0])

@@ -31,10 +31,9 @@ def regressions(
             if name not in new.scores:
                 found.append(f"{old}: {name} is missing")
             elif (metric := METRICS.get(name)) and metric.better:
-                worse_by = (new.scores[name] - before) * (1 if metric.better == "lower" else -1)
-                if (abs(worse_by) if two_sided else worse_by) > tolerance * abs(
-                    before - metric.ideal
-                ) + metric.slack:
+                worse_by = metric.badness(new.scores[name] - before)
+                allowed = tolerance * abs(before - metric.ideal) + metric.slack
+                if (abs(worse_by) if two_sided else worse_by) > allowed:
                     found.append(f"{old}: {name} went from {before:.5g} to {new.scores[name]:.5g}")
     return found
 

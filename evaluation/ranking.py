@@ -60,11 +60,11 @@ def standings(rows: Iterable[Row], metrics: Sequence[str]) -> list[Standing]:
         )
         for method, own in grouped(rows, lambda row: row.method).items()
     ]
-    sign = 1 if METRICS[metrics[0]].better == "lower" else -1
+    deciding = METRICS[metrics[0]]
 
     def badness(standing: Standing) -> tuple[float, int]:
         mean = standing.means[metrics[0]]
-        return math.inf if mean is None else sign * mean, standing.failures
+        return math.inf if mean is None else deciding.badness(mean), standing.failures
 
     return sorted(table, key=badness)
 

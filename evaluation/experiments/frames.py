@@ -11,6 +11,7 @@ from ...core.arrays import Array
 from ...core.image.structure import Structure
 from ...core.image.volume import bounding_box
 from ...phantoms import Phantom, Scanner, ventricle
+from ..metrics.formulas import percent_error
 from ..metrics.masks import score_masks
 from ..report.figures import Figure
 from .context import Moving, RunContext, Subject, input_kind
@@ -49,7 +50,7 @@ def _drop(frames: list[Structure], times: Array, factor: int, context: RunContex
         curves[name] = times.tolist(), found_ml.tolist()
         return {
             "dice": pooled["dice"],
-            "volume_error": 100 * np.abs(found_ml[present] / true_ml[present] - 1).mean(),
+            "volume_error": percent_error(found_ml[present], true_ml[present]).mean(),
         }
 
     def estimate(name: str) -> Array:

@@ -9,6 +9,7 @@ from ...core.errors import InputError, warn
 from ...core.image.content import is_two_valued
 from ...core.image.structure import Structure
 from ...core.image.volume import Volume, on_one_grid
+from .formulas import dice, percent_error
 
 
 def score_masks(
@@ -46,7 +47,7 @@ def score_masks(
         raise InputError(f"The {'result' if true_volume else 'reference'} is empty.")
     found_areas, true_areas, _ = areas[areas[:, 1] > 0].T  # Eq. 9 divides by the true area.
     return {
-        "dice": float(2 * shared / (found_volume + true_volume)),
-        "area_error": float(100 * np.mean(np.abs(true_areas - found_areas) / true_areas)),
-        "volume_error": float(100 * abs(found_volume - true_volume) / true_volume),
+        "dice": dice(shared, found_volume, true_volume),
+        "area_error": float(np.mean(percent_error(found_areas, true_areas))),
+        "volume_error": float(percent_error(found_volume, true_volume)),
     }

@@ -7,8 +7,7 @@ import numpy as np
 from ...core.arrays import degrees_between
 from ...core.errors import InputError, require
 from ...renderer.frame import Frame
-
-_BEST_PSNR = 100.0  # Equal pictures would give infinity, which JSON cannot hold.
+from .formulas import intersection_over_union, psnr
 
 
 def score_frame(frame: Frame, truth: Frame) -> dict[str, float]:
@@ -28,8 +27,8 @@ def score_frame(frame: Frame, truth: Frame) -> dict[str, float]:
     return {
         "ssim": float(structural_similarity(image, true_image, data_range=255, channel_axis=2)),
         "rmse": float(rmse),
-        "psnr": float(min(20 * np.log10(255 / rmse), _BEST_PSNR)) if rmse else _BEST_PSNR,
-        "silhouette": float(both.sum() / (hit | true_hit).sum()),
+        "psnr": psnr(rmse, 255),
+        "silhouette": intersection_over_union(both.sum(), hit.sum(), true_hit.sum()),
         "depth_error": float(np.abs(frame.depth[both] - truth.depth[both]).mean(dtype=float)),
         "normal_error": float(degrees_between(frame.normals[both], truth.normals[both]).mean()),
     }

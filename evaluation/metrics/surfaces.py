@@ -15,6 +15,7 @@ from ...core.mesh.mesh import Mesh, checked
 from ...phantoms import Phantom
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh
+from .formulas import SurfaceDistances, percent_error
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
 _PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))
@@ -62,22 +63,25 @@ class Reference:
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
         tree = build_bvh(mesh)
-        distances = np.concatenate((outwards, closest_triangles(tree, self._points)[0]))
-        weights = np.repeat((mesh.area, (phantom and phantom.area) or self.mesh.area), count)
+        inwards = closest_triangles(tree, self._points)[0]
+        true_area = (phantom and phantom.area) or self.mesh.area
+        both_ways = SurfaceDistances(
+            np.concatenate((outwards, inwards)), np.repeat((mesh.area, true_area), count)
+        )
         volume = (phantom and phantom.volume) or self.mesh.volume
         validity = mesh.validity
         scores = {
-            "mean_distance": np.average(distances, weights=weights),
-            "p95_distance": np.quantile(distances, 0.95, weights=weights, method="inverted_cdf"),
-            "max_distance": self._farthest(mesh, tree, float(distances.max())),
+            "mean_distance": both_ways.mean(),
+            "p95_distance": both_ways.quantile(0.95),
+            "max_distance": self._farthest(mesh, tree, both_ways.maximum()),
             "normal_error": degrees_between(facets, normals).mean(),
             "solid": validity.is_solid,
             "components": validity.components,
         }
         if within is not None:
-            scores["within_half_pixel"] = 100 * np.average(distances <= within, weights=weights)
+            scores["within_half_pixel"] = 100 * both_ways.fraction_within(within)
         if volume > 0:
-            scores["volume_error"] = 100 * abs(mesh.volume - volume) / volume
+            scores["volume_error"] = percent_error(mesh.volume, volume)
         if validity.genus is not None:
             scores["genus"] = validity.genus
             if phantom and phantom.genus is not None and phantom.components is not None:

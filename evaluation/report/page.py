@@ -78,6 +78,7 @@ def report_page(results: Findings, figures: Sequence[Figure], files: Sequence[st
         for name in wording.SECTIONS
         if name in by_experiment
     ]
+    shown = [METRICS[name] for section in sections for name in section["metrics"]]
     return template("page.jinja").render(
         results=results,
         sections=sections,
@@ -87,6 +88,7 @@ def report_page(results: Findings, figures: Sequence[Figure], files: Sequence[st
         failures=[row for row in results.rows if row.error],
         metrics=METRICS,
         wording=wording,
+        terms={metric.name: metric.meaning for metric in shown} | wording.GLOSSARY,
         in_view=_FIGURES_IN_VIEW,
     )
 
@@ -94,7 +96,7 @@ def report_page(results: Findings, figures: Sequence[Figure], files: Sequence[st
 def _figure(value: float | None, metric: str, failures: int = 0) -> str:
     if value is None:
         return "failed" if failures else "\N{EN DASH}"
-    return f"{value:.0%}" if metric == "solid" else f"{value:.{METRICS[metric].digits}f}"
+    return METRICS[metric].format(value)
 
 
 def _section(name: str, rows: list[Row], figures: list[Figure]) -> dict[str, Any]:

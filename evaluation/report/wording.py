@@ -133,17 +133,11 @@ METHODS = {
     "skimage_marching_cubes": "scikit-image's marching cubes",
 }
 
+#: Terms other than the metrics, whose meanings are in their table.
 GLOSSARY = {
     "Phantom": "A shape known by formula, put through a simulated scanner, so the truth is exact.",
-    "Dice overlap": "Twice the volume that result and truth share, over the sum of their volumes.",
-    "Area error": "The mean over the slices of the error in area, as a fraction of the true area. "
-    "Tiny sections rule it, and it is blind to a shape in the wrong place.",
-    "Distances": "From points spread evenly over each surface to the nearest point of the other.",
-    "Solid": "The fraction of meshes that are closed and fit for 3D printing or simulation.",
     "Order": "How fast the mean distance falls with the gap. At order 1 half the gap halves the "
     "error; at order 2, a quarter. The pixel size, which stays fixed, puts a floor under it.",
-    "SSIM, PSNR, RMSE": "Usual measures of how alike two pictures are. Higher is better for the "
-    "first two, lower for the last.",
     "Failed": "The method raised an error or returned nothing. That counts as an overlap of 0, and "
     "leaves its mean distance undefined: a failure is never left out of a mean.",
 }

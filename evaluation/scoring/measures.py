@@ -13,9 +13,12 @@ from ...core.mesh.bvh import Bvh, build_bvh
 from ...core.mesh.closest_points import closest_triangles
 from ...core.mesh.measures import face_areas, face_vectors
 from ...core.mesh.mesh import Mesh
+from ..metrics import METRICS
+from ..metrics.formulas import SurfaceDistances, dice, intersection_over_union, percent_error
 from ..metrics.surfaces import spread_points
 from .regions import Region, Voxels
 
+#: The metrics that `score` gives.
 MEASURES = ("dice", "iou", "volume_error", "hd", "hd95", "assd", "nsd")
 
 # A given mesh is sampled at so many points, since its own vertices may be few or uneven.
@@ -32,22 +35,33 @@ _ON_THE_SURFACE = 1e-4
 
 
 def measures(found: Region | None, truth: Region | None, tolerance: float) -> dict[str, float]:
+    """Each of `MEASURES`, in that order."""
     if found is None or truth is None:
-        miss = 0, 0, 100 if truth else math.inf, math.inf, math.inf, math.inf, 0
-        return dict(zip(MEASURES, map(float, miss), strict=True))
-    shared, *volumes = _overlap(found, truth)
-    ways = _one_way(found, truth), _one_way(truth, found)
-    distances, areas = (np.concatenate(each) for each in zip(*ways, strict=True))
-    values = (
-        2 * shared / sum(volumes),
-        shared / (sum(volumes) - shared),
-        100 * abs(abs(found.volume / truth.volume) - 1),
-        distances.max(),
-        max(_percentile(*way, 0.95) for way in ways),
-        distances @ areas / areas.sum(),
-        areas[distances <= tolerance + _ON_THE_SURFACE].sum() / areas.sum(),
-    )
-    return dict(zip(MEASURES, map(float, values), strict=True))
+        return _miss(is_invented=truth is None)
+    volumes = _overlap(found, truth)
+    from_found = _one_way(found, truth)
+    from_truth = _one_way(truth, found)
+    both_ways = from_found.pooled_with(from_truth)
+    return {
+        "dice": dice(*volumes),
+        "iou": intersection_over_union(*volumes),
+        "volume_error": float(percent_error(abs(found.volume), abs(truth.volume))),
+        "hd": both_ways.maximum(),
+        "hd95": max(from_found.quantile(0.95), from_truth.quantile(0.95)),
+        "assd": both_ways.mean(),
+        "nsd": both_ways.fraction_within(tolerance + _ON_THE_SURFACE),
+    }
+
+
+def _miss(*, is_invented: bool) -> dict[str, float]:
+    """The measures of a label that the result lacks, or that only the result has."""
+    figures = {}
+    for name in MEASURES:
+        of_failure = METRICS[name].of_failure
+        figures[name] = math.inf if of_failure is None else float(of_failure)
+    if not is_invented:
+        figures["volume_error"] = 100.0  # All of the true volume is missing.
+    return figures
 
 
 def mesh_of(region: Region) -> Mesh:
@@ -62,8 +76,7 @@ def signed_errors(found: Mesh, truth: Mesh) -> Array:
     return np.copysign(distances, np.sum(offsets * face_vectors(truth.vertices, faces), axis=1))
 
 
-def _one_way(start: Region, end: Region) -> tuple[Array, Array]:
-    """The distances from points on one surface to the other, and the area of each point."""
+def _one_way(start: Region, end: Region) -> SurfaceDistances:
     mesh = mesh_of(start)
     tree: Bvh = build_bvh(mesh_of(end))
     thirds = np.repeat(face_areas(mesh.vertices, mesh.faces) / 3, 3)
@@ -73,13 +86,7 @@ def _one_way(start: Region, end: Region) -> tuple[Array, Array]:
         points = np.vstack((spread_points(mesh, _SAMPLES, "mesh")[0], points[areas > 0]))
         areas = np.pad(np.full(_SAMPLES, mesh.area / _SAMPLES), (0, len(points) - _SAMPLES))
     distances = closest_triangles(tree, points, _ON_THE_SURFACE)[0]
-    return distances * (distances >= _ON_THE_SURFACE), areas
-
-
-def _percentile(distances: Array, areas: Array, fraction: float) -> float:
-    order = np.argsort(distances)
-    totals = np.cumsum(areas[order])
-    return float(distances[order[np.searchsorted(totals, fraction * totals[-1])]])
+    return SurfaceDistances(distances * (distances >= _ON_THE_SURFACE), areas)
 
 
 def _overlap(a: Region, b: Region) -> tuple[float, float, float]:

@@ -13,9 +13,10 @@ from matplotlib.colors import to_hex
 from ...core.errors import TomosurfWarning
 from ...core.progress import track
 from ...renderer.rendering import render
+from ..metrics import METRICS
 from ..report.figures import webp_base64
 from ..report.page import template
-from .measures import mesh_of, signed_errors
+from .measures import MEASURES, mesh_of, signed_errors
 from .regions import Region
 from .scores import Figures, Scores, tables, worst
 
@@ -43,6 +44,7 @@ def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any
         count=len(rows),
         maps=maps,
         gradient=[to_hex(color) for color in colormaps[_COLORMAP](np.linspace(0, 1, 9))],
+        metrics={name: METRICS[name] for name in MEASURES},
         tolerance=scores.tolerance,
     )
 

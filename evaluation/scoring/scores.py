@@ -12,21 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...core.text import text_table
+from ..metrics import METRICS
 from ..results import inert
 from .measures import MEASURES
 
 Figures = dict[str, float]
-
-#: Each measure's heading and digits, and whether more of it is worse.
-COLUMNS = {
-    "dice": ("Dice", 4, False),
-    "iou": ("IoU", 4, False),
-    "volume_error": ("Volume error, %", 2, True),
-    "hd": ("HD, mm", 2, True),
-    "hd95": ("HD95, mm", 2, True),
-    "assd": ("ASSD, mm", 3, True),
-    "nsd": ("NSD", 4, False),
-}
 
 
 class Scores(dict[str, Any]):
@@ -81,12 +71,18 @@ class Scores(dict[str, Any]):
 
 
 def worst(scores: Scores, count: int) -> list[tuple[str, str, Figures]]:
-    return sorted(scores.rows(), key=lambda row: (row[2]["dice"], -row[2]["hd95"]))[:count]
+    """The worst rows first: by their overlap, and among equals by their distance."""
+
+    def merit(row: tuple[str, str, Figures]) -> list[float]:
+        _, _, figures = row
+        return [-METRICS[name].badness(figures[name]) for name in ("dice", "hd95")]
+
+    return sorted(scores.rows(), key=merit)[:count]
 
 
 def tables(scores: Scores) -> dict[str, list[list[str]]]:
     """By their titles, each with its headings first."""
-    headings = [heading for heading, _, _ in COLUMNS.values()]
+    headings = [METRICS[name].short_title for name in MEASURES]
     summary = scores.summary()
     if not scores.is_cohort:
         rows = [[label, *cells(figures)] for label, figures in scores.items()]
@@ -106,7 +102,10 @@ def tables(scores: Scores) -> dict[str, list[list[str]]]:
 
 
 def cells(figures: Figures) -> list[str]:
-    return [f"{v:.{COLUMNS[n][1]}f}" if math.isfinite(v) else "missed" for n, v in figures.items()]
+    return [
+        METRICS[name].format(value) if math.isfinite(value) else "missed"
+        for name, value in figures.items()
+    ]
 
 
 def _spread(values: list[float], name: str) -> Figures:
@@ -114,7 +113,7 @@ def _spread(values: list[float], name: str) -> Figures:
     middles = [(len(values) - 1) * fraction for fraction in (0.25, 0.5, 0.75)]
     # The mean of two neighbours, unlike interpolation, takes an infinity in its stride.
     low, median, high = ((ordered[math.floor(n)] + ordered[math.ceil(n)]) / 2 for n in middles)
-    extreme = ordered[-1 if COLUMNS[name][2] else 0]
+    extreme = max(values, key=METRICS[name].badness)
     found = {"mean": ordered.mean(), "25%": low, "median": median, "75%": high, "worst": extreme}
     return {key: float(value) for key, value in found.items()}
 
