@@ -9,7 +9,7 @@ import tomosurf as ts
 
 from . import options
 from .options import name_or_pair, option, parse_size
-from .selection import Selection
+from .selection import SelectionFlags, structures
 from .source import Source
 
 _WHAT = "displays", "interpolation", "surfaces", "thick", "fusion", "stages"
@@ -25,7 +25,7 @@ def compare(
     output: Annotated[Path, options.output("The grid: .png, .jpg or .webp.")],
     what: Annotated[str, option("What stands side by side.", "KIND", among=_WHAT)] = "displays",
     *,
-    selection: Selection,
+    selection: SelectionFlags,
     method: Annotated[
         list[str] | None, option("A column. May repeat; by default all.", "M")
     ] = None,
@@ -50,12 +50,12 @@ def compare(
         raise ts.ReadError(f"There is no file or folder {subject}. Is it phantom:{subject}?")
     if not subject.startswith("phantom:"):
         volume = source.read_volume(Path(subject), output)
-    elif selection.is_made:
+    elif selection.parsed().given():
         raise ts.InputError("A phantom needs no level or label. Leave it out.")
     grid = ts.compare(
         ts.phantoms.named(subject.removeprefix("phantom:"))
         if volume is None
-        else selection.structure(volume),
+        else structures(volume, selection.parsed())[0],
         what,
         methods=method,
         views=view and [name_or_pair(each, "--view") for each in view],

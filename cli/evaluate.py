@@ -11,7 +11,8 @@ import tomosurf as ts
 from ..evaluation.experiments import EXPERIMENTS
 from . import options
 from .console import report, say
-from .options import numbers, option, parse_labels, parse_level
+from .options import numbers, option
+from .selection import SelectionFlags
 
 if TYPE_CHECKING:
     from ..evaluation.results import Results
@@ -25,8 +26,8 @@ def evaluate(
             metavar="[SCAN|FOLDER|phantom:NAME]...", help="By default, all the phantoms."
         ),
     ] = None,
-    level: options.Level = None,
-    label: options.Labels = None,
+    *,
+    selection: SelectionFlags,
     method: Annotated[
         list[str] | None,
         option("module:function adds your own. A name of ours keeps only those named.", "M"),
@@ -68,8 +69,6 @@ def evaluate(
     results = ts.evaluate(
         subjects or (),
         output,
-        level=parse_level(level),
-        label=parse_labels(label),
         methods=[*(method or ()), *(peer_methods() if peers else ())],
         experiments=experiment,
         every=options.whole_numbers(every, "--every"),
@@ -79,6 +78,7 @@ def evaluate(
         spacing=options.parse_spacing(spacing),
         workers=workers,
         scheduler=scheduler,
+        **selection.parsed().given(),
     )
     summarise(results, output)
     if before:

@@ -11,7 +11,7 @@ from ..algorithms.fusion import FUSIONS
 from . import options
 from .console import report
 from .options import name_or_pair, option
-from .selection import Selection
+from .selection import SelectionFlags, nothing_left
 from .source import Sources, for_each
 
 
@@ -22,7 +22,7 @@ def fuse(
         list[str] | None, option("Inside is at or above this. Once for all, or once for each.", "L")
     ] = None,
     *,
-    selection: Selection,
+    selection: SelectionFlags,
     method: Annotated[str | None, option("By default the best.", "M", among=FUSIONS)] = None,
     setting: options.Settings = None,
     register: Annotated[bool, option("Correct a small movement between the scans.")] = True,
@@ -42,12 +42,15 @@ def fuse(
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     steps.check_simplification(tolerance, triangles)
     camera = ts.Camera(name_or_pair(view, "--view"))
-    own, arguments = options.parse_settings(setting, ts.fuse), selection.arguments
+    own = options.parse_settings(setting, ts.fuse, ts.segment)
+    arguments = selection.parsed().given()
     levels = [options.parse_level(each) for each in for_each(level, scans, "--level")]
     arguments["level"] = levels if level and len(level) > 1 else levels[0]
     volumes = sources.read(scans, output, preview)
     fused = ts.fuse(volumes, method, register, **arguments, **own)
     report("Method", fused.method)
+    if not len(fused.mesh.faces):
+        raise nothing_left("the fused surface")
     centre = fused.mesh.vertices.mean(axis=0, dtype=float)
     for n in range(1, len(scans)):
         shift = np.linalg.norm(transformed(fused.poses[n], centre) - centre)

@@ -1,6 +1,6 @@
 """`tomosurf interpolate`."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import tomosurf as ts
 
@@ -8,15 +8,19 @@ from ..algorithms.interpolation import INTERPOLATIONS
 from . import options
 from .console import report
 from .options import option
-from .selection import Selection
+from .selection import SelectionFlags, nothing_left, select
 from .source import Source
+
+if TYPE_CHECKING:
+    from ..algorithms.pipeline.selection import Selection
+    from ..formats.arrays import Scan
 
 
 def interpolate(
     scan: options.Scan,
     output: options.VolumeOutput,
     *,
-    selection: Selection,
+    selection: SelectionFlags,
     method: Annotated[str | None, option("By default the best.", "M", among=INTERPOLATIONS)] = None,
     setting: options.Settings = None,
     gap: Annotated[
@@ -54,38 +58,55 @@ def interpolate(
     grid: dict[str, Any] = {"gap": gap, "pixel": pixel}
     result: ts.Volume | ts.TimeSeries
     own = options.parse_settings(
-        setting, ts.interpolate, ts.interpolate_time, ts.fill_between_slices
+        setting, ts.interpolate, ts.interpolate_time, ts.fill_between_slices, ts.segment
     )
-    if gray and (selection.is_made or own or isinstance(given, ts.TimeSeries)):
+    chosen = selection.parsed()
+    if gray and (chosen.given() or own or isinstance(given, ts.TimeSeries)):
         raise ts.InputError("--gray takes one frame (--frame), and no level, label or option.")
     if not gray:
         method = method or INTERPOLATION
         report("Method", method)
     if fill or drawn is not None or axis is not None:
-        if gray or selection.is_made or any(grid.values()):
+        if gray or chosen.given() or any(grid.values()):
             raise ts.InputError(
                 "--fill keeps the labels and the grid: no level, label, gap or pixel."
             )
         numbers = None if drawn is None else options.whole_numbers(drawn, "--drawn")
         result = ts.fill_between_slices(require_volume(given), numbers, method, axis=axis, **own)
     elif isinstance(given, ts.TimeSeries):
-        series, level = given, None
         if frames is None and gap is None:
             grid["gap"] = default_gap(given[0].transposed(thick_first(given[0])))
-        if selection.is_made or given[0].kind != "labels":
-            chosen = selection.frames(given)
-            series = ts.TimeSeries(tuple(each.volume for each in chosen), given.times)
-            level = chosen[0].level
         result = ts.interpolate_time(
-            series, frames=frames, period=period, method=method, level=level, **grid, **own
+            given,
+            frames=frames,
+            period=period,
+            method=method,
+            **_announced(given, chosen),
+            **grid,
+            **own,
         )
     elif frames is not None or period is not None:
         raise ts.InputError("--frames and --period are for a time series, and this is one volume.")
     elif gray:
         result = ts.interpolate_gray(given, method or "gray-cubic", bridge_gaps=bridge_gaps, **grid)
     else:
-        whole = given.kind == "labels" and not selection.is_made
-        subject = given if whole else selection.structure(given)
-        result = ts.interpolate(subject, method, bridge_gaps=bridge_gaps, **grid, **own)
+        keywords = _announced(given, chosen)
+        result = ts.interpolate(given, method, bridge_gaps=bridge_gaps, **keywords, **grid, **own)
+    frames_made = result.frames if isinstance(result, ts.TimeSeries) else (result,)
+    if chosen.edits and not any(frame.data.any() for frame in frames_made):
+        raise nothing_left("the new slices")
     report("Made", steps.describe(result))
     steps.write(result, output)
+
+
+def _announced(scan: "Scan", selection: "Selection") -> dict[str, Any]:
+    """Say what will be chosen, and give the keywords for that, with an automatic level settled."""
+    from ..algorithms.pipeline.selection import Role
+    from ..algorithms.pipeline.stages import described
+    from ..core.image.volume import holds_label_numbers
+
+    frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
+    if not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, frames)):
+        report("Selected", described("each label", [selection]))
+        return selection.given()
+    return select(scan, selection)[0].selections[0].given()

@@ -12,7 +12,7 @@ from ..algorithms.surface import SURFACES
 from ..formats.suffixes import WITH_PARTS
 from . import options
 from .options import name_or_pair, option
-from .selection import Selection
+from .selection import SelectionFlags
 from .source import Source
 
 
@@ -22,7 +22,7 @@ def mesh(
     ],
     output: options.MeshOutput,
     *,
-    selection: Selection,
+    selection: SelectionFlags,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
     setting: options.Settings = None,
     interpolation: Annotated[
@@ -43,23 +43,26 @@ def mesh(
     source: Source,
 ) -> None:
     """Make a solid mesh of a structure in a scan."""
+    from ..algorithms.pipeline.choices import Meshing
     from . import steps
-    from .meshing import Recipe, holds_outlines
+    from .meshing import MeshJob, holds_outlines
 
     steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
     steps.check_simplification(tolerance, triangles)
     camera = ts.Camera(name_or_pair(view, "--view"))
-    own, has_parts = (
-        options.parse_settings(setting, ts.surface),
-        output.suffix.lower() in WITH_PARTS,
+    own = options.parse_settings(setting, ts.surface, ts.segment)
+    job = MeshJob(
+        selection.parsed(),
+        Meshing(method, interpolation, bridge_gaps, own),
+        split,
+        has_parts=output.suffix.lower() in WITH_PARTS,
     )
-    recipe = Recipe(selection, method, own, interpolation, bridge_gaps, split, has_parts)
     if holds_outlines(scan, bool(selection.label or split) and source.series is None):
-        result, volumes, seconds = recipe.from_outlines(scan, source.spacing)
+        result, volumes = job.from_outlines(scan, source.spacing)
     else:
-        result, volumes, seconds = recipe.from_scan(lambda: source.read(scan, output, preview))
-    result = steps.simplified(result, tolerance, triangles, each=seconds is not None)
-    steps.write_meshes(result, output, space, preview, camera, seconds)
+        result, volumes = job.from_scan(lambda: source.read(scan, output, preview))
+    result = steps.simplified(result, tolerance, triangles)
+    steps.write_meshes(result, output, space, preview, camera)
     parts = result if isinstance(result, dict) else {"": result}
     for name, volume in volumes.items():
         steps.check_volume(name, parts[name], volume)

@@ -3,34 +3,35 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import tomosurf as ts
 
-from ..algorithms.pipeline.facts import region_facts
-from ..algorithms.pipeline.label_meshing import SHARING, frame_number, label_method
-from ..algorithms.pipeline.meshing import settle_methods
+from ..algorithms.pipeline.choices import Meshing
+from ..algorithms.pipeline.facts import region_facts, slicing_in_words
+from ..algorithms.pipeline.label_meshing import label_meshes, shares_walls
+from ..algorithms.pipeline.meshing import frame_meshes
+from ..algorithms.pipeline.selection import Selection
+from ..algorithms.pipeline.stages import described
 from ..algorithms.segmentation.labels import label_volumes
 from ..core.errors import InputError, log
-from ..core.image.structure import Structure
-from ..core.image.volume import TimeSeries, Volume
-from ..core.mesh.mesh import Mesh
+from ..core.image.volume import TimeSeries, Volume, holds_label_numbers
+from ..core.labels.frames import join_frames
 from ..core.pictures import playing_time
 from ..core.text import some_of
 from ..formats.arrays import Scan, first_frame
 from ..formats.sniffing import sniff
 from .console import report
 from .options import numbers
-from .selection import Selection
+from .selection import description, nothing_left, select
 from .steps import Meshes
 
 
 class Made(NamedTuple):
-    """voxel_volumes: mm³, for the meshes that come from a mask. seconds: of a series' loop."""
+    """voxel_volumes: mm³, for the meshes that come from a mask as it was given."""
 
     meshes: Meshes
     voxel_volumes: dict[str, float]
-    seconds: float | None = None
 
 
 def holds_outlines(path: Path, is_wanted: bool = True) -> bool:
@@ -43,91 +44,77 @@ def holds_outlines(path: Path, is_wanted: bool = True) -> bool:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class MeshJob:
     """split: a mesh for each label was asked for. has_parts: the output can hold several anyway."""
 
     selection: Selection
-    method: str | None
-    options: dict[str, Any]
-    interpolation: str
-    bridge_gaps: bool
+    meshing: Meshing
     split: bool
     has_parts: bool
-
-    @property
-    def _only_labels(self) -> bool:
-        return not replace(self.selection, label=None).is_made
 
     def from_scan(self, read: Callable[[], Scan]) -> Made:
         """The scan is read in here, so that its memory is given back as soon as it has served."""
         scan = read()
-        of_labels = first_frame(scan).kind == "labels"
-        if isinstance(scan, TimeSeries):
-            seconds = playing_time(scan.times)
-            if of_labels and self._only_labels and (self.split or self.has_parts):
-                return self._from_labels(scan)._replace(seconds=seconds)
-            meshes = self._meshes(self.selection.frames(scan))
-            return Made(
-                {frame_number(n, len(meshes)): m for n, m in enumerate(meshes)}, {}, seconds
-            )
-        if self.split or (self.has_parts and of_labels and self.selection.is_by_label):
+        report("Slices", slicing_in_words(first_frame(scan)))
+        seconds = playing_time(scan.times) if isinstance(scan, TimeSeries) else None
+        volumes = scan.frames if isinstance(scan, TimeSeries) else (scan,)
+        of_labels = not self.selection.thresholds and any(map(holds_label_numbers, volumes))
+        if (self.split and seconds is None) or (of_labels and (self.split or self.has_parts)):
             return self._from_labels(scan)
-        if not self.selection.is_made and of_labels:
+        if of_labels and self.selection.label is None and volumes[0].kind == "labels":
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
-        structure = self.selection.structure(scan)
-        del scan
-        return Made(
-            self._meshes([structure])[0], {"": structure.voxel_volume} if structure.is_mask else {}
-        )
+        frames = select(scan, self.selection)
+        del scan, volumes
 
-    def _meshes(self, structures: list[Structure]) -> list[Mesh]:
-        method, before = settle_methods(
-            structures[0], self.method, self.interpolation, self.options
-        )
-        report("Method", f"{method}, after {before}" if before else method)
-        return ts.frame_surfaces(
-            structures, None, method, before, bridge_gaps=self.bridge_gaps, **self.options
-        )
+        meshing = self.meshing.for_structure(frames[0])
+        report("Method", meshing)
+        meshes = frame_meshes(frames, meshing)
+        if self.selection.edits and not any(len(mesh.faces) for mesh in meshes):
+            raise nothing_left(description(frames))
+        if seconds is not None:
+            return Made(join_frames([{"": mesh} for mesh in meshes], seconds), {})
+        structure = frames[0].structure
+        is_as_given = structure.is_mask and not self.selection.edits
+        return Made(meshes[0], {"": structure.voxel_volume} if is_as_given else {})
 
     def _from_labels(self, scan: Scan) -> Made:
-        shaping = self.selection.arguments
-        labels = shaping.pop("label")
-        if self.selection.level is not None or self.selection.upper is not None:
+        if self.selection.thresholds:
             raise InputError("--split takes labels, and no level.")
-        del shaping["level"]
-        options = {**self.options, "interpolation": self.interpolation}
-        method = label_method(self.method, options)
-        report("Method", method + ", with shared walls" * (method in SHARING and self._only_labels))
-        meshes = ts.label_surfaces(
-            scan, labels, method, bridge_gaps=self.bridge_gaps, **options, **shaping
-        )
-        return Made(
-            meshes,
-            label_volumes(scan.measured(), labels)
-            if isinstance(scan, Volume) and self._only_labels
-            else {},
-        )
+        chosen = described("each label", [self.selection])
+        meshing = self.meshing.for_labels()
+        report("Selected", chosen)
+        report("Method", f"{meshing}" + ", with shared walls" * shares_walls(meshing))
+        meshes = label_meshes(scan, self.selection, meshing)
+        if not self.selection.edits:
+            is_still = isinstance(scan, Volume)
+            labels = self.selection.label
+            return Made(
+                meshes, label_volumes(first_frame(scan).measured(), labels) if is_still else {}
+            )
+        left = {name: mesh for name, mesh in meshes.items() if len(mesh.faces)}
+        if not left:
+            raise nothing_left(chosen)
+        if gone := [name for name in meshes if name not in left]:
+            log.info("Nothing is left of %s.", some_of(gone))
+        return Made(left, {})
 
     def from_outlines(self, path: Path, spacing: str | None) -> Made:
-        from ..algorithms.pipeline.region_meshing import region_method
-
-        given = {name: value for name, value in self.selection.arguments.items() if value}
-        labels = given.pop("label", None)
-        if self.selection.level is not None or self.selection.upper is not None:
+        if self.selection.thresholds:
             raise InputError("Outlines have no gray values. Choose a region with --label.")
-        if self.interpolation != "auto":
-            given["interpolation"] = self.interpolation
-        regions, options = ts.load_contours(path, labels), given | self.options
+        regions = ts.load_contours(path, self.selection.label)
         listed = some_of((f"{r['number']} ({n})" for n, r in region_facts(regions).items()), 60)
         report("Read", f"a structure set with the regions {listed}")
         if len(regions) > 1 and not (self.split or self.has_parts):
             raise InputError(f"Choose one region with --label, or add --split. They are: {listed}.")
-        report("Method", region_method(self.method, options))
+        meshing = self.meshing.for_outlines()
+        report("Method", meshing)
         meshes = ts.region_surfaces(
             regions,
-            self.method,
-            bridge_gaps=self.bridge_gaps,
+            meshing.method,
+            bridge_gaps=meshing.bridge_gaps,
             thickness=None if spacing is None else numbers(spacing, None, "--spacing")[0],
-            **options,
+            interpolation=meshing.interpolation,
+            **meshing.options,
+            **replace(self.selection, label=None).given(),
         )
         return Made(meshes if self.split or self.has_parts else next(iter(meshes.values())), {})

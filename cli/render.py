@@ -1,8 +1,7 @@
 """`tomosurf render`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -13,8 +12,11 @@ from ..renderer import DISPLAYS, PROJECTIONS
 from . import options
 from .console import report
 from .options import name_or_pair, numbers, option, parse_size
-from .selection import Selection
+from .selection import SelectionFlags, nothing_left, structures
 from .source import Source
+
+if TYPE_CHECKING:
+    from ..algorithms.pipeline.selection import Selection
 
 
 def render(
@@ -24,7 +26,7 @@ def render(
     ],
     output: Annotated[Path, options.output("The picture: .png, .jpg or .webp. A .gif moves.")],
     *,
-    selection: Selection,
+    selection: SelectionFlags,
     display: Annotated[
         str | None,
         option("For a scan; raycast-gradient by default.", "D", among=(*DISPLAYS, *PROJECTIONS)),
@@ -91,7 +93,7 @@ def render(
         "scale_bar": scale_bar,
         "orientation": orientation,
     }
-    stills, seconds = _subjects(subjects, output, source, selection, look)
+    stills, seconds = _subjects(subjects, output, source, selection.parsed(), look)
     if len(stills) > 1 and not turntable and output.suffix.lower() in (".gif", ".webp"):
         steps.write(ts.animate(stills, camera, None, seconds=seconds, **look), output)
     elif len(stills) > 1 and isinstance(stills, ts.TimeSeries):
@@ -105,15 +107,16 @@ def render(
 
 
 def _subjects(
-    paths: list[Path], output: Path, source: Source, selection: Selection, look: dict[str, Any]
+    paths: list[Path], output: Path, source: Source, selection: "Selection", look: dict[str, Any]
 ) -> tuple[Any, float]:
     """What to draw at each time, and the seconds of a loop. What is chosen goes into `look`."""
+    from ..core.labels.frames import by_frame
     from ..core.pictures import playing_time
     from ..formats.arrays import first_frame
     from ..formats.files import is_mesh_file
 
     scans = [path for path in paths if not is_mesh_file(path)]
-    by_label = not replace(selection, label=None).is_made
+    by_label = not (selection.thresholds or selection.edits)
     if len(scans) > 1:
         raise InputError("Give one scan, and any number of meshes.")
     if len(scans) < len(paths):
@@ -122,7 +125,7 @@ def _subjects(
         frames, seconds = _mesh_frames(
             [p for p in paths if p not in scans], source.frame if not scans else None
         )
-        look["label"] = selection.arguments["label"]
+        look["label"] = selection.label
         around = {str(scans[0]): source.read_volume(scans[0], output)} if scans else {}
         return [parts | around for parts in frames], seconds
     scan, display = source.read(scans[0], output), look["display"]
@@ -130,16 +133,19 @@ def _subjects(
     stills: Any = scan if is_series else [scan]
     seconds = playing_time(stills.times) if is_series else 0.0
     if display in PROJECTIONS:
-        if selection.is_made:
+        if selection.given():
             raise InputError(f"A level or label does not apply to {display}. Leave it out.")
     elif first_frame(scan).kind == "labels" and by_label and display is None:
-        look["label"] = selection.arguments["label"]
+        look["label"] = selection.label
+    elif first_frame(scan).kind == "labels" and not selection.thresholds and display is None:
+        meshes = ts.label_surfaces(scan, **selection.given())
+        if not any(len(mesh.faces) for mesh in meshes.values()):
+            raise nothing_left("each label")
+        stills = _plainly_named(by_frame(meshes), "") if is_series else [meshes]
     elif look["shading"]:
         raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
-    elif is_series and output.suffix.lower() in (".gif", ".webp"):
-        stills = selection.frames(stills)
-    elif not is_series:
-        stills = [selection.structure(stills[0])]
+    elif not is_series or output.suffix.lower() in (".gif", ".webp"):
+        stills = structures(scan, selection)
     return stills, seconds
 
 
@@ -153,13 +159,18 @@ def _mesh_frames(paths: list[Path], frame: int | None) -> tuple[list[dict[str, A
     report("Read", f"{sum(len(mesh.faces) for mesh in parts.values()):,} triangles")
     if len(paths) > 1 or (seconds := loop_seconds(paths[0])) is None:
         return [parts], 0.0
-    frames = [
-        {name.rpartition("-")[0] or paths[0].stem: mesh for name, mesh in each.items()}
-        for each in by_frame(parts)
-    ]
+    frames = _plainly_named(by_frame(parts), paths[0].stem)
     if frame is not None and frame not in range(len(frames)):
         raise InputError(f"There is no frame {frame}: {paths[0]} has 0 to {len(frames) - 1}.")
     return frames if frame is None else [frames[frame]], seconds
+
+
+def _plainly_named(frames: list[dict[str, Any]], default: str) -> list[dict[str, Any]]:
+    """Each frame's parts under their names less its number, so that they keep their colors."""
+    return [
+        {name.rpartition("-")[0] or default: mesh for name, mesh in parts.items()}
+        for parts in frames
+    ]
 
 
 def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:

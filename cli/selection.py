@@ -1,9 +1,8 @@
-"""The options that choose a structure, which every command that needs one takes alike."""
+"""The flags of a `Selection`, which every command that needs a structure takes alike."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
-
-import tomosurf as ts
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated
 
 from ..core.errors import InputError
 from . import options
@@ -11,17 +10,25 @@ from .console import report
 from .options import numbers, option, parse_labels, parse_level
 
 if TYPE_CHECKING:
+    from ..algorithms.pipeline.selecting import Selected
+    from ..algorithms.pipeline.selection import Selection
     from ..core.image.structure import Structure
-    from ..core.image.volume import TimeSeries, Volume
+    from ..core.image.volume import Volume
+    from ..formats.arrays import Scan
 
 
 @dataclass(frozen=True)
-class Selection:
-    """The arguments of `segment`, as typed."""
+class SelectionFlags:
+    """The help text of each field of `Selection`. This loads no NumPy, so `--help` is instant."""
 
     level: options.Level = None
     upper: Annotated[float | None, option("Inside is also at or below this.", "U")] = None
     label: options.Labels = None
+    crop: Annotated[
+        str | None,
+        option("Keep the box between two corners, in mm (LPS).", "X,Y,Z,X,Y,Z", "--crop"),
+    ] = None
+    closing: Annotated[float | None, option("Fill gaps narrower than this radius.", "MM")] = None
     fill_holes: Annotated[bool, option("Fill enclosed cavities.", None, "--fill-holes")] = False
     fill_slice_holes: Annotated[
         bool, option("Fill what is enclosed within its slice.", None, "--fill-slice-holes")
@@ -34,61 +41,67 @@ class Selection:
         option("Keep only the piece at or nearest to this point, in mm (LPS).", "X,Y,Z", "--seed"),
     ] = None
     largest: Annotated[int | None, option("Keep only the N largest pieces.", "N")] = None
-    crop: Annotated[
-        str | None,
-        option("Keep the box between two corners, in mm (LPS).", "X,Y,Z,X,Y,Z", "--crop"),
-    ] = None
-    closing: Annotated[float | None, option("Fill gaps narrower than this radius.", "MM")] = None
     margin: Annotated[float | None, option("Grow by this much; or if negative, shrink.", "MM")] = (
         None
     )
-    hollow: Annotated[float | None, option("Leave only a wall this thick.", "MM")] = None
     min_volume: Annotated[float | None, option("Drop smaller pieces and cavities.", "MM3")] = None
+    hollow: Annotated[float | None, option("Leave only a wall this thick.", "MM")] = None
 
-    @property
-    def is_made(self) -> bool:
-        return self != Selection()
+    def parsed(self) -> "Selection":
+        from ..algorithms.pipeline.selection import Selection
 
-    @property
-    def is_by_label(self) -> bool:
-        """Whether it can apply to each label by itself, and does not choose among them."""
-        choosing = self.level, self.upper, self.seed, self.largest, self.opening
-        return choosing == (None,) * 5 and not (self.fill_holes or self.fill_slice_holes)
-
-    @property
-    def arguments(self) -> dict[str, Any]:
-        return {
-            "level": parse_level(self.level),
-            "upper": self.upper,
-            "label": parse_labels(self.label),
-            "fill_holes": "slices" if self.fill_slice_holes else self.fill_holes,
-            "opening": self.opening,
-            "seed": None if self.seed is None else numbers(self.seed, 3, "--seed"),
-            "largest": self.largest,
-            "crop": None if self.crop is None else numbers(self.crop, 6, "--crop"),
-            "closing": self.closing,
-            "margin": self.margin,
-            "hollow": self.hollow,
-            "min_volume": self.min_volume,
-        }
-
-    def structure(self, scan: "Volume") -> "Structure":
-        """Segment, say what was selected, and refuse to go on with nothing."""
-        return _announced([ts.segment(scan, **self.arguments)], scan)[0]
-
-    def frames(self, series: "TimeSeries") -> list["Structure"]:
-        """`structure`, for every frame by one rule."""
-        from ..algorithms.segmentation.frames import segment_frames
-
-        return _announced(segment_frames(series, **self.arguments), series[0])
+        typed = asdict(self)
+        typed["level"] = parse_level(self.level)
+        typed["label"] = parse_labels(self.label)
+        typed["seed"] = None if self.seed is None else numbers(self.seed, 3, "--seed")
+        typed["crop"] = None if self.crop is None else numbers(self.crop, 6, "--crop")
+        if typed.pop("fill_slice_holes"):
+            typed["fill_holes"] = "slices"
+        return Selection(**typed)
 
 
-def _announced(structures: list["Structure"], scan: "Volume") -> list["Structure"]:
-    report("Selected", structures[0].description)
-    if all(structure.is_empty for structure in structures):
-        values = scan.measured().data
-        raise InputError(
-            f"Nothing is inside: no voxel matches {structures[0].description}. The scan's values "
-            f"run from {values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level in between."
-        )
-    return structures
+def select(scan: "Scan", selection: "Selection") -> "list[Selected]":
+    """Choose from a volume or from each frame, say what was chosen, and refuse nothing at all."""
+    from ..algorithms.pipeline import selecting
+    from ..core.image.volume import TimeSeries
+
+    if isinstance(scan, TimeSeries):
+        frames, first = selecting.select_frames(scan, selection), scan[0]
+    else:
+        frames, first = [selecting.select(scan, selection)], scan
+    report("Selected", description(frames))
+    if all(frame.structure.is_empty for frame in frames):
+        raise _nothing_matches(frames[0].structure.description, first)
+    return frames
+
+
+def structures(scan: "Scan", selection: "Selection") -> "list[Structure]":
+    """`select`, cleaned and shaped as `segment` does."""
+    from ..algorithms.pipeline.segmenting import segmented
+
+    frames = select(scan, selection)
+    made = [segmented(frame, keep_grid=len(frames) > 1) for frame in frames]
+    if selection.edits and all(structure.is_empty for structure in made):
+        raise nothing_left(description(frames))
+    return made
+
+
+def description(frames: "Sequence[Selected]") -> str:
+    from ..algorithms.pipeline.stages import described
+
+    return described(frames[0].structure.description, frames[0].selections)
+
+
+def nothing_left(description: str) -> InputError:
+    return InputError(
+        f"Nothing is inside: cleaning and shaping have left nothing ({description}). "
+        "Choose a smaller radius or volume, or another box."
+    )
+
+
+def _nothing_matches(description: str, scan: "Volume") -> InputError:
+    values = scan.measured().data
+    return InputError(
+        f"Nothing is inside: no voxel matches {description}. The scan's values run from "
+        f"{values.min() * 1.0:g} to {values.max() * 1.0:g}; choose a level in between."
+    )

@@ -9,7 +9,7 @@ import tomosurf as ts
 
 from ..core.errors import WriteError, log, warn
 from ..core.image.volume import TimeSeries
-from ..core.labels.frames import as_series, by_frame, loop_of
+from ..core.labels.frames import by_frame, loop_of
 from ..core.mesh.mesh import Mesh, empty_mesh
 from ..core.text import counted, millilitres, some_of
 from ..formats.arrays import Scan, first_frame
@@ -88,10 +88,7 @@ def check_simplification(tolerance: float | None, triangles: int | None) -> None
         ts.simplify(empty_mesh(), tolerance, triangles)
 
 
-def simplified(
-    meshes: Meshes, tolerance: float | None, triangles: int | None, *, each: bool = False
-) -> Meshes:
-    """each: they are the frames of a time series, even if their names are plain texts."""
+def simplified(meshes: Meshes, tolerance: float | None, triangles: int | None) -> Meshes:
     count = sum(len(m.faces) for m in (meshes.values() if isinstance(meshes, dict) else [meshes]))
     if tolerance is None and triangles is None:
         if count > _MANY_TRIANGLES:
@@ -100,9 +97,6 @@ def simplified(
             )
         return meshes
     report("Simplify", f"from {count:,} triangles")
-    if each and isinstance(meshes, dict):
-        frames = (ts.simplify(frame, tolerance, triangles) for frame in by_frame(meshes))
-        return {name: mesh for frame in frames for name, mesh in frame.items()}
     return ts.simplify(meshes, tolerance, triangles)
 
 
@@ -112,14 +106,8 @@ def write_meshes(
     space: str,
     preview: Path | None,
     camera: "ts.Camera",
-    seconds: float | None = None,
 ) -> None:
-    """The file, its preview if one is wanted, and a line about each mesh.
-
-    seconds: of the loop, for a time series whose names are plain texts.
-    """
-    if seconds is not None and isinstance(meshes, dict):
-        meshes = as_series(meshes, seconds)
+    """The file, its preview if one is wanted, and a line about each mesh."""
     parts = meshes if isinstance(meshes, dict) else {"": meshes}
     loop = loop_of(parts)
     can_play = path.suffix.lower() == ".glb"

@@ -95,8 +95,5 @@ def configure(
     known = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
     if unknown := [option for option in options if option not in known]:
         offer = f"Its options are: {', '.join(known)}." if known else "It takes none."
-        raise InputError(
-            f"The {kind} {name!r} has no option {unknown[0]!r}. {offer} "
-            "Options that choose a structure belong to `segment`."
-        )
+        raise InputError(f"The {kind} {name!r} has no option {unknown[0]!r}. {offer}")
     return partial(method, **options)

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 from ..algorithms.fusion import FUSIONS
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.interpolation.positions import thick_first
-from ..algorithms.pipeline.choices import is_gray
 from ..algorithms.pipeline.fusing import fuse
 from ..algorithms.pipeline.meshing import surface
-from ..algorithms.segmentation import Label, Level, as_structure
+from ..algorithms.pipeline.segmenting import as_structure, segmented_from
+from ..algorithms.pipeline.selecting import select
+from ..algorithms.pipeline.selection import Level, Role, Selection
+from ..algorithms.segmentation.labels import Label
 from ..algorithms.surface import SURFACES
 from ..core.arrays import Array, whole_number
 from ..core.colors import IVORY
 from ..core.errors import InputError, choose, several
-from ..core.image.structure import Structure, recipe_of
+from ..core.image.structure import Structure
 from ..core.image.volume import Volume
 from ..core.limits import check_limit
 from ..core.mesh.mesh import Mesh
@@ -72,9 +76,10 @@ def _surface(method: str, whole: Structure, nth: int) -> Mesh:
 
 
 def _thick(method: str, whole: Structure, nth: int) -> Mesh:
-    if not is_gray(whole):
+    selected = select(whole, Selection())
+    if not selected.is_gray:
         raise InputError("Only gray values can be averaged into thick slices. Give a scan.")
-    scan, chosen = recipe_of(whole)
+    scan, chosen = selected.values, partial(segmented_from, selected)
     thin = scan.measured().transposed(thick_first(scan))
     slabs = averaged(thin := thin[: max(thin.shape[0] // nth, 1) * nth], nth, "box")
     if method == BASELINE:
@@ -119,6 +124,7 @@ def compare(
     size: Size = 400,
     zoom: float = 1.0,
     errors: bool = False,
+    **options: Any,
 ) -> Picture:
     """A labelled grid with a column for each method, all under one camera and one light.
 
@@ -133,6 +139,7 @@ def compare(
     views, every: there is a row for each view and each n, in which every nth slice is kept.
     size, zoom: of each picture.
     errors: under each row, another in which color shows the distance from the reference.
+    options: for a scan, those of `segment`, such as `largest`.
     """
     kind = choose({**_COMPARISONS, "stages": _COMPARISONS["surfaces"]}, what, "comparison")
     chosen, methods = methods, several(methods or kind.methods)
@@ -140,10 +147,13 @@ def compare(
     cameras = [Camera(view, size, zoom=zoom) for view in several(views or kind.views)]
     height, width = cameras[0].shape
     check_limit("pixels", height * width * len(cameras) * len(factors) * len(methods), "The grid")
+    selection = Selection(level, label=label, **options)
     if isinstance(subject, Phantom):
+        if options := selection.without(Role.CHOOSES).given():
+            raise InputError(f"A phantom is exact as it is, and takes no {', '.join(options)}.")
         whole = Structure(kind.scanner.scan(subject), kind.scanner.level)
     else:
-        whole = as_structure(subject, level, label)
+        whole = as_structure(subject, selection)
     if not chosen and whole.is_mask:  # From a mask it would be `smooth` again.
         methods = [name for name in methods if name != "reconstruct"]
     if what == "stages":

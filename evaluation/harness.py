@@ -10,10 +10,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..algorithms.segmentation import Label, Level
+from ..algorithms.pipeline.selection import Level, Selection
+from ..algorithms.segmentation.labels import Label
 from ..core.arrays import positive_number, whole_number
 from ..core.errors import InputError, TomosurfError, choose, log, several, warn
 from ..core.image.structure import Structure
@@ -65,6 +67,7 @@ def evaluate(
     spacing: ArrayLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    **options: Any,
 ) -> Results:
     """Score methods on phantoms, or on scans with slices dropped or averaged.
 
@@ -85,6 +88,7 @@ def evaluate(
     series, spacing: as for `load`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask cluster to use instead. Its workers must see the same paths.
+    options: those of `segment`, such as `largest`. They make the structure that is the truth.
     """
     experiments = several(experiments or ())
     for name in experiments:
@@ -95,8 +99,7 @@ def evaluate(
         tuple(sorted({whole_number(factor, "every", least=2) for factor in several(every)})),
         tuple(sorted({positive_number(gap, "A gap") for gap in several(gaps)})),
         positive_number(pixel, "The pixel size"),
-        level,
-        label,
+        Selection(level, label=label, **options),
         series,
         checked_spacing(spacing),
         pictures=output is not None,

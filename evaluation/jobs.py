@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ..algorithms.interpolation.sweep import pixel_margin
-from ..algorithms.segmentation import Label, Level, as_structure
-from ..algorithms.segmentation.frames import segment_frames
+from ..algorithms.pipeline.segmenting import as_structure, segment_frames
+from ..algorithms.pipeline.selection import Role, Selection
 from ..algorithms.segmentation.labels import each_label
 from ..core.errors import InputError, TomosurfError, TomosurfWarning
 from ..core.image.structure import Structure
@@ -48,8 +48,7 @@ class Settings:
     every: tuple[int, ...]
     gaps: tuple[float, ...]
     pixel: float
-    level: Level
-    label: Label
+    selection: Selection
     series: int | str | None
     spacing: Spacing | None
     pictures: bool
@@ -57,8 +56,17 @@ class Settings:
 
     def as_json(self) -> dict[str, Any]:
         """Without the series, whose UID could identify a patient."""
-        shown = {**vars(self), "methods": [name_of(spec) for spec in self.methods]}
-        del shown["series"], shown["pictures"], shown["folder"]
+        shown = {
+            "experiments": self.experiments,
+            "methods": [name_of(spec) for spec in self.methods],
+            "every": self.every,
+            "gaps": self.gaps,
+            "pixel": self.pixel,
+            "level": None,
+            "label": None,
+            **self.selection.given(),
+            "spacing": self.spacing,
+        }
         return json.loads(
             json.dumps(
                 shown, default=lambda value: value.item() if hasattr(value, "item") else list(value)
@@ -149,20 +157,26 @@ def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
         source = named(source)
     elif isinstance(source, Path):
         source = read_scan(source, Choice(settings.series, settings.spacing))
-    unchosen = settings.level is None and settings.label is None
+    unchosen = not settings.selection.given(Role.CHOOSES)
     if isinstance(source, Phantom):
+        if edits := settings.selection.without(Role.CHOOSES).given():
+            raise InputError(f"A phantom is exact as it is, and takes no {', '.join(edits)}.")
         usual = ("slices", "surfaces", "displays", "time") + ("fusion",) * (
             source.name in _FIXING_A_POSE
         )
         yield job.name, source, ("displays",) if source.signal else usual
     elif isinstance(source, TimeSeries):
-        frames = segment_frames(source, settings.level, settings.label)
+        frames = segment_frames(source, settings.selection)
         yield job.name, Moving(frames, source.times), ("time",)
     elif isinstance(source, Volume) and unchosen and source.kind == "labels":
         for name, structure in each_label(source):
-            yield f"{job.name}: {name}", _cropped(structure), ("slices",)
+            yield (
+                f"{job.name}: {name}",
+                _cropped(as_structure(structure, settings.selection)),
+                ("slices",),
+            )
     else:
-        structure = as_structure(source, settings.level, settings.label)
+        structure = as_structure(source, settings.selection)
         yield job.name, structure, ("slices", "surfaces", "thick")
 
 

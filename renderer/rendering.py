@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..algorithms.segmentation import Label, Level
-from ..algorithms.segmentation.frames import segment_frames
+from ..algorithms.pipeline.segmenting import segment_frames
+from ..algorithms.pipeline.selection import Level, Selection
+from ..algorithms.segmentation.labels import Label
 from ..algorithms.segmentation.presets import is_ct
 from ..core.arrays import Array, positive_number, whole_number
 from ..core.errors import InputError, choose, warn
@@ -180,7 +181,7 @@ def _alike(series: TimeSeries, appearance: Appearance) -> tuple[list[Any], Appea
                 appearance, window=window, transfer=None if scale else default_transfer(first)
             )
     elif first.kind == "gray":
-        return segment_frames(series, appearance.level, appearance.label), replace(
+        return segment_frames(series, Selection(appearance.level, label=appearance.label)), replace(
             appearance, level=None, label=None
         )
     return list(series), appearance

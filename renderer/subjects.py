@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..algorithms.pipeline.label_meshing import label_surfaces
-from ..algorithms.segmentation import Label, Level, as_structure
-from ..algorithms.segmentation.labels import chosen_labels
+from ..algorithms.pipeline.segmenting import as_structure
+from ..algorithms.pipeline.selection import Level, Selection
+from ..algorithms.segmentation.labels import Label, chosen_labels
 from ..core.arrays import Array, finite_array, positive_number
 from ..core.colors import IVORY, as_rgb, one_each
 from ..core.errors import InputError, choose, configure
@@ -86,7 +87,7 @@ def scene_of(subject: Subject, appearance: Appearance) -> Scene:
         return _several(subject, appearance)
     display = choose(DISPLAYS, appearance.display or "raycast-gradient", "display of a surface")
     appearance.allow_only("a surface in a scan", "level", "label", "display", "color")
-    structure = as_structure(subject, appearance.level, appearance.label)
+    structure = as_structure(subject, Selection(appearance.level, label=appearance.label))
     color = _colors(appearance, 1, structure._color)[0][0]
     return replace(
         display(structure, color), names={structure.description: as_rgb(color[:3] / 255)}

@@ -21,7 +21,7 @@ NAMED = ts.Volume(np.ones(GRAY.shape, "u1"), GRAY.geometry, label_names={1: "liv
         (lambda: ts.render_slice(GRAY, outline="bone.stl"), "load_mesh"),
         (lambda: ts.score_surface(MESH, "bone.stl"), "load_mesh"),
         (lambda: ts.score_frame(MESH, MESH), "`render` makes one"),
-        (lambda: ts.surface(ts.segment(GRAY, 0), largest=1), "belong to `segment`"),
+        (lambda: ts.surface(ts.segment(GRAY, 0), upper=1), "already segmented"),
         (lambda: ts.segment(NAMED, label="livr"), r"Is it liver\?"),
         (lambda: ts.segment(GRAY, 0, seed=(5, 5, 5)), "outside the scan. Give it in mm"),
         (lambda: ts.save(ts.Fusion(MESH), "a.stl"), r"`\.mesh`"),

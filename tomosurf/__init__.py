@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from . import phantoms as phantoms
     from .algorithms.contours.polygons import stitch as stitch
     from .algorithms.fusion.result import Fusion as Fusion
-    from .algorithms.interpolation.frames import interpolate_time as interpolate_time
     from .algorithms.pipeline.facts import describe as describe
     from .algorithms.pipeline.filling import fill_between_slices as fill_between_slices
     from .algorithms.pipeline.fusing import fuse as fuse
@@ -29,7 +28,8 @@ if TYPE_CHECKING:
     from .algorithms.pipeline.meshing import surface as surface
     from .algorithms.pipeline.reconstructing import reconstruct as reconstruct
     from .algorithms.pipeline.region_meshing import region_surfaces as region_surfaces
-    from .algorithms.segmentation import segment as segment
+    from .algorithms.pipeline.segmenting import segment as segment
+    from .algorithms.pipeline.time_interpolating import interpolate_time as interpolate_time
     from .algorithms.simplification.simplifying import simplify as simplify
     from .algorithms.voxelization.voxelizing import voxelize as voxelize
     from .core.errors import InputError as InputError
@@ -76,10 +76,10 @@ _NAMES_BY_MODULE = {
     "algorithms.pipeline.fusing": "fuse",
     "algorithms.fusion.result": "Fusion",
     "algorithms.pipeline.filling": "fill_between_slices",
-    "algorithms.interpolation.frames": "interpolate_time",
+    "algorithms.pipeline.time_interpolating": "interpolate_time",
     "algorithms.pipeline.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.pipeline.reconstructing": "reconstruct",
-    "algorithms.segmentation": "segment",
+    "algorithms.pipeline.segmenting": "segment",
     "algorithms.simplification.simplifying": "simplify",
     "algorithms.contours.polygons": "stitch",
     "algorithms.pipeline.label_meshing": "label_surfaces",

@@ -14,7 +14,8 @@ from ...core.arrays import Array
 from ...core.image.geometry import regridded
 from ...core.image.structure import Structure
 from ...core.image.volume import Box, Volume, bounding_box
-from ..segmentation.regions import box_morphology, with_flipped
+from ..filters.boxes import box_morphology
+from ..segmentation.regions import with_flipped
 from .sweep import pixel_margin
 
 # Half the pixels over which optical flow can still follow a section to the next slice.

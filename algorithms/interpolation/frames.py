@@ -9,28 +9,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ...core.arrays import Array, finite_array, positive_number, whole_number
-from ...core.errors import InputError, require, warn
+from ...core.arrays import Array
 from ...core.image.structure import Structure
-from ...core.image.volume import Box, TimeSeries, Volume, bounding_box, gap_in_pixels
-from ...core.limits import check_limit
+from ...core.image.volume import Box, Volume, bounding_box
 from ...core.progress import track
 from ..filters.distance import FAR, distance_in_space
-from ..pipeline.choices import INTERPOLATION
-from ..pipeline.interpolating import interpolate, method_for
-from ..segmentation import Label, Level
-from ..segmentation.frames import pop_selection, segment_frames
 from ..segmentation.labels import labels_in
-from . import SHAPE_METHODS
 from .classic import DistanceField, minus_level
-from .outputs import field_at
-from .pixels import finer_labels, finer_structure
-from .positions import thick_first
 
 # The methods judge what is near by the gap, so a usual time step is given this length in pixels.
 _PIXELS_PER_STEP = 3.0
@@ -40,77 +28,6 @@ _LONGEST_STEP = 4.0
 
 # Voxels round all that the object sweeps over, for a spline to overshoot and optical flow to see.
 _MARGINS = (2, 12, 12)
-
-# From this slice gap in pixels on, distances are taken within each slice. Across such slices they
-# are known only to the gap, which on a cine MR of the heart raised the volume error by a third.
-_SEPARATE = 10.0
-
-
-def interpolate_time(
-    series: TimeSeries,
-    times: ArrayLike | None = None,
-    *,
-    frames: int | None = None,
-    period: float | None = None,
-    method: str | None = None,
-    level: Level = None,
-    label: Label = None,
-    gap: float | None = None,
-    pixel: float | None = None,
-    **options: Any,
-) -> TimeSeries:
-    """Masks, or labels, at new times, and if asked on new slices and finer pixels too.
-
-    times: increasing, in the series' own unit. Given times come back unchanged.
-    frames: instead of `times`, this many evenly spaced frames. With neither, the given times.
-    period: the length of a cycle, after which the first frame comes again. Times then wrap round.
-    gap, pixel: mm between the new slices, and across the new pixels. By default both stay.
-    method, level, label, options: as for `interpolate`. Those of `segment` may be among them.
-    """
-    require(series, TimeSeries, "`interpolate` makes new slices in one volume.")
-    wanted = _wanted_times(series.times, times, frames, period)
-    order = thick_first(series[0])
-    selection = pop_selection(options)
-    unchosen = level is None and label is None and not selection
-    as_labels = unchosen and any(frame.kind == "labels" for frame in series)
-    if as_labels:
-        given = [
-            Structure(finer_labels(frame.measured().transposed(order), pixel), 0.5)
-            for frame in series
-        ]
-    else:
-        given = [
-            finer_structure(each.transposed(order), pixel)
-            for each in segment_frames(series, level, label, **selection)
-        ]
-    check_limit("voxels", len(wanted) * given[0].volume.data.size, "The new time series")
-    chosen = method_for(method, options)
-    in_space = (method or INTERPOLATION) in SHAPE_METHODS and gap_in_pixels(series[0]) < _SEPARATE
-
-    def fields(frames: Sequence[Structure]) -> Array:
-        def between(stack: Structure, positions: Array) -> Array:
-            return field_at(stack, chosen, positions, bridge_voids=True).data
-
-        return between_frames(
-            as_distances(frames) if in_space else frames, series.times, wanted, period, between
-        )
-
-    first = given[0].volume
-    if as_labels:
-        made = [
-            replace(first, data=data)
-            for data in _labels_between([each.volume for each in given], len(wanted), fields)
-        ]
-    else:
-        masks = np.zeros((len(wanted), *first.shape), dtype=np.bool_)
-        if box := _swept_box([each.mask.data for each in given]):
-            masks[:, *box] = fields([each[box] for each in given]) >= 0
-        made = [first.with_data(data) for data in masks]
-    if gap is not None:
-        for n, frame in enumerate(track(made, "Frames")):
-            made[n] = interpolate(frame, method, gap=gap, **options)
-            check_limit("voxels", len(made) * made[n].data.size, "The new time series")
-    return TimeSeries(tuple(frame.transposed(order) for frame in made), wanted)
 
 
 def as_distances(frames: Sequence[Structure]) -> list[Structure]:
@@ -139,7 +56,17 @@ def _swept_box(masks: Sequence[Array]) -> Box | None:
     return bounding_box(reduce(np.logical_or, masks), _MARGINS)
 
 
-def _labels_between(
+def masks_between(
+    frames: Sequence[Structure], count: int, fields: Callable[[Sequence[Structure]], Array]
+) -> Array:
+    """(count, slices, rows, columns) bool. fields: interpolates any box of the frames in time."""
+    masks = np.zeros((count, *frames[0].volume.shape), dtype=np.bool_)
+    if box := _swept_box([each.mask.data for each in frames]):
+        masks[:, *box] = fields([each[box] for each in frames]) >= 0
+    return masks
+
+
+def labels_between(
     frames: Sequence[Volume], count: int, fields: Callable[[Sequence[Structure]], Array]
 ) -> Array:
     """A voxel inside any label, or inside their union, goes to the one of the greatest field."""
@@ -185,33 +112,3 @@ def between_frames(
         stack = Volume.from_array(data, (1, *pixel_mm), slice_positions=heights)
         results.append(interpolator(replace(given[0], volume=stack, _label_map=None), places)[back])
     return np.stack(results, axis=1)
-
-
-def _wanted_times(
-    given: Array, times: ArrayLike | None, frames: int | None, period: float | None
-) -> Array:
-    if period is not None and positive_number(period, "The period") <= given[-1] - given[0]:
-        raise InputError(
-            f"The period ({period:g}) must be longer than the {given[-1] - given[0]:g} that the "
-            "frames span: it ends when the first frame comes again."
-        )
-    if period is not None and len(given) > 2 and period > 3 * (given[-1] - given[0]):
-        warn(
-            f"The frames span {given[-1] - given[0]:g}, which is little of a period of {period:g}. "
-            "Give it in the same unit as the times: seconds, if the file has a unit."
-        )
-    if frames is not None:
-        if times is not None:
-            raise InputError("Give either times or a number of frames, not both.")
-        check_limit("voxels", whole_number(frames, "frames"), "The new time series")
-        end = given[-1] if period is None else given[0] + period
-        return np.linspace(given[0], end, frames, endpoint=period is None)
-    wanted = given if times is None else finite_array(np.atleast_1d(times), (None,), "times")
-    if wanted.size == 0 or (np.diff(wanted) <= 0).any():
-        raise InputError("times must be one or more, in increasing order.")
-    slack = 1e-4 * (given[-1] - given[0])
-    if period is None and (wanted[0] < given[0] - slack or wanted[-1] > given[-1] + slack):
-        raise InputError(
-            f"The frames run from {given[0]:g} to {given[-1]:g}. For other times, give a `period`."
-        )
-    return wanted

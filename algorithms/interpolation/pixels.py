@@ -63,6 +63,11 @@ class _Grid:
 
     def volume(self, images: list[Array]) -> Volume:
         geometry = regridded(self._scan.geometry, (0, *self._first), (1, *self._steps), len(images))
+        scan = self._scan
         return Volume(
-            np.stack(images), geometry, sources=self._scan.sources, _header=self._scan._header
+            np.stack(images),
+            geometry,
+            thickness=scan.thickness,
+            sources=scan.sources,
+            _header=scan._header,
         )

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.image.geometry import thick_axis
 from ...core.image.volume import (
     TimeSeries,
     Volume,
@@ -65,6 +66,13 @@ def describe(scan: Volume | TimeSeries | Mesh | Mapping[str, Sequence[Array]]) -
         "times": scan.times.tolist() if isinstance(scan, TimeSeries) else None,
         "notes": list(_irregularities(volume)),
     }
+
+
+def slicing_in_words(scan: Volume) -> str:
+    """What the pipeline decides about a scan's slices."""
+    kind = "thick" if has_thick_slices(scan) else "thin"
+    axis = thick_axis(scan.geometry)
+    return f"{kind}, {gap_in_pixels(scan):.1f} pixels apart along array axis {axis}"
 
 
 def region_facts(regions: Mapping[str, Sequence[Array]]) -> dict[str, dict[str, Any]]:

@@ -6,22 +6,35 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...core.arrays import Array
+import numpy as np
+
+from ...core.arrays import Array, unit
 from ...core.errors import InputError, configure, several, warn
-from ...core.image.structure import Structure, recipe_of
-from ...core.image.volume import Volume, require_volume
+from ...core.image.geometry import thick_axis
+from ...core.image.structure import Structure
+from ...core.image.volume import Volume
 from ...core.transforms import degrees_turned
 from ..fusion import FUSIONS
 from ..fusion.result import Fusion
+from ..interpolation.positions import thick_first
+from ..morphology.solids import MeshedSolids
 from ..registration.masks import register_masks
-from ..segmentation import Label, Level, as_structure, segment
-from ..segmentation.frames import pop_selection
-from .choices import choose_fusion, is_gray
+from ..segmentation.labels import Label
+from .choices import PRIOR, RECONSTRUCT, Meshing, choose_fusion
+from .meshing import mesh_of, shaped_solids, voxel_solids
+from .segmenting import segmented
+from .selecting import Selected, select
+from .selection import Level, Role, Selection
+from .stages import clean_and_shape
 
+# Scans whose Dice overlap is less than this hardly show the same structure.
 _LEAST_AGREEMENT = 0.7
 
-# A larger turn than this is doubted if it leaves less agreement than this.
-_SURE_DEGREES, _SURE_AGREEMENT = 6.0, 0.9
+# A patient who lies still turns by less than this between scans.
+_SURE_DEGREES = 6.0
+
+# A larger turn is believed only if it leaves this Dice overlap.
+_SURE_AGREEMENT = 0.9
 
 
 def fuse(
@@ -48,50 +61,99 @@ def fuse(
     """
     if not isinstance(scans, Sequence) or len(scans) < 2:
         raise InputError("Fusion takes a list of two or more scans.")
-    selection = pop_selection(options)
+    selection, own = Selection.split(options, label=label)
     has_one_level = isinstance(level, str) or not isinstance(level, Sequence)
-    levels = [level] * len(scans) if has_one_level else several(level)
+    levels: list[Any] = [level] * len(scans) if has_one_level else several(level)
     if len(levels) != len(scans):
         raise InputError(f"There are {len(levels)} levels for {len(scans)} scans.")
     if method is not None:
-        configure(FUSIONS, method, "fusion method", options)
-
-    def chosen(scan: Volume | Structure, own_level: Any) -> Structure:
-        if isinstance(scan, Structure) and not selection:
-            return as_structure(scan, own_level, label)
-        return segment(require_volume(scan), own_level, label=label, **selection)
-
-    structures = [chosen(scan, own) for scan, own in zip(scans, levels, strict=True)]
-    name = method or choose_fusion(structures, options)
-    fuser = configure(FUSIONS, name, "fusion method", options)
-    for n, structure in enumerate(structures, start=1):
-        if len(structure.stacks()) > 1:
+        configure(FUSIONS, method, "fusion method", own)
+    given = [
+        select(scan, replace(selection, level=own_level))
+        for scan, own_level in zip(scans, levels, strict=True)
+    ]
+    name = method or choose_fusion(given, own)
+    fuser = configure(FUSIONS, name, "fusion method", own)
+    for n, each in enumerate(given, start=1):
+        if len(each.structure.stacks()) > 1:
             raise InputError(f"Scan {n} has a void between its slices. Fuse one of its `stacks()`.")
-    if not all(map(is_gray, structures)):
-        placed, poses, agreements = _by_shapes(structures, register)
+
+    # Structures that were shaped differently are fused as they are.
+    ways = [[own.without(Role.CHOOSES) for own in each.selections] for each in given]
+    is_shaped_alike = all(way == ways[0] for way in ways)
+    voxels_of = _to_fuse if is_shaped_alike else segmented
+    are_gray = all(each.is_gray for each in given)
+    if are_gray:
+        matching = has_one_level and not any(isinstance(scan, Structure) for scan in scans)
+        given, poses = _by_values(given, register, matching=matching)
+        placed, _, agreements = _by_shapes(list(map(voxels_of, given)), register=False)
     else:
-        shared = has_one_level and not any(isinstance(scan, Structure) for scan in scans)
-        placed, poses = _by_values(structures, register, matching=shared)
-        agreements = _by_shapes(placed, register=False)[2]
+        placed, poses, agreements = _by_shapes(list(map(voxels_of, given)), register)
     for n, (pose, agreement) in enumerate(zip(poses, agreements, strict=True), start=1):
         _warn_of_doubts(n, degrees_turned(pose), agreement)
-    return replace(fuser(placed), method=name, poses=tuple(poses), agreement=tuple(agreements))
+
+    if name == RECONSTRUCT and are_gray:
+        thin = fuser([each.values.measured() for each in given], prior=own.get("prior", PRIOR))
+        fusion = _from_thin_slices(given[0], thin)
+    else:
+        # Masks average nothing, so there is nothing to reconstruct from them.
+        fused = (FUSIONS["smooth"] if name == RECONSTRUCT else fuser)(placed)
+        fusion = _shaped(given[0] if is_shaped_alike else replace(given[0], selections=()), fused)
+    return replace(fusion, method=name, poses=tuple(poses), agreement=tuple(agreements))
+
+
+def _to_fuse(selected: Selected) -> Structure:
+    """A scan's own voxels, trimmed and cleaned, so that the scans are compared where it matters.
+
+    The crop box is widened by a voxel. The exact cut is made in the fused surface.
+    """
+    room = np.repeat((-1, 1), 3) * max(selected.structure.volume.spacing)
+    selections = tuple(
+        replace(each.without(Role.OFFSETS), crop=None if each.crop is None else each.crop + room)
+        for each in selected.selections
+    )
+    return segmented(replace(selected, selections=selections), keep_grid=True)
+
+
+def _from_thin_slices(first: Selected, thin: Fusion | Volume) -> Fusion:
+    """The structure is chosen from the thin volume as it was from the first scan."""
+    assert isinstance(thin, Volume)
+    selected = first.in_place_of_values(thin)
+    solids = voxel_solids(selected.structure, Meshing(RECONSTRUCT, None))
+    solids = replace(solids, slice_axis=_axis_of(thin, across=first.values))
+    return Fusion(mesh_of(selected, shaped_solids(selected, solids)))
+
+
+def _axis_of(thin: Volume, across: Volume) -> int:
+    """The array axis of one volume that runs most nearly across the slices of another."""
+    normal = across.transposed(thick_first(across)).geometry.normal
+    return int(np.argmax(np.abs(normal @ unit(thin.geometry.affine[:3, :3].T).T)))
+
+
+def _shaped(first: Selected, fusion: Fusion | Volume) -> Fusion:
+    """The fused surface is finer than any scan's voxels, so it is that which is shaped."""
+    assert isinstance(fusion, Fusion)
+    scan = first.structure.volume
+    solids = MeshedSolids(scan, 1, thick_axis(scan.geometry), [fusion.mesh])
+    shaping = [each for each in first.selections if each.shapes]
+    return replace(fusion, mesh=mesh_of(first, clean_and_shape(solids, shaping)))
 
 
 def _by_values(
-    structures: list[Structure], register: bool, *, matching: bool
-) -> tuple[list[Structure], list[Array]]:
-    """matching: choose from each scan as from the first, once their brightness is the same."""
+    given: list[Selected], register: bool, *, matching: bool
+) -> tuple[list[Selected], list[Array]]:
+    """Each in the first one's space, and their poses.
+
+    matching: choose from each scan as from the first, once their brightness is the same.
+    """
     from ..reconstruction.placement import placements
 
-    recipes = [recipe_of(each) for each in structures]
-    scans = [recipe.scan.measured() for recipe in recipes]
-    found, placed = placements(scans, register=register), structures[:1]
-    for scan, recipe, placement in list(zip(scans, recipes, found, strict=True))[1:]:
-        own, choose = (
-            (placement.matched(scan), recipes[0].choose) if matching else (scan, recipe.choose)
-        )
-        placed.append(choose(own.moved(placement.pose)))
+    scans = [each.values.measured() for each in given]
+    found = placements(scans, register=register)
+    placed = given[:1]
+    for each, scan, placement in list(zip(given, scans, found, strict=True))[1:]:
+        model, values = (given[0], placement.matched(scan)) if matching else (each, scan)
+        placed.append(model.in_place_of_values(values.moved(placement.pose)))
     return placed, [placement.pose for placement in found]
 
 

@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from ...core.errors import configure
+from ...core.errors import InputError, configure
+from ...core.image.geometry import thick_axis
+from ...core.image.structure import Structure
 from ...core.image.volume import TimeSeries, Volume, require_volume
 from ...core.labels.anatomy import label_color
+from ...core.labels.frames import join_frames
 from ...core.labels.segments import stored_values
 from ...core.mesh.mesh import Mesh, join
+from ...core.pictures import playing_time
 from ...core.progress import track
-from ...core.tables import MethodTable
-from ..segmentation import segment
-from ..segmentation.frames import pop_selection
-from ..segmentation.labels import (
-    Label,
-    chosen_labels,
-    labels_as_structure,
-    relabelled,
-    value_counts,
-)
-from .choices import method_with
-from .meshing import surface
-
-#: The methods with which touching labels share their wall. Each takes a `Volume` of the labels 1
-#: to n, that n, the map that they came from, and any options by keyword.
-SHARING: MethodTable[list[Mesh]] = MethodTable(
-    __package__,
-    {
-        "smooth": ".surface.smooth.one_scan:smooth_labels",
-        "surface-nets": ".surface.surface_nets:shared_nets",
-    },
-)
+from ..morphology.solids import VoxelSolids
+from ..segmentation.labels import Label, chosen_labels, relabelled, value_counts
+from ..surface.methods import SHARING
+from .choices import Meshing
+from .meshing import solids_of
+from .selecting import Selected
+from .selection import Selection
+from .stages import clean_and_shape
 
 
 def label_surfaces(
@@ -45,83 +36,100 @@ def label_surfaces(
     method: with "smooth", the default, or "surface-nets", touching labels share their wall, with no
         gap and no overlap. Any other method of `surface` meshes each label by itself. So does an
         `interpolation`. Segments that overlap in their file each keep their own shape.
-    options: as for `surface`. With those of `segment`, each label is meshed by itself.
+    options: as for `surface`. Those of `segment` apply to each label. No label takes anything from
+        another, so shared walls stay, and a margin moves only the outer surface.
     """
-    method = label_method(method, options)
+    selection, own = Selection.split(options, label=label)
+    interpolation = own.pop("interpolation", "auto")
+    bridge_gaps = own.pop("bridge_gaps", False)
+    return label_meshes(scan, selection, Meshing(method, interpolation, bridge_gaps, own))
+
+
+def label_meshes(
+    scan: Volume | TimeSeries, selection: Selection, meshing: Meshing
+) -> dict[str, Mesh]:
+    if selection.thresholds:
+        raise InputError("A mesh for each label takes labels, and no level.")
+    meshing = meshing.for_labels()
     if not isinstance(scan, TimeSeries):
         scan = require_volume(scan).measured()
-        return _meshes(scan, chosen_labels(scan, label), method, options)
-    meshes: dict[str, Mesh] = {}
-    for n, frame in enumerate(track([frame.measured() for frame in scan], "Frames")):
-        found = _meshes(frame, chosen_labels(frame, label, lenient=True), method, options)
-        meshes |= {f"{name}-{frame_number(n, len(scan))}": mesh for name, mesh in found.items()}
-    return meshes or label_surfaces(scan[0], label, method, **options)  # That says what is wrong.
+        return _meshes(scan, chosen_labels(scan, selection.label), selection, meshing)
+    frames = [
+        _meshes(frame, chosen_labels(frame, selection.label, lenient=True), selection, meshing)
+        for frame in track([frame.measured() for frame in scan], "Frames")
+    ]
+    if not any(frames):
+        return label_meshes(scan[0], selection, meshing)  # That says what is wrong.
+    return join_frames(frames, playing_time(scan.times))
 
 
-def frame_number(n: int, count: int) -> str:
-    """With leading zeros, so that files sort in the order of time."""
-    return f"{n:0{len(str(count))}}"
-
-
-def label_method(method: str | None, options: dict[str, Any]) -> str:
-    """The method that `label_surfaces` uses for these arguments."""
-    return method or (
-        "marching-cubes" if _interpolates(options) else method_with(options) or "smooth"
-    )
-
-
-def _interpolates(options: dict[str, Any]) -> bool:
-    return options.get("interpolation") not in (None, "auto", "none")
+def shares_walls(meshing: Meshing) -> bool:
+    return meshing.method in SHARING and meshing.interpolation is None
 
 
 def _meshes(
-    scan: Volume, chosen: dict[str, list[int]], method: str, options: dict[str, Any]
+    scan: Volume, chosen: dict[str, list[int]], selection: Selection, meshing: Meshing
 ) -> dict[str, Mesh]:
     values = {name: stored_values(scan, numbers) for name, numbers in chosen.items()}
     meshes: dict[str, Mesh] = {}
-    options = dict(options)
-    if selection := pop_selection(options):  # Each is shaped by itself, so no wall is shared.
-        for name, numbers in chosen.items():
-            shaped = segment(scan, label=numbers, **selection)
-            meshes[name] = surface(shaped, method=method, **options)
-    elif method in SHARING and not _interpolates(options) and [0] not in chosen.values():
-        for layer in _layers(values):
-            meshes |= _with_shared_walls(scan, layer, method, options)
+    for layer in _layers(values):
+        names, ranks = ranked(scan, layer)
+        solids = label_solids(ranks, len(names), _mesher(scan, len(names), meshing))
+        meshes |= zip(names, clean_and_shape(solids, [selection]).meshes, strict=True)
     for name, numbers in chosen.items():
-        if name not in meshes:
-            meshes[name] = surface(
-                labels_as_structure(scan, numbers, name), method=method, **options
-            )
         meshes[name].color = label_color(scan, numbers[0])
     return {name: meshes[name] for name in chosen}
 
 
 def _layers(values: dict[str, list[int]]) -> list[dict[str, list[int]]]:
-    """Sets of labels in which none overlap. Nearly always there is just one."""
+    """Sets of labels in which none overlap. Nearly always there is just one.
+
+    The background, if it is asked for, is a layer by itself.
+    """
     layers: list[tuple[dict[str, list[int]], set[int]]] = []
     for name, own in values.items():
-        if not (free := [layer for layer in layers if layer[1].isdisjoint(own)]):
-            layers += (free := [({}, set())])
-        free[0][0][name] = own
-        free[0][1].update(own)
-    return [layer for layer, _ in layers]
+        if 0 in own:
+            continue
+        free = next((layer for layer in layers if layer[1].isdisjoint(own)), None)
+        if free is None:
+            layers.append(free := ({}, set()))
+        free[0][name] = own
+        free[1].update(own)
+    return [layer for layer, _ in layers] + [{n: own} for n, own in values.items() if 0 in own]
 
 
-def _with_shared_walls(
-    scan: Volume, values: dict[str, list[int]], method: str, options: dict[str, Any]
-) -> dict[str, Mesh]:
-    own = {
-        name: value
-        for name, value in options.items()
-        if name not in ("bridge_gaps", "interpolation")
-    }
-    mesher, counts = configure(SHARING, method, "surface method", own), value_counts(scan.data)
-    # Where two labels lie crosswise the later one connects. The smaller is likelier to need that.
+def ranked(scan: Volume, values: Mapping[Any, list[int]]) -> tuple[list[Any], Volume]:
+    """The labels from the largest to the smallest, and a volume of their places in that, from 1.
+
+    Where two labels lie crosswise the later one connects. The smaller is likelier to need that.
+    """
+    if list(values.values()) == [[0]]:
+        return list(values), scan.with_data((scan.data == 0).view("u1"))
+    counts = value_counts(scan.data)
     names = sorted(values, key=lambda name: -sum(counts.get(value, 0) for value in values[name]))
     ranks = {value: rank for rank, name in enumerate(names, start=1) for value in values[name]}
-    stacks = [scan] if options.get("bridge_gaps") else scan.stacks()
-    by_stack = [
-        mesher(stack.with_data(relabelled(stack.data, ranks)), len(names), stack)
-        for stack in stacks
-    ]
-    return {name: join(pieces) for name, *pieces in zip(names, *by_stack, strict=True)}
+    return names, scan.with_data(relabelled(scan.data, ranks))
+
+
+def label_solids(ranks: Volume, count: int, mesher: Callable[[Volume], list[Mesh]]) -> VoxelSolids:
+    return VoxelSolids(ranks, count, thick_axis(ranks.geometry), ranks, mesher)
+
+
+def _mesher(scan: Volume, count: int, meshing: Meshing) -> Callable[[Volume], list[Mesh]]:
+    """What meshes the labels 1 to `count` that were taken from `scan`."""
+
+    def one_by_one(ranks: Volume) -> list[Mesh]:
+        masks = (ranks.with_data(ranks.data == rank) for rank in range(1, count + 1))
+        structures = (Structure(mask, 0.5, _label_map=scan) for mask in masks)
+        return [solids_of(Selected(each, ()), meshing).meshes[0] for each in structures]
+
+    if not shares_walls(meshing):
+        return one_by_one
+    method = configure(SHARING, meshing.method, "surface method", meshing.options)
+
+    def together(ranks: Volume) -> list[Mesh]:
+        stacks = [[each] if meshing.bridge_gaps else each.stacks() for each in (ranks, scan)]
+        by_stack = [method(own, count, whole) for own, whole in zip(*stacks, strict=True)]
+        return [join(pieces) for pieces in zip(*by_stack, strict=True)]
+
+    return together

@@ -15,7 +15,7 @@ from ...core.limits import check_limit
 from ..filters.resampling import resample_to_grid
 from ..interpolation.positions import thick_first
 from ..reconstruction import PRIORS
-from ..reconstruction.one_scan import thin_scan
+from ..reconstruction.one_scan import joined_stacks, thin_scan
 from ..reconstruction.placement import placements, report
 from ..reconstruction.several_scans import fused_scan
 from ..reconstruction.slabs import averaging, combined, slabs_of, thin_edges
@@ -49,7 +49,7 @@ def reconstruct(
         check_limit("voxels", require_volume(like).data.size, "The reconstruction")
     stacks = given[0].stacks()
     if len(given) == 1 and len(stacks) > 1 and like is None:
-        return _joined([thin_scan(stack, prior) for stack in stacks])
+        return joined_stacks([thin_scan(stack, prior) for stack in stacks])
     for n, scan in enumerate(given, start=1):
         if scan.geometry.voids.size:
             raise InputError(f"Scan {n} has a void between its slices. Give one of its `stacks()`.")
@@ -75,12 +75,6 @@ def _gray(scan: Volume) -> Volume:
             "averages. `interpolate` gives it new slices, and `fuse` combines several."
         )
     return scan
-
-
-def _joined(stacks: list[Volume]) -> Volume:
-    origins = np.concatenate([stack.geometry.origins for stack in stacks])
-    data = np.concatenate([stack.data for stack in stacks])
-    return replace(stacks[0], data=data, geometry=replace(stacks[0].geometry, origins=origins))
 
 
 def _edges_in_line(like: Volume, scan: Volume) -> Array | None:

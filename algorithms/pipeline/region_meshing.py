@@ -11,11 +11,16 @@ from ...core.errors import InputError, choose, warn
 from ...core.mesh.mesh import Mesh
 from ...core.progress import track
 from ...core.text import printable
-from ..contours.drawings import drawing_of
+from ..contours.drawings import Drawing, drawing_of
 from ..contours.polygons import stitch_drawing
+from ..morphology.solids import MeshedSolids
 from ..surface import SURFACES
 from ..voxelization.outlines import outline_mask
-from .meshing import surface
+from .choices import Meshing
+from .meshing import solids_of
+from .selecting import select
+from .selection import Role, Selection
+from .stages import clean_and_shape
 
 
 def region_surfaces(
@@ -32,10 +37,14 @@ def region_surfaces(
     method: by default "contours", which passes through the outlines. Any other of `surface`, such
         as "smooth", takes them as a mask of fine pixels.
     bridge_gaps, thickness: as for `stitch`.
-    options: as for `surface`, such as `margin`. With any, the default method is "smooth".
+    options: as for `surface`, such as `margin`.
     """
-    method = region_method(method, options)
-    choose(SURFACES, method, "surface method")
+    selection, own = Selection.split(options)
+    if selection.given(Role.CHOOSES):
+        raise InputError("Outlines have no gray values. Choose a region by its label.")
+    interpolation = own.pop("interpolation", "auto")
+    meshing = Meshing(method, interpolation, True, own).for_outlines()
+    choose(dict.fromkeys(SURFACES), meshing.method, "surface method")
     meshes, faults = {}, []
     for name in track(list(regions), "Regions" if len(regions) > 1 else None):
         try:
@@ -43,11 +52,8 @@ def region_surfaces(
         except InputError as fault:
             faults.append(f"{printable(name)}: {fault}")
             continue
-        if method == "contours" and _are_for_stitching(options):
-            mesh = stitch_drawing(drawing, **options)
-        else:
-            mesh = surface(outline_mask(drawing), method=method, bridge_gaps=True, **options)
-        meshes[name], mesh.color = mesh, getattr(regions[name], "color", None)
+        meshes[name] = _mesh(drawing, selection, meshing)
+        meshes[name].color = getattr(regions[name], "color", None)
     if faults and not meshes:
         raise InputError(" ".join(faults))
     for text in faults:
@@ -55,10 +61,11 @@ def region_surfaces(
     return meshes
 
 
-def region_method(method: str | None, options: Mapping[str, object]) -> str:
-    """The method that `region_surfaces` uses for these arguments."""
-    return method or ("contours" if _are_for_stitching(options) else "smooth")
-
-
-def _are_for_stitching(options: Mapping[str, object]) -> bool:
-    return set(options) <= {"matching_ratio"}
+def _mesh(drawing: Drawing, selection: Selection, meshing: Meshing) -> Mesh:
+    if not meshing.stitches_outlines:
+        return solids_of(select(outline_mask(drawing), selection), meshing).meshes[0]
+    mesh = stitch_drawing(drawing, **meshing.options)
+    if not selection.edits:
+        return mesh
+    solids = MeshedSolids(outline_mask(drawing), 1, 0, [mesh])
+    return clean_and_shape(solids, [selection]).meshes[0]

@@ -71,6 +71,15 @@ def thin_scan(
     return replace(stack, data=thin, geometry=geometry, thickness=step).transposed(order)
 
 
+def joined_stacks(stacks: list[Volume]) -> Volume:
+    """Stacks with the same pixels, one after the other, as one volume."""
+    if len(stacks) == 1:
+        return stacks[0]
+    origins = np.concatenate([stack.geometry.origins for stack in stacks])
+    data = np.concatenate([stack.data for stack in stacks])
+    return replace(stacks[0], data=data, geometry=replace(stacks[0].geometry, origins=origins))
+
+
 def _without_repeats(stack: Volume) -> Volume:
     """Two slices in nearly one place, as where two acquisitions meet, become their mean. Their
     difference would otherwise be taken for a steep slope, and ring."""

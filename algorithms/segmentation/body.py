@@ -13,16 +13,18 @@ from scipy import ndimage
 from ...core.arrays import Array, unit
 from ...core.image.volume import Volume
 from ...core.kernels.threads import parallel_map
-from .regions import box_morphology, connected_components, filled
+from ..filters.boxes import box_morphology
+from .regions import connected_components, fill_holes
 
-_CELL_MM = 2.5
-_TISSUE_HU = -400
-_SOFT_TISSUE_HU = (-200, 200)
-_DENSE_HU = 300
-_FLESH_HU = -150
-_EAR_REACH_MM = 35.0
-_SHEET_REACH_MM, _LEAST_SHEET_MM3 = 0.75, 500.0
-_LEAST_FRACTION_FOR_A_LIMB = 0.02
+_CELL_MM = 2.5  # The side of a cell of the coarse grid.
+_TISSUE_HU = -400  # Denser than lung and air.
+_SOFT_TISSUE_HU = (-200, 200)  # From fat to contrast-enhanced organs.
+_DENSE_HU = 300  # As dense as bone, or as a table's shell.
+_FLESH_HU = -150  # Cloth and foam stay below this.
+_EAR_REACH_MM = 35.0  # The furthest that an ear or a nose stands out from the head.
+_SHEET_REACH_MM = 0.75  # Half the thickness of a mattress's cover.
+_LEAST_SHEET_MM3 = 500.0  # Smaller thin parts may belong to an ear.
+_LEAST_FRACTION_FOR_A_LIMB = 0.02  # Of the largest thick part's volume.
 
 
 class Body:
@@ -56,7 +58,7 @@ class Body:
         sizes = np.bincount(pieces[deep], minlength=count + 1)
         core = (sizes >= _LEAST_FRACTION_FOR_A_LIMB * sizes.max())[pieces]
         thick = self._filter(np.logical_or, core, _CELL_MM)
-        return filled(thick, across=self._long_axis)
+        return fill_holes(thick, across=self._long_axis)
 
     @property
     def interior(self) -> Array:

@@ -7,23 +7,25 @@ import numpy as np
 
 from ...core.errors import InputError, choose, warn
 from ...core.image.content import some_values
+from ...core.image.geometry import thick_axis
 from ...core.image.structure import Structure
 from ...core.image.volume import Volume
 from .regions import (
     connected_components,
-    filled,
+    fill_holes,
     with_flipped,
     with_inside,
 )
 from .thresholds import threshold
 
-_BONE_HU = 300
-_SKIN_HU = -300
-_LUNG_HU = -500
-_PURE_AIR_HU = -950
-_FAT_HU, _LEAST_FRACTION_OF_FAT = -60, 0.005
-_LEAST_LUNG_MM3 = 10e3
-_MOST_GAS_MM3 = 800e3
+_BONE_HU = 300  # Above contrast-enhanced organs, and below most spongy bone.
+_SKIN_HU = -300  # Above blankets and hair, and below fat.
+_LUNG_HU = -500  # Midway between air and tissue.
+_PURE_AIR_HU = -950  # Lung tissue seldom measures less.
+_FAT_HU = -60  # No MR scan or mask has values below this.
+_LEAST_FRACTION_OF_FAT = 0.005  # Of the voxels, for a scan of unknown modality to count as CT.
+_LEAST_LUNG_MM3 = 10e3  # Smaller spaces of air are sinuses or bubbles.
+_MOST_GAS_MM3 = 800e3  # A larger space is a lung, however pure its air.
 
 
 def bone(scan: Volume) -> Structure:
@@ -49,7 +51,7 @@ def skin(scan: Volume) -> Structure:
         inside |= body.spread(body.interior)
         inside &= ~sheets(scan.with_data(inside))
     pieces, sizes = connected_components(scan.with_data(inside))
-    tissue = with_inside(tissue, filled((sizes > 0.02 * sizes.max())[pieces]))
+    tissue = with_inside(tissue, fill_holes((sizes > 0.02 * sizes.max())[pieces]))
     return replace(tissue, description=f"skin (>= {_SKIN_HU} HU, the body filled)")
 
 
@@ -59,7 +61,7 @@ def lung(scan: Volume) -> Structure:
 
     air, body = threshold(scan, None, _LUNG_HU), Body(scan)
     if body.trunk.all():
-        enclosed = air.mask.data & filled(~air.mask.data, across=0)
+        enclosed = air.mask.data & fill_holes(~air.mask.data, across=thick_axis(scan.geometry))
     else:
         enclosed = air.mask.data & body.spread(body.interior)
     pieces, sizes = connected_components(scan.with_data(enclosed))

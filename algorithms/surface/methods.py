@@ -7,7 +7,8 @@ from ...core.tables import MethodTable
 if TYPE_CHECKING:
     from ...core.mesh.mesh import Mesh
 
-#: A method takes a `Structure` that has no voids, and any options by keyword.
+#: A method takes a `Structure` that has no voids, and any options by keyword. For
+#: "reconstruct", the pipeline has made the thin slices by then.
 SURFACES: "MethodTable[Mesh]" = MethodTable(
     __package__,
     {
@@ -17,6 +18,13 @@ SURFACES: "MethodTable[Mesh]" = MethodTable(
         "contours": ".contours.stitching:contours",
         "fast-triangulation": ".contours.fast_triangulation:fast_triangulation",
         "smooth": "smooth.one_scan:smooth",
-        "reconstruct": "reconstructed:reconstructed",
+        "reconstruct": "isosurface:isosurface",
     },
+)
+
+#: The methods with which touching labels share their wall. Each takes a `Volume` of the labels 1
+#: to n, that n, the map that they came from, and any options by keyword.
+SHARING: "MethodTable[list[Mesh]]" = MethodTable(
+    __package__,
+    {"smooth": "smooth.one_scan:smooth_labels", "surface-nets": "surface_nets:shared_nets"},
 )

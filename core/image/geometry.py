@@ -246,7 +246,7 @@ def steps_across(geometry: Geometry, axis: int) -> tuple[float, tuple[float, flo
     steps = [geometry.steps.mean(axis=0), geometry.row_step, geometry.column_step]
     advance = steps.pop(axis)
     first, second = (float(np.linalg.norm(step)) for step in steps)
-    return float(abs(advance @ unit(np.cross(*steps)))), (first, second)
+    return float(abs(advance @ unit(np.cross(steps[0], steps[1])))), (first, second)
 
 
 def thick_axis(geometry: Geometry) -> int:

@@ -3,22 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 from .volume import Box, Volume, bounding_box
-
-
-class Recipe(NamedTuple):
-    """The scan that a structure was chosen from, and how to choose it again from a finer one."""
-
-    scan: Volume
-    choose: Callable[[Volume], Structure]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +31,6 @@ class Structure:
     # made; and for one label, the color of its meshes and pictures.
     _label_map: Volume | None = field(default=None, kw_only=True, repr=False)
     _color: tuple[float, float, float] | None = field(default=None, kw_only=True, repr=False)
-    _recipe: Recipe | None = field(default=None, init=False, repr=False)  # `replace` drops it.
 
     @classmethod
     def from_mask(cls, mask: Volume, description: str = "") -> Structure:
@@ -88,21 +77,6 @@ class Structure:
     def bounding_box(self, margin: int | tuple[int, int, int]) -> Box | None:
         """The box around the inside, widened by `margin` voxels. None if nothing is inside."""
         return bounding_box(self.mask.data, margin)
-
-
-def with_recipe(structure: Structure, recipe: Recipe | None) -> Structure:
-    made = replace(structure)
-    object.__setattr__(made, "_recipe", recipe)
-    return made
-
-
-def recipe_of(structure: Structure) -> Recipe:
-    """How `segment` chose it, or else its own values and level."""
-    return structure._recipe or Recipe(structure.volume, partial(_at_level_of, structure))
-
-
-def _at_level_of(structure: Structure, volume: Volume) -> Structure:
-    return replace(structure, volume=volume)
 
 
 def at_least(values: Array, level: float, out: Array | None = None) -> Array:

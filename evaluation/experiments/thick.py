@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 
 from ...algorithms.interpolation.positions import thick_first
-from ...algorithms.pipeline.choices import is_gray
 from ...algorithms.pipeline.meshing import surface
 from ...algorithms.pipeline.reconstructing import as_seen_by, reconstruct
+from ...algorithms.pipeline.segmenting import segmented_from
+from ...algorithms.pipeline.selecting import select
+from ...algorithms.pipeline.selection import Selection
+from ...algorithms.surface.isosurface import isosurface
 from ...algorithms.surface.marching_cubes import marching_cubes
-from ...algorithms.surface.reconstructed import isosurface
-from ...core.image.structure import Structure, recipe_of
+from ...core.image.structure import Structure
 from ...core.image.volume import Volume, has_thick_slices
 from ...core.mesh.mesh import Mesh
 from ...core.transforms import rigid
@@ -84,9 +86,14 @@ def _cases(
     """Each factor, the thin scan cut to a whole number of slabs, and how to find its structure."""
     subject = still(subject)
     whole = scanned(subject, context.pixel, 1.0)[1] if isinstance(subject, Phantom) else subject
-    if not is_gray(whole) or has_thick_slices(whole.volume) or not whole.volume.geometry.is_regular:
+    selected = select(whole, Selection())
+    if (
+        not selected.is_gray
+        or has_thick_slices(whole.volume)
+        or not whole.volume.geometry.is_regular
+    ):
         return []
-    scan, choose = recipe_of(whole)
+    scan, choose = selected.values, partial(segmented_from, selected)
     scan = scan.measured().transposed(thick_first(scan))
     factors = [n for n in context.every if n in _USUAL_FACTORS] or context.every
     count = scan.shape[0]

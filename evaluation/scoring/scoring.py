@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...algorithms.segmentation import Label
+from ...algorithms.segmentation.labels import Label
 from ...core.arrays import finite_number
 from ...core.errors import InputError, TomosurfError, warn
 from ...core.image.structure import Structure

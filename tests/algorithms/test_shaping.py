@@ -47,7 +47,9 @@ def test_a_crop_is_flat_wherever_it_falls():
 @pytest.mark.parametrize(("closing", "pieces"), [(0.5, 2), (3, 1)])
 def test_closing_fills_a_slit_and_moves_nothing_else(closing, pieces):
     slit = np.abs(voxel_centres(FIELD)[..., 0] - CENTRE[0]) - 1.2
-    mesh = ts.surface(FIELD.with_data(np.minimum(FIELD.data, slit)), 0, closing=closing)
+    mesh = ts.surface(
+        FIELD.with_data(np.minimum(FIELD.data, slit)), 0, "marching-cubes", closing=closing
+    )
     assert mesh.validity.pieces == pieces
     assert np.abs(radii(mesh)[np.abs(mesh.vertices[:, 0] - CENTRE[0]) > 4] - 12).max() < 0.035
 

@@ -17,7 +17,7 @@ from support.flag_checks import Passes, Prints, Says, Writes
 from support.input_files import write_inputs
 from support.lopsided import LEVEL, SIZE, VIEW
 from tomosurf.cli import app
-from tomosurf.cli.selection import Selection
+from tomosurf.cli.selection import SelectionFlags
 from tomosurf.evaluation.peers import peer_methods
 
 SMALL = "--size {}x{}".format(*SIZE)
@@ -471,12 +471,12 @@ def test_a_flag_has_its_effect(row, inputs, tmp_path, monkeypatch):
 
 
 def test_every_flag_of_every_command_has_a_row():
-    selection = {field.name for field in fields(Selection)}
-    offered = set()
+    selection = {field.name for field in fields(SelectionFlags)}
+    offered, of_selection = set(), set()
     for name, command in typer.main.get_command(app).commands.items():
         selects = selection <= {option.name for option in command.params}
         for option in command.params:
-            if not (selects and option.name in selection):
-                flags = *option.opts, *option.secondary_opts
-                offered |= {f"{name} {flag}" for flag in flags if flag.startswith("--")}
-    assert offered == {f"{row.command} {row.flag}" for row in ROWS}
+            flags = *option.opts, *option.secondary_opts
+            group = of_selection if selects and option.name in selection else offered
+            group |= {f"{name} {flag}" for flag in flags if flag.startswith("--")}
+    assert offered == {f"{row.command} {row.flag}" for row in ROWS} - of_selection

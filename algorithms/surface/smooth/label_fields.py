@@ -19,7 +19,7 @@ from ....core.image.volume import Box, Volume
 from ....core.kernels.threads import parallel_map
 from ...interpolation.clusters import Cluster, clusters_of, with_margins
 from ...interpolation.positions import slice_numbers
-from ...segmentation.regions import filled
+from ...segmentation.regions import fill_holes
 from .spline_field import spline_field
 
 BACKGROUND = 0
@@ -121,7 +121,7 @@ class _FieldFitter:
         near: the labels round it. first: the index in the scan of its voxel [0, 0, 0].
         """
         inside = near.data == label
-        inclusions = filled(inside) & ~inside & (near.data != BACKGROUND)
+        inclusions = fill_holes(inside) & ~inside & (near.data != BACKGROUND)
         hosts = self._of_mask(label, near.with_data(inside | inclusions), first)
         for inclusion in self._of_mask(label, near.with_data(inclusions), first):
             _subtract_inclusion(hosts, inclusion)

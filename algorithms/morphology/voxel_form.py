@@ -1,0 +1,122 @@
+"""Shaped solids as voxels again, for whatever takes a volume: pictures, scores, new slices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ...core.arrays import Array
+from ...core.image.geometry import regridded
+from ...core.image.structure import Structure, at_least
+from ...core.image.volume import Volume
+from ...core.limits import check_limit
+from ...core.mesh.bvh import build_bvh
+from ...core.mesh.mesh import Mesh
+from ..filters.boxes import box_morphology
+from ..segmentation.regions import with_inside
+from ..surface.marching_cubes import marching_cubes
+from ..voxelization.scan_lines import rasterize_solid
+from .distances import distances_to
+
+# The surface has moved beside a voxel if its distance has changed by this fraction of a step.
+_MOVED = 0.03
+
+
+def labels_of(meshes: Sequence[Mesh], grid: Volume) -> Array:
+    """For each voxel, the number from 1 of the solid that holds its centre, or else 0."""
+    labels = np.zeros(grid.shape, dtype=np.min_scalar_type(len(meshes)))
+    for label, mesh in enumerate(meshes, start=1):
+        if len(mesh.faces):
+            low, high = _index_bounds(mesh, grid)
+            k, j, i = map(slice, np.maximum(low, 0), np.clip(high + 1, 0, grid.shape))
+            if (window := labels[k, j, i]).size:
+                window[rasterize_solid(mesh, grid.geometry, (k, j, i), partial=False)] = label
+    return labels
+
+
+def inside_of(mesh: Mesh, grid: Volume) -> Array:
+    """Whether each voxel's centre lies in a solid."""
+    return labels_of([mesh], grid).view(np.bool_)
+
+
+def _index_bounds(mesh: Mesh, grid: Volume) -> tuple[Array, Array]:
+    """The first and the last index of the voxel centres that a mesh can hold."""
+    indices = grid.world_to_index(mesh.vertices)
+    low, high = np.round((indices.min(axis=0), indices.max(axis=0)), 3)  # Vertices are float32.
+    return np.ceil(low).astype(int), np.floor(high).astype(int)
+
+
+def with_room_for(structure: Structure, mesh: Mesh) -> Structure:
+    """The structure, with voxels of outside added wherever a mesh reaches beyond its grid."""
+    if not len(mesh.faces):
+        return structure
+    scan = structure.volume
+    low, high = _index_bounds(mesh, scan)
+    extra = np.maximum(np.column_stack((-low, high + 1 - scan.shape)), 0)
+    if not extra.any():
+        return structure
+    extra += extra > 0  # And one more, in which the surface ends.
+    check_limit("voxels", np.prod(scan.shape + extra.sum(axis=1), dtype=float), "The shaping")
+    data = np.pad(scan.data, extra, "edge")
+    geometry = regridded(scan.geometry, -extra[:, 0], (1, 1, 1), len(data))
+    wider = replace(structure, volume=replace(scan, data=data, geometry=geometry), _label_map=None)
+    return with_inside(wider, np.pad(structure.mask.data, extra))
+
+
+def on_finer_voxels(structure: Structure, mesh: Mesh, step: float) -> Structure:
+    """A mesh's signed distance, on its box of a structure's grid divided to at most `step` mm."""
+    scan = structure.volume
+    parts = np.ceil(np.array(scan.spacing) / step)
+    low, high = _index_bounds(mesh, scan)
+    shape = (high - low + 4) * parts
+    check_limit("voxels", shape.prod(), "The shaping")
+    geometry = regridded(scan.geometry, low - 1.5 + 0.5 / parts, 1 / parts, int(shape[0]))
+    grid = Volume(np.zeros(shape.astype(int), dtype=np.bool_), geometry)
+    inside = inside_of(mesh, grid)
+    distances = np.full(inside.shape, 2 * step, dtype=np.float32)
+    near = _beside_surface(inside)
+    distances[near] = _distances(mesh, grid, near)
+    field = grid.with_data(np.where(inside, distances, -distances))
+    return with_inside(replace(structure, volume=field, level=0.0, _label_map=None), inside)
+
+
+def with_surface(structure: Structure, mesh: Mesh) -> Structure:
+    """The structure, changed on its own grid to have this surface.
+
+    A mask stays a mask. Gray values stay as they are, but for those beside a part of the surface
+    that has moved. Those become the distance from it, at the structure's usual contrast.
+    """
+    scan = structure.volume
+    inside = inside_of(mesh, scan)
+    made = with_inside(structure, inside)
+    if structure.is_mask or structure.is_empty or not inside.any():
+        return made
+    beside = _beside_surface(inside)
+    before = _distances(marching_cubes(structure), scan, beside)
+    moved = beside & (inside != structure.mask.data)
+    moved[beside] |= np.abs(_distances(mesh, scan, beside) - before) > _MOVED * min(scan.spacing)
+    patch = box_morphology(np.logical_or, moved, (1, 1, 1))
+
+    values = made.volume.data.astype(np.result_type(made.volume.data, np.float32))
+    distances = np.where(inside[patch], 1, -1) * _distances(mesh, scan, patch)
+    values[patch] = structure.level + _contrast(structure) * distances
+    return with_inside(replace(made, volume=scan.with_data(values)), inside)
+
+
+def _beside_surface(inside: Array) -> Array:
+    """The voxels with a neighbour on the other side."""
+    return ndimage.binary_dilation(inside) & ~ndimage.binary_erosion(inside, border_value=1)
+
+
+def _distances(mesh: Mesh, grid: Volume, voxels: Array) -> Array:
+    return distances_to(build_bvh(mesh), grid.index_to_world(np.argwhere(voxels)))
+
+
+def _contrast(structure: Structure) -> float:
+    """The usual slope of the values across the surface, per mm."""
+    data, axis = structure.volume.data, int(np.argmin(structure.volume.spacing))
+    lines = np.moveaxis(data, axis, 0)
+    crossed = np.diff(at_least(lines, structure.level), axis=0)
+    rises = np.abs(lines[1:][crossed].astype(np.float64) - lines[:-1][crossed])
+    return float(np.median(rises)) / structure.volume.spacing[axis] if rises.size else 1.0
