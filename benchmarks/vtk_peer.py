@@ -60,8 +60,12 @@ def opaque_volume(image, level):
     opacity.AddPoint(level - 1, 0)
     opacity.AddPoint(level, 1)
     look.SetScalarOpacity(opacity)
-    look.SetInterpolationTypeToLinear()
     look.ShadeOn()
+    return _volume(mapper, look)
+
+
+def _volume(mapper, look):
+    look.SetInterpolationTypeToLinear()
     volume = vtk.vtkVolume()
     volume.SetMapper(mapper)
     volume.SetProperty(look)
@@ -111,12 +115,8 @@ def see_through_volume(image, transfer=None):
         colors.AddRGBPoint(value, *as_rgb(color))
     look.SetScalarOpacity(opacities)
     look.SetColor(colors)
-    look.SetInterpolationTypeToLinear()
     look.SetShade(transfer is not None)
-    volume = vtk.vtkVolume()
-    volume.SetMapper(mapper)
-    volume.SetProperty(look)
-    return volume
+    return _volume(mapper, look)
 
 
 def decimated(polydata, reduction):

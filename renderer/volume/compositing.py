@@ -23,7 +23,7 @@ from ...core.kernels.intrinsics.lanes import Lanes, convert, true_lanes, where
 from ...core.kernels.intrinsics.memory import BLOCK, block_pixels, load_block, store_block
 from ...core.kernels.jit import inline, jit
 from ...core.kernels.vectors import Vec, add, along, dot, either, scale
-from ..light import NORMAL, OPACITY, OPAQUE, RED, padded_shape
+from ..light import NORMAL, OPACITY, OPAQUE, RED
 from ..shading import reflected_light
 from ..view import View, pixel_ray
 from .empty_space import of_bricks, steps_within
@@ -81,6 +81,7 @@ class _Deferred(NamedTuple):
     peak_gain: Lanes
 
 
+@jit
 def composite(
     medium: Medium,
     clearance: Array,
@@ -100,24 +101,6 @@ def composite(
     span: (2, height, width) depths between which each ray is followed; or empty for all the way.
     light: a buffer from `no_light`, holding what lies in front.
     """
-    assert light.shape == (NORMAL + 3, *padded_shape(view))
-    assert span.size == 0 or span.shape == (2, *light.shape[1:])
-    assert 0 <= top <= bottom <= light.shape[1] // BLOCK
-    _composite(medium, clearance, table, view, upwards, span, light, top, bottom)
-
-
-@jit
-def _composite(
-    medium: Medium,
-    clearance: Array,
-    table: TransferTable,
-    view: View,
-    upwards: bool,
-    span: Array,
-    light: Array,
-    top: int,
-    bottom: int,
-) -> None:
     width = light.shape[2]
     block_count = len(medium.blocks.anchors)
     row_offsets, column_offsets = block_pixels(np.float64)

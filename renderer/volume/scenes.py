@@ -93,6 +93,8 @@ def volume_rendering(scan: Volume, *, transfer: Transfer = None) -> Scene:
     stacks = [(m, clearances(can_be_seen(table, *r))) for m, r in zip(media, ranges, strict=True)]
 
     def gather(view: View, span: Array, light: Array) -> None:
+        assert light.shape[1:] == padded_shape(view)
+        assert span.size == 0 or span.shape == (2, *padded_shape(view))
         # Each ray takes the stacks in its own order: upwards or downwards.
         rises = bool(np.dot(view.forward, scan.geometry.normal) >= 0)
         for upwards in (True, False) if view.perspective else (rises,):
