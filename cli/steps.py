@@ -44,7 +44,8 @@ def read_meshes(paths: Iterable[Path]) -> dict[str, Mesh]:
 
 def describe(scan: Scan) -> str:
     volume = first_frame(scan)
-    geometry, (slices, rows, columns) = volume.geometry, volume.shape
+    geometry = volume.geometry
+    slices, rows, columns = volume.shape
     gap, row_mm, column_mm = volume.spacing
     uneven = f"{geometry.gaps.min():.3g} to {geometry.gaps.max():.3g}"
     parts = [

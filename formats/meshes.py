@@ -36,7 +36,8 @@ def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
     if (suffix := path.suffix.lower()) in WITH_PARTS:
         write_scene({path.stem: mesh}, path, space)
         return
-    mesh, note = _in_space(mesh, space), _NOTE.format(space)
+    mesh = _in_space(mesh, space)
+    note = _NOTE.format(space)
     if suffix == ".stl":
         write_stl(mesh, path, note)
         return
@@ -114,7 +115,8 @@ def read_meshes(path: Path) -> dict[str, Mesh]:
             parts, note = read_3mf(path)
         elif suffix == ".vtp":
             mesh, space = read_vtp(path)
-            parts, note = [("", _merged(mesh))], f"SPACE={space}"
+            parts = [("", _merged(mesh))]
+            note = f"SPACE={space}"
         else:
             solid = read_binary_stl(path) if suffix == ".stl" else None
             parts = _read_with_trimesh(path, suffix) if solid is None else [("", solid)]

@@ -50,7 +50,8 @@ def band(first: Array, second: Array, matching_ratio: float) -> Array:
 
 def band_through(first: Array, second: Array, rungs: Array) -> Array:
     """rungs: (k, 2) point numbers that lead once round both contours, and only advance."""
-    sizes, (start_p, start_q) = np.array((len(first), len(second))), rungs[0]
+    sizes = np.array((len(first), len(second)))
+    start_p, start_q = rungs[0]
     p, q = np.empty((sizes[0] + 1, 4)), np.empty((sizes[1] + 1, 4))
     _with_headings(first, start_p, 0.0, 0.0, p)
     _with_headings(second, start_q, 0.0, 0.0, q)
@@ -89,7 +90,8 @@ def _with_headings(contour: Array, start: int, dx: float, dy: float, out: Array)
         before, after = contour[at - 1], contour[(at + 1) % count]
         x, y = after[0] - before[0], after[1] - before[1]
         out[n, 0], out[n, 1] = contour[at, 0] - dx, contour[at, 1] - dy
-        out[n, 2], out[n, 3] = x / (math.hypot(x, y) + 1e-300), y / (math.hypot(x, y) + 1e-300)
+        out[n, 2] = x / (math.hypot(x, y) + 1e-300)
+        out[n, 3] = y / (math.hypot(x, y) + 1e-300)
 
 
 @inline
@@ -105,20 +107,27 @@ def _misfit(p: Array, q: Array, dx: float, dy: float) -> tuple[float, int, int]:
 
     That is the nearest pair that also runs the same way, and so is not across a thin wall.
     """
-    total, best, best_p, best_q = 0.0, np.inf, 0, 0
+    total = 0.0
+    best = np.inf
+    best_p = 0
+    best_q = 0
     for a in range(0, len(p), len(p) // 24 + 1):
-        nearest, partner = np.inf, 0
+        nearest = np.inf
+        partner = 0
         for b in range(len(q)):
             squared = (p[a, 0] + dx - q[b, 0]) ** 2 + (p[a, 1] + dy - q[b, 1]) ** 2
             if squared < nearest:
-                nearest, partner = squared, b
+                nearest = squared
+                partner = b
         total += math.sqrt(nearest)
         after_p, after_q = p[(a + 1) % len(p)], q[(partner + 1) % len(q)]
         along = (after_p[0] - p[a - 1, 0]) * (after_q[0] - q[partner - 1, 0])
         along += (after_p[1] - p[a - 1, 1]) * (after_q[1] - q[partner - 1, 1])
         nearest += 0.0 if along > 0.0 else 1e12
         if nearest < best:
-            best, best_p, best_q = nearest, a, partner
+            best = nearest
+            best_p = a
+            best_q = partner
     return total, best_p, best_q
 
 
@@ -126,7 +135,8 @@ def _misfit(p: Array, q: Array, dx: float, dy: float) -> tuple[float, int, int]:
 def _alignment(p: Array, q: Array) -> tuple[float, float, int, int]:
     """How far q is taken to have moved, and the points at which the band starts."""
     total, start_p, start_q = _misfit(p, q, 0.0, 0.0)
-    (_, px, py), (_, qx, qy) = area_and_centroid(p), area_and_centroid(q)
+    _, px, py = area_and_centroid(p)
+    _, qx, qy = area_and_centroid(q)
     shifted, shifted_p, shifted_q = _misfit(p, q, qx - px, qy - py)
     if shifted < total:
         return qx - px, qy - py, shifted_p, shifted_q
@@ -152,7 +162,8 @@ def _fill_band(
     n, m = len(p) - 1, len(q) - 1
     least = math.hypot(p[1, 0] - p[0, 0], p[1, 1] - p[0, 1])
     for piece in range(len(anchors) - 1):
-        (a0, b0), (a1, b1) = anchors[piece], anchors[piece + 1]
+        a0, b0 = anchors[piece]
+        a1, b1 = anchors[piece + 1]
         width = b1 - b0 + 1
         for a in range(a0, a1 + 1):
             left = 0.0 if a == a0 else np.inf

@@ -14,13 +14,16 @@ from .sections import area_and_centroid
 #: that face outwards. A cap's gap lies above its contours.
 Patch = tuple[Array, Array]
 
-_SHOULDER_HEIGHT, _SHOULDER_SCALE, _TOP_HEIGHT = 0.3, 0.7, 0.48
+_SHOULDER_HEIGHT = 0.3  # In gaps: of the ring between a dome's contour and its top.
+_SHOULDER_SCALE = 0.7  # That ring's size against the contour's, which rounds a cone into a dome.
+_TOP_HEIGHT = 0.48  # In gaps: just under half, so that domes from two slices never meet.
 
 
 def dome(contour: Array) -> Patch | None:
     """None unless every edge is in sight of the centroid."""
     count = len(contour)
-    points, faces = np.empty((2 * count + 1, 3)), np.empty((3 * count, 3), dtype=np.int32)
+    points = np.empty((2 * count + 1, 3))
+    faces = np.empty((3 * count, 3), dtype=np.int32)
     return (points, faces) if _dome(contour, points, faces) else None
 
 
@@ -55,7 +58,9 @@ def lid(contours: Sequence[Array]) -> Patch:
 def walls(contours: Sequence[Array]) -> Array:
     """The faces from some contours' points up to a copy of them, which is numbered next."""
     starts = prefix_sum(np.array(list(map(len, contours))))
-    a, b, count = np.arange(starts[-1]), np.arange(starts[-1]) + 1, starts[-1]
+    a = np.arange(starts[-1])
+    b = np.arange(starts[-1]) + 1
+    count = starts[-1]
     b[starts[1:] - 1] = starts[:-1]
     return np.vstack(
         (np.column_stack((a, b, b + count)), np.column_stack((a, b + count, a + count)))

@@ -23,10 +23,12 @@ _ROUNDING = 1e-14
 
 def triangles_within(contours: Sequence[Array]) -> Array:
     """Of what lies within an odd number of the contours: anticlockwise, as point numbers."""
-    points, starts = np.concatenate(contours), prefix_sum(np.array(list(map(len, contours))))
+    points = np.concatenate(contours)
+    starts = prefix_sum(np.array(list(map(len, contours))))
     size = np.ptp(points, axis=0).max()
     shaken = points - points[0] + np.random.default_rng(0).normal(0, _SHAKE * size, points.shape)
-    parts, pieces = [], nesting(contours)
+    parts = []
+    pieces = nesting(contours)
     for rings in pieces:
         own = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in rings])
         ends = np.cumsum([len(contours[n]) for n in rings], dtype=np.uint32)
@@ -37,7 +39,8 @@ def triangles_within(contours: Sequence[Array]) -> Array:
     if not is_complete or (((b - a).conj() * (c - a)).imag <= 0).any():
         return _by_geos(contours)
     here, there = faces.ravel(), np.roll(faces, -1, axis=1).ravel()
-    edges, opposites = here * len(points) + there, there * len(points) + here
+    edges = here * len(points) + there
+    opposites = there * len(points) + here
     order = np.argsort(edges)
     twins = order[np.searchsorted(edges[order], opposites) % len(order)]
     twins[edges[twins] != opposites] = -1
@@ -66,7 +69,8 @@ def _in_circle(points: Array, a: int, b: int, c: int, d: int) -> bool:
         squared = (points[p, 0] - points[d, 0]) ** 2 + (points[p, 1] - points[d, 1]) ** 2
         left = (points[q, 0] - points[d, 0]) * (points[r, 1] - points[d, 1])
         right = (points[r, 0] - points[d, 0]) * (points[q, 1] - points[d, 1])
-        total, size = total + squared * (left - right), size + squared * (abs(left) + abs(right))
+        total += squared * (left - right)
+        size += squared * (abs(left) + abs(right))
     return total > _ROUNDING * size
 
 
@@ -84,7 +88,8 @@ def _flip(points: Array, corners: Array, twins: Array, stack: Array, is_pending:
     while pending:
         pending -= 1
         ab = stack[pending]
-        ba, is_pending[ab] = twins[ab], False
+        ba = twins[ab]
+        is_pending[ab] = False
         if ba < 0:
             continue
         bc, ad = _following(ab), _following(ba)
@@ -96,5 +101,6 @@ def _flip(points: Array, corners: Array, twins: Array, stack: Array, is_pending:
             _pair(twins, ca, db)
             for edge in ab, bc, ba, ad:
                 if not is_pending[edge]:
-                    stack[pending], is_pending[edge] = edge, True
+                    stack[pending] = edge
+                    is_pending[edge] = True
                     pending += 1

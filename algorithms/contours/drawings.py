@@ -24,8 +24,9 @@ _SAME_POINT_MM = 1e-3
 _NESTED = 0.98
 
 # With no scan to tell, a gap is taken for slices with nothing on them if it is this many times as
-# wide as those on both sides; or that many times the narrow ones and wider than any slice.
-_UNUSUAL, _THICKEST_SLICE_MM = 1.5, 10.5
+# wide as those on both sides.
+_UNUSUAL = 1.5
+_THICKEST_SLICE_MM = 10.5  # A wider gap need only be unusual against the narrow ones.
 
 
 class Drawing(NamedTuple):
@@ -114,7 +115,8 @@ def _combined(loops: list[Array], exclusive: bool) -> list[Array]:
         region = reduce(shapely.symmetric_difference, shapes)
     else:
         shapes = shapes[np.argsort(-shapely.area(shapes), kind="stable")]
-        areas, depths = shapely.area(shapes), np.zeros(len(shapes), dtype=int)
+        areas = shapely.area(shapes)
+        depths = np.zeros(len(shapes), dtype=int)
         for n in range(1, len(shapes)):
             covers = shapely.area(shapely.intersection(shapes[:n], shapes[n])) > _NESTED * areas[n]
             depths[n] = depths[:n][covers & (_NESTED * areas[:n] > areas[n])].max(initial=-1) + 1

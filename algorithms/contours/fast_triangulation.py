@@ -87,10 +87,8 @@ def fast_triangulation(
         return band(refined[k][i], refined[k + 1][j], np.inf)
 
     rejected: list[tuple[int, int, int]] = []
-    mesh, total = (
-        stitched(refined, masks.geometry, bands, rejected=rejected),
-        sum(map(len, sections)),
-    )
+    mesh = stitched(refined, masks.geometry, bands, rejected=rejected)
+    total = sum(map(len, sections))
     log.info(
         "fast-triangulation left %d of %d contours (concave, small or holes) and all branches to "
         "the method contours. Of %d bands between the others, %d needed the global optimum and %d "
@@ -104,7 +102,8 @@ def fast_triangulation(
 def section_of(mask: Array, pixel: tuple[float, float], flood: bool) -> Section:
     """pixel: the (row, column) spacing in mm."""
     mask = flood_holes(mask) if flood else mask
-    labels, edges = label_sections(mask), canny_edges(mask)
+    labels = label_sections(mask)
+    edges = canny_edges(mask)
     pixels = np.argwhere(edges)[:, ::-1].astype(np.float64)
     owners = np.where(mask, labels, ndimage.maximum_filter(labels, 3))[edges]
     traced = trace(mask)
@@ -169,7 +168,8 @@ def correspondence(first: Array, second: Array, pixel: float) -> Correspondence:
     table = similarity_table(first[dominant[0]], second[dominant[1]])
     path = similarity_path(table)
     advances = np.vstack(((True, True), np.diff(path, axis=0) != 0, (True, True)))
-    is_match, sizes = advances.all(axis=1), np.array((len(first), len(second)))
+    is_match = advances.all(axis=1)
+    sizes = np.array((len(first), len(second)))
     pairs = np.column_stack([own[cells] for own, cells in zip(dominant, path.T, strict=True)])
     pairs = np.vstack((pairs[0] + (pairs - pairs[0]) % sizes, pairs[0] + sizes)).astype(np.float64)
     for side in 0, 1:
@@ -192,7 +192,8 @@ def places_with_inserted(
 
 
 def points_at(contour: Array, places: Array) -> Array:
-    closed, whole = np.vstack((contour, contour[:1])), np.arange(len(contour) + 1)
+    closed = np.vstack((contour, contour[:1]))
+    whole = np.arange(len(contour) + 1)
     return np.column_stack([np.interp(places, whole, axis) for axis in closed.T])
 
 

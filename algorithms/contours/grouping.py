@@ -24,7 +24,8 @@ _SHIFT_MM = np.array((1.4142e-5, 1.7321e-5))
 def segments_of(contours: Sequence[Array]) -> tuple[Array, Array]:
     """(n, 4) x, y, x, y of every edge, and (n,) its contour's number."""
     sizes = [len(contour) for contour in contours]
-    points, ends = np.concatenate(contours), np.cumsum(sizes)
+    points = np.concatenate(contours)
+    ends = np.cumsum(sizes)
     following = np.arange(1, len(points) + 1)
     following[ends - 1] = ends - sizes
     return np.hstack((points, points[following])), np.repeat(np.arange(len(sizes)), sizes)
@@ -75,14 +76,17 @@ def _look_left(
 
     Contours whose entry in `sets` is `own` are not seen.
     """
-    odd, nearest, hit = False, -np.inf, -1
+    odd = False
+    nearest = -np.inf
+    hit = -1
     for n in range(len(segments)):
         x0, y0, x1, y1 = segments[n, 0], segments[n, 1], segments[n, 2], segments[n, 3]
         if (y0 > y) != (y1 > y) and sets[owners[n]] != own:
             crossing = x0 + (x1 - x0) * (y - y0) / (y1 - y0)
             odd ^= crossing < x
             if nearest < crossing < x:
-                nearest, hit = crossing, owners[n]
+                nearest = crossing
+                hit = owners[n]
     return odd, hit
 
 
@@ -105,7 +109,8 @@ def _connect(
             if not in_one_slice and _cross(segments[a], segments[b]):
                 unite(parents, owners[a], owners[b])
     for contour in range(len(parents)):
-        clusters[contour], leftmost[contour] = find_root(parents, contour), -1
+        clusters[contour] = find_root(parents, contour)
+        leftmost[contour] = -1
     for n in range(len(segments)):
         cluster = clusters[owners[n]]
         if leftmost[cluster] < 0 or segments[n, 0] < segments[leftmost[cluster], 0]:

@@ -42,7 +42,9 @@ def simplified(points: Array, tolerance: float) -> Array:
 
 @jit
 def _simplify(points: Array, tolerance: float, keep: Array) -> None:
-    count, start, kept = len(points), 0, 1
+    count = len(points)
+    start = 0
+    kept = 1
     keep[0] = keep[count] = True
     while start < count:
         end = start + 1
@@ -50,14 +52,17 @@ def _simplify(points: Array, tolerance: float, keep: Array) -> None:
             end += 1
         x, y = points[start, 0], points[start, 1]
         dx, dy = points[end % count, 0] - x, points[end % count, 1] - y
-        farthest, worst = start, tolerance**2 if kept >= 3 else 1e-20
+        farthest = start
+        worst = tolerance**2 if kept >= 3 else 1e-20
         for n in range(start + 1, end):
             px, py = points[n, 0] - x, points[n, 1] - y
             fraction = min(max((px * dx + py * dy) / (dx * dx + dy * dy + 1e-300), 0.0), 1.0)
             squared = (px - fraction * dx) ** 2 + (py - fraction * dy) ** 2
             if squared > worst:
-                farthest, worst = n, squared
-        keep[farthest], kept = True, kept + (farthest > start)
+                farthest = n
+                worst = squared
+        keep[farthest] = True
+        kept += farthest > start
         start = end if farthest == start else start
 
 
@@ -99,7 +104,9 @@ def similarity_path(table: ArrayLike, start: tuple[int, int] | None = None) -> A
 @jit
 def _walk(table: Array, path: Array) -> int:
     last_row, last_column = table.shape[0] - 1, table.shape[1] - 1
-    row, column, steps = 0, 0, 1
+    row = 0
+    column = 0
+    steps = 1
     while row < last_row or column < last_column:
         south = table[row + 1, column] if row < last_row else -np.inf
         east = table[row, column + 1] if column < last_column else -np.inf

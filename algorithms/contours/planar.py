@@ -58,7 +58,9 @@ def distances_to(contours: Sequence[Array], points: Array) -> Array:
 @jit
 def _nearest_edges(edges: Array, points: Array, distances: Array) -> None:
     for n in range(len(points)):
-        least, px, py = np.inf, points[n, 0], points[n, 1]
+        least = np.inf
+        px = points[n, 0]
+        py = points[n, 1]
         for edge in range(edges.shape[1]):
             x, y = px - edges[0, edge], py - edges[1, edge]
             if x * x + y * y < 2 * (least + edges[4, edge]):  # Or all of it is further away.

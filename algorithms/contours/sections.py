@@ -16,8 +16,8 @@ from ..segmentation.thresholds import threshold
 
 _CANNY_SIGMA = 1.0
 
-# A point stays this fraction of a pixel from a pixel's centre: more for a mask, whose blur may lie.
-_LEAST_FRACTION, _LEAST_FRACTION_IN_A_MASK = 0.01, 0.15
+_LEAST_FRACTION = 0.01  # Of a pixel: points stay so far from pixels' centres, and so never meet.
+_LEAST_FRACTION_IN_A_MASK = 0.15  # More, since its blur may put a pixel on the wrong side.
 
 
 def binarize(image: ArrayLike, level: float | None = None, upper: float | None = None) -> Array:
@@ -65,12 +65,14 @@ def trace(
         blurred = blur(values, output=np.float32)
         blurred += blur(values - blurred)  # Twicing (Tukey): blur alone shrinks what is curved.
         values = np.where(values, np.maximum(blurred, 0.51), np.minimum(blurred, 0.49))
-        level, least = 0.5, _LEAST_FRACTION_IN_A_MASK
+        level = 0.5
+        least = _LEAST_FRACTION_IN_A_MASK
     margin = np.pad(np.abs(values - np.float64(level)) + 1e-30, 1, mode="edge")
     unvisited = np.zeros_like(inside)
     unvisited[:, :-1] = inside[:, :-1] != inside[:, 1:]
     count = np.count_nonzero(unvisited) + np.count_nonzero(inside[:-1] != inside[1:])
-    points, ends = np.empty((count, 2)), np.empty(count // 4 + 1, dtype=np.int64)
+    points = np.empty((count, 2))
+    ends = np.empty(count // 4 + 1, dtype=np.int64)
     found = _follow_boundaries(inside, margin, least, unvisited, points, ends)
     return np.split(points * pixel[::-1], ends[:found])[:-1]
 
@@ -121,7 +123,9 @@ def area_and_centroid(contour: Array) -> tuple[float, float, float]:
         ax, ay = contour[n, 0] - x0, contour[n, 1] - y0
         bx, by = contour[n + 1, 0] - x0, contour[n + 1, 1] - y0
         twice = ax * by - ay * bx
-        area, x, y = area + twice, x + twice * (ax + bx), y + twice * (ay + by)
+        area += twice
+        x += twice * (ax + bx)
+        y += twice * (ay + by)
     return (area / 2, x0 + x / (3 * area), y0 + y / (3 * area)) if area else (0.0, x0, y0)
 
 

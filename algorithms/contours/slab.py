@@ -20,11 +20,10 @@ from .planar import distances_to
 from .sections import area_and_centroid
 from .terrain import terrain
 
-# Two ends are one slanted tube if their areas differ by less than this factor, and the space
-# between them is less than the smaller one's diameter and than this many gaps.
-_LIKE_AREAS, _MOST_GAPS_APART = 3.0, 1.0
+_LIKE_AREAS = 3.0  # Two ends can be one tube if their areas differ by less than this factor.
+_MOST_GAPS_APART = 1.0  # And if the space between them is under this, and the smaller's diameter.
 
-# (level, hairs) for `terrain`. Other insets get past a chance contact in single precision.
+# (level, inset_factor) for `terrain`. Other insets get past a chance contact in float32.
 _TERRAINS = (False, 1.0), (False, 2.7), (True, 1.3), (True, 0.4), (True, 6.1)
 
 
@@ -51,7 +50,8 @@ class Slab:
         """With the points of all lower contours first, and then those of the upper ones."""
         pieces = self._with_slanted_tubes(groups(self.lower, self.upper))
         designs = [self._designs(*piece) for piece in pieces]
-        patches, is_first = [next(each) for each in designs], np.ones(len(pieces), dtype=np.bool_)
+        patches = [next(each) for each in designs]
+        is_first = np.ones(len(pieces), dtype=np.bool_)
         while True:
             points, faces, owners = self._assembled(pieces, patches)
             faulty = np.unique(owners[_unsound(self.placed(points), faces)])
@@ -59,7 +59,8 @@ class Slab:
                 return points, faces
             # A first design is the likelier culprit, so a later one that it meets stays for now.
             for n in faulty[is_first[faulty]] if is_first[faulty].any() else faulty:
-                patches[n], is_first[n] = next(designs[n]), False
+                patches[n] = next(designs[n])
+                is_first[n] = False
 
     def _with_slanted_tubes(self, found: list[Group]) -> list[Group]:
         """The groups, with each two ends as one that just miss each other."""
@@ -85,9 +86,9 @@ class Slab:
                 yield lid(lower) if lower else _upside_down(lid(upper))
         elif len(lower + upper) == 1 and (cap := dome((lower + upper)[0])):
             yield cap if lower else _upside_down(cap)
-        for level, hairs in _TERRAINS:
+        for level, inset_factor in _TERRAINS:
             with suppress(shapely.GEOSException):
-                yield terrain(lower, upper, self.gap, level=level, hairs=hairs)
+                yield terrain(lower, upper, self.gap, level=level, inset_factor=inset_factor)
         raise InputError(
             "Two outlines of a slice are too close for single precision to tell them apart. "
             "Move the origin nearer to them."
@@ -97,12 +98,14 @@ class Slab:
         """The points, the faces, and each face's piece."""
         starts = np.cumsum([0, *map(len, (*self.lower, *self.upper))])
         points = np.empty((starts[-1] + sum(len(patch[0]) for patch in patches), 3))
-        faces, count = [np.empty((0, 3), dtype=np.int32)], starts[-1]
+        faces = [np.empty((0, 3), dtype=np.int32)]
+        count = starts[-1]
         for (below, above), (own_points, own_faces) in zip(pieces, patches, strict=True):
             contours = below + [len(self.lower) + n for n in above]
             numbers = np.concatenate([np.arange(starts[n], starts[n + 1]) for n in contours])
             new = np.arange(count, count + len(own_points) - len(numbers))
-            numbers, count = np.concatenate((numbers, new)), count + len(new)
+            numbers = np.concatenate((numbers, new))
+            count += len(new)
             points[numbers] = own_points
             faces.append(numbers[own_faces].astype(np.int32))
         owners = np.repeat(np.arange(len(patches)), [len(patch[1]) for patch in patches])

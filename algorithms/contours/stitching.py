@@ -38,7 +38,8 @@ def contours(
     stack = stack[box]
     lattice_of(stack.volume)  # Refuses steps too fine for float32.
     images = list(map(flood_holes, stack.mask.data)) if flood else stack.volume.data
-    level, pixel_mm = 0.5 if flood else stack.level, stack.volume.spacing[1:]
+    level = 0.5 if flood else stack.level
+    pixel_mm = stack.volume.spacing[1:]
     sections = parallel_map(lambda image: trace(image, level, pixel_mm), images, "Tracing")
     return stitched(sections, stack.volume.geometry, least_cost_bands(sections, matching_ratio))
 
@@ -61,7 +62,8 @@ def stitched(
     """
     starts = np.cumsum([0, 0, *(sum(map(len, section)) for section in sections), 0])
     check_limit("triangles", 2 * starts[-1], "The mesh")
-    padded, gaps = [[], *sections, []], np.pad(geometry.gaps, 1, mode="edge")
+    padded = [[], *sections, []]
+    gaps = np.pad(geometry.gaps, 1, mode="edge")
     _, row_mm, column_mm = geometry.spacing
 
     def placed(k: int, points: Array) -> Array:
@@ -70,7 +72,8 @@ def stitched(
 
     def slab(n: int) -> tuple[Array, Array]:
         """Between slices n - 1 and n."""
-        has_lids, place = lidded or n in (0, len(sections)), partial(placed, n - 1)
+        has_lids = lidded or n in (0, len(sections))
+        place = partial(placed, n - 1)
         joining = partial(bands, n - 1)
         between = Slab(padded[n], padded[n + 1], gaps[n], joining, place, has_lids)
         points, faces = between.surface()
@@ -79,9 +82,13 @@ def stitched(
         return place(points), faces
 
     slabs = parallel_map(slab, range(len(sections) + 1), "Stitching")
-    given, added, faces, count = [], [], [], starts[-1]
+    given = []
+    added = []
+    faces = []
+    count = starts[-1]
     for n, (vertices, own) in enumerate(slabs):
-        lower, both = starts[n + 1] - starts[n], starts[n + 2] - starts[n]
+        lower = starts[n + 1] - starts[n]
+        both = starts[n + 2] - starts[n]
         given.append(vertices[:lower])
         added.append(vertices[both:])
         faces.append(np.where(own < both, own + starts[n], own - both + count).astype(np.int32))

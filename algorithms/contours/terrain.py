@@ -1,6 +1,6 @@
 """The surface between any two sections, as two height fields that cannot cross themselves.
 
-The core is what both sections cover, shrunk by a hair so that it touches neither's contours. One
+The core is what both sections cover, inset slightly so that it touches neither's contours. One
 height field rises from the lower contours to the core's, and the other from there to the upper
 ones. Each is a constrained Delaunay triangulation, at heights where the two sections' distance
 fields, interpolated linearly, are zero. That makes branches, holes that open, and ends alike.
@@ -30,23 +30,26 @@ _REACH = 1.5
 
 
 def terrain(
-    lower: Sequence[Array], upper: Sequence[Array], gap: float, *, level: bool, hairs: float
+    lower: Sequence[Array], upper: Sequence[Array], gap: float, *, level: bool, inset_factor: float
 ) -> Patch:
     """The patch for one of `groups`, with the lower contours' points first, then the upper ones'.
 
     level: keep the core at mid-gap, so that the two height fields cannot meet each other either.
-    hairs: a factor for the core's inset.
+    inset_factor: the core's inset, in multiples of the usual one.
     """
     edges = segments_of([*lower, *upper])[0]
-    hair = hairs * _INSET * min(gap, float(np.median(np.hypot(*(edges[:, 2:] - edges[:, :2]).T))))
+    usual_edge = float(np.median(np.hypot(*(edges[:, 2:] - edges[:, :2]).T)))
+    inset_mm = inset_factor * _INSET * min(gap, usual_edge)
     common = lower and upper and shapely.intersection(region_of(lower), region_of(upper))
-    core = contours_of(inset(common, hair)) if common else []
+    core = contours_of(inset(common, inset_mm)) if common else []
     flat = np.concatenate([*lower, *upper, *core])
-    first_upper, first_core = sum(map(len, lower)), len(edges)
+    first_upper = sum(map(len, lower))
+    first_core = len(edges)
     heights = np.where(np.arange(len(flat)) < first_upper, 0.0, 1.0)
     below, above = (distances_to(side, flat[first_core:]) for side in (lower, upper))
     heights[first_core:] = 0.5 if level else np.clip(below / (below + above), *_within(1))
-    points, faces = np.column_stack((flat, heights)), []
+    points = np.column_stack((flat, heights))
+    faces = []
     for side, own in enumerate((lower, upper)):
         if own:
             numbers = np.r_[(0, first_upper)[side] : (first_upper, first_core)[side]]
@@ -74,7 +77,8 @@ def _height_field(
     A chord from a contour back to one of its own kind would lie flat, so its middle is lifted, or
     for the core lowered. So is the middle of a contour of just three points.
     """
-    faces, count = triangles_within([*own, *core]), sum(map(len, own))
+    faces = triangles_within([*own, *core])
+    count = sum(map(len, own))
     ends = np.sort(np.stack((faces, np.roll(faces, -1, axis=1)), axis=-1), axis=-1)
     edges, edge_of, uses = np.unique(
         ends @ (len(points), 1), return_inverse=True, return_counts=True
@@ -101,13 +105,15 @@ def _height_field(
 
 def _subdivided(faces: Array, middles: Array) -> Array:
     """middles: the new point on the edge from each corner to the next, or -1."""
-    counts, parts = (middles >= 0).sum(axis=1), []
+    counts = (middles >= 0).sum(axis=1)
+    parts = []
     for count in range(4):
         rows = np.flatnonzero(counts == count)[:, None]
         # Turned so that the first edge is the one that differs from the other two.
         odd = ((middles[rows[:, 0]] >= 0) == (count == 1)).argmax(axis=1)
         turn = (odd[:, None] + np.arange(3)) % 3
-        (a, b, c), (ab, bc, ca) = faces[rows, turn].T, middles[rows, turn].T
+        a, b, c = faces[rows, turn].T
+        ab, bc, ca = middles[rows, turn].T
         parts += (
             [(a, b, c)],
             [(a, ab, c), (ab, b, c)],

@@ -51,7 +51,8 @@ def distance_in_space(signed: Array, axes: Sequence[Array]) -> Array:
 
 def _along(kernel: Callable[..., None], values: Array, axis: int, places: Array) -> Array:
     lines = np.ascontiguousarray(np.moveaxis(values, axis, -1), dtype=np.float32)
-    result, places = np.full(lines.shape, np.inf, np.float32), np.array(places, dtype=np.float64)
+    result = np.full(lines.shape, np.inf, np.float32)
+    places = np.array(places, dtype=np.float64)
     parallel_map(
         lambda n: kernel(lines[n], places, np.empty((len(places) + 1, 3)), result[n]),
         range(len(lines)),
@@ -102,7 +103,9 @@ def _lower_to_crossings(signed: Array, row_mm: float, column_mm: float, squared:
 def _column_distances(signed: Array, row_mm: float, heights: Array) -> None:
     """The distance from each pixel to the nearest crossing in its own column."""
     rows, columns = signed.shape
-    step, least, one = np.float32(row_mm), np.float32(_LEAST_FRACTION), np.float32(1)
+    step = np.float32(row_mm)
+    least = np.float32(_LEAST_FRACTION)
+    one = np.float32(1)
     heights[0, :] = np.inf
     for j in range(1, rows):
         for i in range(columns):

@@ -11,7 +11,8 @@ from ...core.kernels.jit import jit
 
 def blurred(image: Array, sigma: float) -> Array:
     """A Gaussian blur of `sigma` pixels. Beyond a border its value continues."""
-    weights, result = _gaussian(sigma), np.empty(image.shape, dtype=np.float32)
+    weights = _gaussian(sigma)
+    result = np.empty(image.shape, dtype=np.float32)
     line = np.empty(image.shape[1] + len(weights) - 1, dtype=np.float32)
     _blur(np.ascontiguousarray(image, dtype=np.float32), weights, line, result)
     return result
@@ -26,7 +27,8 @@ def _gaussian(sigma: float) -> Array:
 
 @jit
 def _blur(image: Array, weights: Array, line: Array, result: Array) -> None:
-    (rows, columns), reach = image.shape, len(weights) // 2
+    rows, columns = image.shape
+    reach = len(weights) // 2
     middle = line[reach : reach + columns]
     for j in range(rows):
         middle[:] = 0
@@ -55,14 +57,18 @@ def warped(image: Array, offsets: Array) -> Array:
 @jit
 def _warp(image: Array, offsets: Array, result: Array) -> None:
     rows, columns = image.shape
-    zero, last_row, last_column = np.float32(0), np.float32(rows - 1), np.float32(columns - 1)
+    zero = np.float32(0)
+    last_row = np.float32(rows - 1)
+    last_column = np.float32(columns - 1)
     for j in range(rows):
         for i in range(columns):
             y = min(max(np.float32(j) + offsets[0, j, i], zero), last_row)
             x = min(max(np.float32(i) + offsets[1, j, i], zero), last_column)
             j0, i0 = int(y), int(x)
             top, bottom = image[unsigned(j0)], image[unsigned(min(j0 + 1, rows - 1))]
-            left, right, u = unsigned(i0), unsigned(min(i0 + 1, columns - 1)), x - np.float32(i0)
+            left = unsigned(i0)
+            right = unsigned(min(i0 + 1, columns - 1))
+            u = x - np.float32(i0)
             near = top[left] + (top[right] - top[left]) * u
             far = bottom[left] + (bottom[right] - bottom[left]) * u
             result[j, i] = near + (far - near) * (y - np.float32(j0))
@@ -84,8 +90,6 @@ def rescale_image(image: Array, shape: tuple[int, ...], step: float) -> Array:
 def slopes(image: Array) -> tuple[Array, Array]:
     """Central differences per row and per column. Zero at the borders."""
     by_row, by_column = np.zeros((2, *image.shape), dtype=np.float32)
-    by_row[1:-1], by_column[:, 1:-1] = (
-        (image[2:] - image[:-2]) / 2,
-        (image[:, 2:] - image[:, :-2]) / 2,
-    )
+    by_row[1:-1] = (image[2:] - image[:-2]) / 2
+    by_column[:, 1:-1] = (image[:, 2:] - image[:, :-2]) / 2
     return by_row, by_column

@@ -44,9 +44,11 @@ def pulls(own: NetNodes, other: NetNodes, weights: Weights) -> tuple[Array, Arra
 
     The freedom is inf where no node of the other net is within reach.
     """
-    offsets, freedom = np.zeros(len(own.points)), np.full(len(own.points), np.inf)
+    offsets = np.zeros(len(own.points))
+    freedom = np.full(len(own.points), np.inf)
     if len(other.points):
-        low, extent = other.points.min(axis=0), np.ptp(other.points, axis=0)
+        low = other.points.min(axis=0)
+        extent = np.ptp(other.points, axis=0)
         side = max(
             _REACH * weights.sigma / 2,
             float(np.prod(extent + weights.sigma) / _MOST_BINS) ** (1 / 3),
@@ -86,9 +88,11 @@ def _pull(
 ) -> None:
     """Eq. 2's mean of the other nodes lies inside a curved surface, and would shrink the nets round
     by round. Measured along the mean of the two normals, two nodes on one arc are 0 apart."""
-    reach, spread = _REACH * weights.sigma, 0.5 / weights.sigma**2
+    reach = _REACH * weights.sigma
+    spread = 0.5 / weights.sigma**2
     for node in range(start, stop):
-        point, normal = get(own.points, node), get(own.normals, node)
+        point = get(own.points, node)
+        normal = get(own.normals, node)
         first, last = _bins_near(bins, point, 2, reach)
         if first >= last:
             continue
@@ -97,7 +101,8 @@ def _pull(
             for b in range(*_bins_near(bins, point, 1, reach)):
                 row = (a * bins.shape[1] + b) * bins.shape[2]
                 for n in range(bins.starts[row + first], bins.starts[row + last]):
-                    apart, their_normal = sub(get(other.points, n), point), get(other.normals, n)
+                    apart = sub(get(other.points, n), point)
+                    their_normal = get(other.normals, n)
                     if dot(apart, apart) > reach**2:
                         continue
                     unlike = weights.normal * (1.0 - dot(normal, their_normal))
@@ -108,4 +113,5 @@ def _pull(
                     offset += weight * 0.5 * dot(apart, add(normal, their_normal))
                     total_freedom += weight * other.freedom[n]
         if total > 0.01:
-            offsets[node], freedom[node] = offset / total, total_freedom / total
+            offsets[node] = offset / total
+            freedom[node] = total_freedom / total

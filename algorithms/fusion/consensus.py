@@ -11,8 +11,8 @@ from ...core.image.volume import Volume, depth_within, first_slice_points
 from ..interpolation.guided import guided
 from ..interpolation.outputs import refined
 
-# Of the crossings within a gap or so, so many must contradict to count at all, and in full.
-_LEAST_FRACTION, _SURE_FRACTION = 0.01, 0.05
+_LEAST_FRACTION = 0.01  # Of the crossings within a gap or so. Fewer contradictions are chance.
+_SURE_FRACTION = 0.05  # With so many, the contradiction counts in full.
 
 
 class ScanEstimate:
@@ -22,17 +22,21 @@ class ScanEstimate:
     """
 
     def __init__(self, box: Structure, scan: Volume) -> None:
-        self.box, self.scan, self._field = box.volume, scan, refined(box, guided).volume
+        self.box = box.volume
+        self.scan = scan
+        self._field = refined(box, guided).volume
 
     def value(self, points: Array) -> Array:
         """Positive inside, and near the surface the distance from it."""
-        indices, gap = np.moveaxis(self._field.world_to_index(points), -1, 0), self.scan.spacing[0]
+        indices = np.moveaxis(self._field.world_to_index(points), -1, 0)
+        gap = self.scan.spacing[0]
         values = ndimage.map_coordinates(self._field.data, indices, order=1, mode="nearest")
         return np.clip(values, -gap, gap)
 
     def distance_to_data(self, points: Array) -> Array:
         """How far from any voxel that it measured; counted more steeply outside its region."""
-        indices, spacing = self.scan.world_to_index(points), self.scan.spacing
+        indices = self.scan.world_to_index(points)
+        spacing = self.scan.spacing
         last = np.subtract(self.scan.shape, 1)
         outside = np.linalg.norm((indices - np.clip(indices, 0, last)) * spacing, axis=-1)
         return np.abs(indices[..., 0] - np.round(indices[..., 0])) * spacing[0] + 3 * outside
@@ -86,7 +90,9 @@ def conflict(estimates: list[ScanEstimate], grid: Volume, pixel: float) -> Array
 def compromise(estimates: list[ScanEstimate], grid: Volume) -> Array:
     """On `grid`, the mean of the scans' signed distances in space: the shape midway."""
     plane = first_slice_points(grid) - grid.geometry.origins[0]
-    gap, distances, weights = _widest_gap(estimates), [], []
+    gap = _widest_gap(estimates)
+    distances = []
+    weights = []
     for each in estimates:
         planes = (origin + plane for origin in grid.geometry.origins)
         found = [(each.value(points), depth_within(each.scan, points)) for points in planes]

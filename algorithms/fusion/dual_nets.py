@@ -26,8 +26,8 @@ _SMOOTHING = 0.6
 # A node has converged if a round moves it less than this fraction of the finest pixel.
 _AT_REST = 0.02
 
-# The default sigma spans the gap between two slices' nodes, and on thin slices reaches a neighbour.
-_SIGMA_IN_GAPS, _LEAST_SIGMA_IN_PIXELS = 0.4, 0.7
+_SIGMA_IN_GAPS = 0.4  # The default sigma spans the gap between two slices' nodes.
+_LEAST_SIGMA_IN_PIXELS = 0.7  # On thin slices it must still reach a neighbour.
 
 # The second net is returned only if it encloses this much more, so that near ties do not flip.
 _CLEARLY_LARGER = 1.02
@@ -102,8 +102,10 @@ class _Net:
 
     def __init__(self, structure: Structure) -> None:
         self.volume = volume = structure.volume
-        self.net, self.cells = build_net(structure, join_inside=True), relaxation.cells_of(volume)
-        net, cells = self.net, self.cells
+        self.net = build_net(structure, join_inside=True)
+        self.cells = relaxation.cells_of(volume)
+        net = self.net
+        cells = self.cells
         self.single, self.places = (
             relaxation.relaxed(cells, net.cells, net.links, sweeps, keep_volume=True)
             for sweeps in (relaxation.default_sweeps(volume), _FIRST_SWEEPS)

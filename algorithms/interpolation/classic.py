@@ -77,7 +77,8 @@ def _shape(structure: Structure, distance: str, *, cubic: bool) -> Slicer:
     measure = choose(DISTANCES, distance, "distance")
     if isinstance(structure, DistanceField):
         return _gray(structure, cubic=cubic, steepest=_STEEPEST_BEND)
-    positions, pixel_mm = structure.volume.slice_positions, structure.volume.spacing[1:]
+    positions = structure.volume.slice_positions
+    pixel_mm = structure.volume.spacing[1:]
 
     @lru_cache(4)
     def section(k: int) -> Array:

@@ -14,8 +14,8 @@ from ...core.arrays import Array
 from ..filters.distance import euclidean_distance
 from .ends import Caps, cap_field, find_caps
 
-# A hole must be so wide, in pixels, and narrow at a pace that would close it in so many gaps.
-_LEAST_HOLE, _LATEST_CLOSING = 3.0, 1.0
+_LEAST_HOLE = 3.0  # In pixels. A narrower hole is too coarsely drawn to tell its pace.
+_LATEST_CLOSING = 1.0  # In gaps: at the pace at which it narrows, a hole must close within this.
 _HIGHEST = 0.97
 
 
@@ -34,10 +34,12 @@ def find_dome(
     previous: Array, own: Array, ahead: Array, previous_gap: float, gap: float
 ) -> Dome | None:
     """From three signed distances in pixels. The dome rises from `own` towards `ahead`."""
-    alone, inside = ahead < -gap, own >= 0
+    alone = ahead < -gap
+    inside = own >= 0
     if not previous_gap or np.count_nonzero(alone & inside) < 2 * np.pi * _LEAST_HOLE:
         return None
-    holes, previous_holes = _holes(inside), _holes(previous >= 0)
+    holes = _holes(inside)
+    previous_holes = _holes(previous >= 0)
     if not (holes & alone & (own < -_LEAST_HOLE)).any():
         return None
     hole = find_caps(_distance(previous_holes), _distance(holes), alone, previous_gap, gap)

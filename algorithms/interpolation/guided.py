@@ -25,27 +25,30 @@ from .optical_flow import optical_flow, soft_clipped
 from .spline import bend_weights, spline_between, support_of
 
 # Distances are soft-clipped at this many gaps, since those far from an outline jump from slice to
-# slice. A small part is left unclipped, up to a limit, to keep a slope between distant sections.
+# slice.
 _CLIP_IN_GAPS = 0.7
-_UNCLIPPED_WEIGHT, _UNCLIPPED_REACH = 0.05, 30
+_UNCLIPPED_WEIGHT = 0.05  # This part is left unclipped, to keep a slope between distant sections.
+_UNCLIPPED_REACH = 30  # In pixels: the limit of that part, since an empty slice is infinitely far.
 
 # Gray values hint at what lies just beyond the slice. They are scaled to pixels by the edge's
-# contrast, clipped since deep tissue says nothing of the outline, and mixed in with this weight.
-_GRAY_WEIGHT, _GRAY_CLIP = 0.65, 3.0
+# contrast, and mixed in with this weight.
+_GRAY_WEIGHT = 0.65
+_GRAY_CLIP = 3.0  # In those pixels: deep tissue says nothing of the outline.
 
 # The slope limiter of the spline across slices. See `spline_between`.
 _STEEPEST_BEND = 3.0
 
-# The motion-compensated estimate must match this many times better to weigh the same, over a
-# Gaussian window of this sigma. The floor makes two perfect matches weigh by the first alone.
-_MOTION_PENALTY, _AGREEMENT_WINDOW, _AGREEMENT_FLOOR = 2.0, 3.0, 0.05
+_MOTION_PENALTY = 2.0  # The estimate with motion must match so much better to weigh the same.
+_AGREEMENT_WINDOW = 3.0  # The sigma of the Gaussian over which the matches are compared.
+_AGREEMENT_FLOOR = 0.05  # Makes two perfect matches weigh by the penalty alone.
 
 # The blur that removes a mask's staircase.
 _STAIRS_SIGMA = 1.1
 
-# Unsharp masking restores what blending took from thin parts: everywhere for gray values, and for
-# a mask on ridges, which are where the blurred field's slope is under twice the last figure.
-_GRAY_SHARPENING, _RIDGE_SHARPENING, _RIDGE_SLOPE = 0.1, 0.5, 0.3
+# Unsharp masking restores what blending took from thin parts.
+_GRAY_SHARPENING = 0.1  # For gray values: everywhere, and so weakly.
+_RIDGE_SHARPENING = 0.5  # For a mask: on ridges only.
+_RIDGE_SLOPE = 0.3  # The blurred field is a ridge below this slope, and none above twice this.
 
 # On a given slice, smoothing leaves each pixel at least this much of its value, and so its sign.
 _LEAST_KEPT = 0.05
@@ -58,7 +61,8 @@ def guided(structure: Structure, *, match: bool = True) -> Slicer:
     """match: follow each section to its counterpart in the next slice, overlapping or not."""
     if isinstance(structure, DistanceField):
         return _GuidedDistances(structure, match)
-    shape, pixel = structure.volume.shape, min(structure.volume.spacing[1:])
+    shape = structure.volume.shape
+    pixel = min(structure.volume.spacing[1:])
     parts = [(each, guided_cluster(each.stack, match)) for each in clusters_of(structure)]
     gaps = structure.volume.geometry.gaps
 
@@ -67,7 +71,8 @@ def guided(structure: Structure, *, match: bool = True) -> Slicer:
             _CLIP_IN_GAPS * gaps[min(k, len(gaps) - 1)]
             + _UNCLIPPED_WEIGHT * _UNCLIPPED_REACH * pixel
         )
-        field, covered = np.full(shape[1:], -far, np.float32), np.zeros(shape[1:], np.bool_)
+        field = np.full(shape[1:], -far, np.float32)
+        covered = np.zeros(shape[1:], np.bool_)
         for cluster, slicer in parts:
             if 0 <= k - cluster.first[0] < cluster.stack.volume.shape[0] - (fraction > 0):
                 there, own = cluster.windows(shape)
@@ -86,20 +91,24 @@ def guided_cluster(cluster: Structure, match: bool = True) -> Slicer:
 
 class _Guided:
     def __init__(self, structure: Structure, match: bool) -> None:
-        self.structure, self.match = structure, match
+        self.structure = structure
+        self.match = match
         self.pixel = min(structure.volume.spacing[1:])
         self.positions = structure.volume.slice_positions / self.pixel
         self.gaps = structure.volume.geometry.gaps / self.pixel
         self.contrast = None if structure.is_mask else _edge_contrast(structure)
-        self.distance, self.motion = lru_cache(5)(self._distance), lru_cache(3)(self._motion)
-        self.value, self.ends = lru_cache(4)(self._value), lru_cache(1)(self._ends)
+        self.distance = lru_cache(5)(self._distance)
+        self.motion = lru_cache(3)(self._motion)
+        self.value = lru_cache(4)(self._value)
+        self.ends = lru_cache(1)(self._ends)
         self.domes = lru_cache(1)(self._domes)
 
     def __call__(self, k: int, fraction: float) -> Array:
         gap = float(self.gaps[min(k, len(self.gaps) - 1)])
         if fraction == 0:
             own = self.value(k, round(gap, 2))
-            finished, least = self._finished(own), _LEAST_KEPT * np.abs(own)
+            finished = self._finished(own)
+            least = _LEAST_KEPT * np.abs(own)
             field = np.where(
                 self.distance(k) >= 0,
                 np.maximum(finished, least),

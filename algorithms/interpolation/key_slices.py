@@ -7,19 +7,20 @@ from scipy import ndimage
 
 from ...core.arrays import Array
 
-# A drawn slice is at most this many voxels thick, and at least this many times as wide.
-_THICKEST, _LEAST_ASPECT = 5, 2.5
+_THICKEST = 5  # In voxels. A thicker block is finished work, and no drawn slice.
+_LEAST_ASPECT = 2.5  # A drawn slice is at least this many times as wide as it is thick.
 
-# A block was cut off flat, not finished, if its last section has this fraction of the area of the
-# section this many slices further in. A ball's has a fifth at most.
-_BLUNT, _BLUNT_DEPTH = 0.6, 3
+# A block was cut off flat, not finished, if its last section has this fraction of the area of one
+# further in. A ball's has a fifth at most.
+_BLUNT = 0.6
+_BLUNT_DEPTH = 3  # In slices: how far in that other section lies.
 
-# Along several axes: this fraction of a drawn slice's voxels are flat across its axis, and the
-# drawn slices hold this fraction of the label.
-_LEAST_FLAT, _LEAST_EXPLAINED = 0.3, 0.95
+# For slices that were drawn along several axes.
+_LEAST_FLAT = 0.3  # Of a drawn slice's voxels: those that are flat across its axis.
+_LEAST_EXPLAINED = 0.95  # Of the label: what the drawn slices must hold between them.
 
-# The standard deviation, in voxels, of a sheet across itself; and the least turn worth a warning.
-_SHEET_SPREAD, _LEAST_DEGREES = 1.5, 1.0
+_SHEET_SPREAD = 1.5  # In voxels: the greatest standard deviation of a sheet across itself.
+_LEAST_DEGREES = 1.0  # Sheets that are turned less against the grid are worth no warning.
 
 
 def others(axis: int) -> tuple[int, ...]:
@@ -43,7 +44,8 @@ def _is_sheet(slices: Array) -> bool:
 
 def sheets_along(mask: Array, axis: int) -> int:
     """How many of its separate blocks of slices are thin sheets; none unless there are several."""
-    blocks, slices = _blocks(occupied(mask, axis)), np.moveaxis(mask, axis, 0)
+    blocks = _blocks(occupied(mask, axis))
+    slices = np.moveaxis(mask, axis, 0)
     return sum(_is_sheet(slices[block]) for block in blocks) if len(blocks) > 1 else 0
 
 
@@ -52,8 +54,10 @@ def gaps_to_fill(mask: Array, axis: int, is_blank: Array) -> Array:
 
     is_blank: for each slice, whether no label at all is on it.
     """
-    blocks, slices = _blocks(occupied(mask, axis)), np.moveaxis(mask, axis, 0)
-    areas, sheets = slices.sum(axis=(1, 2)), [_is_sheet(slices[block]) for block in blocks]
+    blocks = _blocks(occupied(mask, axis))
+    slices = np.moveaxis(mask, axis, 0)
+    areas = slices.sum(axis=(1, 2))
+    sheets = [_is_sheet(slices[block]) for block in blocks]
     if 2 * sum(sheets) >= len(blocks):  # Then a dot at the object's tip is a drawn slice too.
         sheets = [len(block) <= _THICKEST for block in blocks]
 
@@ -77,7 +81,8 @@ def crossing_slices(mask: Array) -> dict[int, Array]:
         )
         for axis in range(3)
     ]
-    found, covered = {}, np.zeros_like(mask)
+    found = {}
+    covered = np.zeros_like(mask)
     for axis in range(3):
         u, v = others(axis)
         flat = (~long[axis] & long[u] & long[v]).sum(axis=(u, v))
@@ -92,7 +97,8 @@ def crossing_slices(mask: Array) -> dict[int, Array]:
 def oblique_degrees(mask: Array) -> float | None:
     """If the label consists of flat sheets that are turned against the grid: by how much."""
     pieces, _ = ndimage.label(mask, np.ones((3, 3, 3)))
-    angles, explained = [], 0
+    angles = []
+    explained = 0
     for number, box in enumerate(ndimage.find_objects(pieces), start=1):
         voxels = np.argwhere(pieces[box] == number)
         if len(voxels) > _THICKEST**2:

@@ -12,12 +12,13 @@ from ..filters.images import blurred, rescale_image, slopes, warped
 # All in pixels of the level at hand.
 _STRIDES = (8, 4, 2, 1)
 _SIGHT = 3.0  # Distances are soft-clipped at this, so that far pixels have no say.
-_FARTHEST, _SIGMA = 99, 0.7  # A slice with no outline is infinitely far; a light blur.
-_WINDOW = 4.0
-_OUTLIER = 1.5
+_FARTHEST = 99  # Stands for the infinite distances of a slice with no outline.
+_SIGMA = 0.7  # A light blur, which takes the pixels' staircase out of the slopes.
+_WINDOW = 4.0  # The sigma of the neighbourhood that is taken to move as one.
+_OUTLIER = 1.5  # The scale of misfit beyond which a pixel is trusted less.
 
-# Where the outlines say nothing, the motion follows its neighbours' and fades.
-_DAMPING, _PERSISTENCE = 0.1, 0.9
+_DAMPING = 0.1  # Where the outlines say nothing, this weight makes motion follow its neighbours'.
+_PERSISTENCE = 0.9  # What is left of such motion after each step, so that it fades.
 
 
 def soft_clipped(values: Array, scale: float) -> Array:
@@ -48,9 +49,12 @@ def optical_flow(lower: Array, upper: Array) -> Array:
 def _improved(lower: Array, upper: Array, motion: Array) -> Array:
     """At each pixel, the least-squares motion of the window around it."""
     a, b = warped(lower, -0.5 * motion), warped(upper, 0.5 * motion)
-    (y, x), misfit = slopes((a + b) / 2), a - b
+    y, x = slopes((a + b) / 2)
+    misfit = a - b
     trust = 1 / np.sqrt(1 + (misfit / _OUTLIER) ** 2)
-    wanted, ty, tx = misfit + y * motion[0] + x * motion[1], trust * y, trust * x
+    wanted = misfit + y * motion[0] + x * motion[1]
+    ty = trust * y
+    tx = trust * x
     yy, xx, xy = (blurred(each, _WINDOW) for each in (ty * y + _DAMPING, tx * x + _DAMPING, tx * y))
     along_y = blurred(ty * wanted + _DAMPING * _PERSISTENCE * motion[0], _WINDOW)
     along_x = blurred(tx * wanted + _DAMPING * _PERSISTENCE * motion[1], _WINDOW)

@@ -40,7 +40,8 @@ def field_at(
     missed = np.ones(len(positions), dtype=np.bool_)
 
     def receive(n: int, image: Array) -> None:
-        field[n], missed[n] = image, False
+        field[n] = image
+        missed[n] = False
 
     sweep(structure, method, positions, receive, bridge_voids=bridge_voids)
     field[missed] = unknown

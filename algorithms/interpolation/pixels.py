@@ -31,11 +31,13 @@ def finer_labels(scan: Volume, pixel_mm: float | None) -> Volume:
 
     def refine(image: Array) -> Array:
         values, first = np.unique(image, return_index=True)
-        labels, best = np.zeros(grid.shape, image.dtype), np.full(grid.shape, -np.inf)
+        labels = np.zeros(grid.shape, image.dtype)
+        best = np.full(grid.shape, -np.inf)
         for value in values[np.argsort(first)]:  # So that ties do not depend on the numbers.
             signed = (image == value) - np.float32(0.5)
             depth = grid.resample(euclidean_distance(signed, scan.spacing[1:]))
-            labels[depth > best], best = value, np.maximum(best, depth)
+            labels[depth > best] = value
+            best = np.maximum(best, depth)
         return labels
 
     finer = grid.volume(parallel_map(refine, scan.data))
@@ -44,7 +46,8 @@ def finer_labels(scan: Volume, pixel_mm: float | None) -> Volume:
 
 class _Grid:
     def __init__(self, scan: Volume, pixel_mm: float) -> None:
-        self._scan, old = scan, np.array(scan.shape[1:])
+        self._scan = scan
+        old = np.array(scan.shape[1:])
         self._steps = positive_number(pixel_mm, "The pixel size") / np.array(scan.spacing[1:])
         counts = np.maximum(np.round(old / self._steps), 1)
         check_limit(

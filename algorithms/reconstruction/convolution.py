@@ -49,7 +49,9 @@ def convolve(
     is_added: add to `target`. floor: 0 for a ReLU, else minus infinity.
     """
     groups, kernel_rows, kernel_columns, inputs, _ = weights.shape
-    taps, step, out = kernel_columns * inputs, reading.pixel, writing.pixel
+    taps = kernel_columns * inputs
+    step = reading.pixel
+    out = writing.pixel
     sums = stack_lanes(PIXELS)
     for j in range(shape[0]):
         for group in range(groups):
@@ -60,7 +62,8 @@ def convolve(
                     at = reading.start + j * reading.row + row * kernel_row + i * step
                     first = (group * kernel_rows + row) * taps
                     for tap in range(taps):
-                        weight, n = load_within(weights, (first + tap) * LANES), at + tap
+                        weight = load_within(weights, (first + tap) * LANES)
+                        n = at + tap
                         for pixel in range(PIXELS):
                             value = source[unsigned(n + pixel * step)]
                             sums[pixel] = multiply_add(weight, value, sums[pixel])

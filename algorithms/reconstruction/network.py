@@ -20,8 +20,8 @@ WEIGHTS = Path(__file__).with_name("weights.npz")
 
 _LEVELS = 4
 
-# An image is mirrored this far beyond its border, and on to a multiple of the coarsest pixel.
-_MARGIN, _COARSEST = 8, 2 ** (_LEVELS - 1)
+_MARGIN = 8  # In pixels: an image is mirrored so far beyond its border, which then shows no edge.
+_COARSEST = 2 ** (_LEVELS - 1)  # In pixels. Sides are padded to a multiple, so that they halve.
 
 # The mean over mirror images is a few per cent closer. A scan gets as many as fit this many voxels.
 _MIRRORS = [(way, way * y, way * x) for y in (1, -1) for x in (1, -1) for way in (1, -1)]
@@ -56,7 +56,9 @@ class _Features:
     groups of pixels at twice the step."""
 
     def __init__(self, rows: int, columns: int, channels: int) -> None:
-        self.rows, self.columns, self.channels = rows, columns, channels
+        self.rows = rows
+        self.columns = columns
+        self.channels = channels
         self.whole = np.zeros((rows + 2, columns + 2 * PIXELS + 2, channels), dtype=np.float32)
         self.row = self.whole.shape[1] * channels
 
@@ -76,7 +78,8 @@ class UNet:
     """One thread's room to run it on images of one size."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._shape, self._kernels = shape, _kernels()
+        self._shape = shape
+        self._kernels = _kernels()
         rows, columns = (-(-(side + 2 * _MARGIN) // _COARSEST) * _COARSEST for side in shape)
         self._input = _Features(rows, columns, self._kernels["entry"].shape[-2])
         widths = [LANES * len(self._kernels[f"encoders.{n}.0.first"]) for n in range(_LEVELS)]
@@ -95,7 +98,8 @@ class UNet:
         return total
 
     def _run(self, slices: Array, features: Array) -> Array:
-        (rows, columns), given = self._shape, self._input
+        rows, columns = self._shape
+        given = self._input
         margins = [
             (_MARGIN + 1, full - side - _MARGIN + 1)
             for side, full in ((rows, given.rows), (columns, given.columns))
@@ -104,7 +108,8 @@ class UNet:
         given.whole[:, : given.columns + 2] = np.moveaxis(centred, 0, -1)
         _apply(self._kernels["entry"], given, given.walk(-1, -1), self._streams[0])
         self._level(0, features)
-        stream, output = self._streams[0], self._hidden[0]
+        stream = self._streams[0]
+        output = self._hidden[0]
         _apply(self._kernels["exit"], stream, stream.walk(), output)
         return output.inside[_MARGIN : _MARGIN + rows, _MARGIN : _MARGIN + columns, :COEFFICIENTS]
 
@@ -119,7 +124,9 @@ class UNet:
         self._blocks(f"decoders.{level}", level, features)
 
     def _blocks(self, prefix: str, level: int, features: Array) -> None:
-        stream, hidden, n = self._streams[level], self._hidden[level], 0
+        stream = self._streams[level]
+        hidden = self._hidden[level]
+        n = 0
         while f"{prefix}.{n}.first" in self._kernels:
             first, second, gains = (
                 self._kernels[f"{prefix}.{n}.{part}"] for part in ("first", "second", "gains")

@@ -14,7 +14,7 @@ from ...core.kernels.jit import jit
 from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
 from ..interpolation.positions import thick_first
-from . import PRIORS
+from .methods import PRIORS
 from .network import Cell, UNet, passes_for
 from .profiles import COEFFICIENTS, FILLS, NEIGHBOURS, profile_basis
 from .slabs import Slabs, averaging, combined, overlaps, slabs_of, spline_matrix, thin_edges
@@ -39,7 +39,8 @@ def thin_scan(
     box: the part that matters. Rows and columns well outside it get the cheap `spline`.
     """
     order = thick_first(scan)
-    stack, estimate = _without_repeats(scan.transposed(order)), choose(PRIORS, prior, "prior")
+    stack = _without_repeats(scan.transposed(order))
+    estimate = choose(PRIORS, prior, "prior")
     slabs = slabs_of(stack)
     if edges is None:
         edges = thin_edges(slabs, min(stack.spacing[1:]))
@@ -53,10 +54,8 @@ def thin_scan(
     given, wanted = (in_plane_offsets(g, geometry.origins[0]) for g in (stack.geometry, geometry))
     if tilted := is_tilted(given):
         low, high = np.floor(wanted.min(axis=0)), np.ceil(wanted.max(axis=0))
-        data, box = (
-            shifted(data, given - low, tuple((high - low + data.shape[1:]).astype(int))),
-            None,
-        )
+        data = shifted(data, given - low, tuple((high - low + data.shape[1:]).astype(int)))
+        box = None
     if box is None:
         thin = estimate(slabs, data, edges)
     else:
@@ -83,7 +82,8 @@ def joined_stacks(stacks: list[Volume]) -> Volume:
 def _without_repeats(stack: Volume) -> Volume:
     """Two slices in nearly one place, as where two acquisitions meet, become their mean. Their
     difference would otherwise be taken for a steep slope, and ring."""
-    gaps, origins = stack.geometry.gaps, stack.geometry.origins.copy()
+    gaps = stack.geometry.gaps
+    origins = stack.geometry.origins.copy()
     firsts = 1 + np.flatnonzero(gaps[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
     if not firsts.size:
         return stack
@@ -107,13 +107,16 @@ def learned(slabs: Slabs, data: Array, edges: Array) -> Array:
     covered = weights.sum(axis=0)
     weights /= np.where(covered > 1 - _SAME, covered, 1)
     rest = (1 - weights.sum(axis=0))[:, None] * spline_matrix(slabs, edges[:-1], edges[1:])
-    thin, neighbours = combined(weights.T + rest, data), _neighbour_matrices(slabs)
-    own, passes = threading.local(), passes_for(data.size)
+    thin = combined(weights.T + rest, data)
+    neighbours = _neighbour_matrices(slabs)
+    own = threading.local()
+    passes = passes_for(data.size)
 
     def add_profile(k: int) -> None:
         if not hasattr(own, "network"):
             own.network = UNet(data.shape[1:])
-        fill, reached = slabs.thicknesses[k] / slabs.pitches[k], np.flatnonzero(weights[k])
+        fill = slabs.thicknesses[k] / slabs.pitches[k]
+        reached = np.flatnonzero(weights[k])
         cell = Cell(slabs.pitches[k] / slabs.pixel, fill, k == 0, k == len(data) - 1)
         coefficients = own.network.coefficients(combined(neighbours[k], data), cell, passes)
         within = np.clip(edges[reached[0] : reached[-1] + 2], lows[k], highs[k])
@@ -131,7 +134,8 @@ def learned(slabs: Slabs, data: Array, edges: Array) -> Array:
 
 def _neighbour_matrices(slabs: Slabs) -> Array:
     """(slices, 5, slices): for each slice, what even slices round it would have measured."""
-    count, steps = len(slabs.centres), np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
+    count = len(slabs.centres)
+    steps = np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
     wanted = slabs.centres[:, None] + slabs.pitches[:, None] * steps
     wanted = np.clip(wanted, slabs.centres[0], slabs.centres[-1]).ravel()
     half = np.repeat(np.minimum(slabs.thicknesses, FILLS[1] * slabs.pitches), len(steps)) / 2
@@ -155,7 +159,8 @@ def _add_profile(coefficients: Array, basis: Array, thin: Array) -> None:
 
 def _back_project(slabs: Slabs, data: Array, edges: Array, thin: Array) -> None:
     """Add, as a spline, what the thin slices lack to average back to the thick ones."""
-    slack, (lows, highs) = _SAME * slabs.pitches.min(), slabs.bounds
+    slack = _SAME * slabs.pitches.min()
+    lows, highs = slabs.bounds
     if np.diff(edges).max() > slabs.pitches.min() - slack:
         return
     abut = np.abs(lows[1:] - highs[:-1]).max(initial=0) < slack

@@ -9,16 +9,17 @@ from numpy.polynomial import legendre
 
 from ...core.arrays import Array
 
-#: The network sees this many slices on either side, and gives this many Legendre coefficients.
-NEIGHBOURS, COEFFICIENTS = 2, 8
+NEIGHBOURS = 2  #: The slices that the network sees on either side.
+COEFFICIENTS = 8  #: The Legendre coefficients that it gives for a profile.
 
-#: The cells' thickness in pixels, and the fills, that it was trained on.
-RATIOS, FILLS = (1.5, 14.0), (0.1, 2.0)
+RATIOS = (1.5, 14.0)  #: The range of the cells' thickness, in pixels, that it was trained on.
+FILLS = (0.1, 2.0)  #: Likewise, the slab's thickness over its cell's.
 
 
 def conditions(ratio: float, fill: float, is_first: bool, is_last: bool) -> Array:
     """The features that scale each layer's channels."""
-    coarseness, fill = np.log(np.clip(ratio, *RATIOS) / 4), np.clip(fill, *FILLS)
+    coarseness = np.log(np.clip(ratio, *RATIOS) / 4)
+    fill = np.clip(fill, *FILLS)
     features = coarseness, coarseness**2, min(fill - 1, 0), max(fill - 1, 0), is_first, is_last
     return np.array(features, dtype=np.float32)
 

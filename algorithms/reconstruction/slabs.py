@@ -14,9 +14,11 @@ from ...core.kernels.threads import parallel_map
 # The spline is solved for at this many places to a slice.
 _SPLINE_STEPS = 8
 
-# The weight of curvature against the slices, at the highest frequency that they sample. Slabs that
-# overlap hardly see that frequency, so without more weight their noise would be magnified.
-_STIFFNESS, _STIFFNESS_IN_OVERLAP = 1e-4, 2e-2
+# The weight of curvature against the slices, at the highest frequency that they sample.
+_STIFFNESS = 1e-4
+
+# Slabs that overlap hardly see that frequency, so without more weight their noise would grow.
+_STIFFNESS_IN_OVERLAP = 2e-2
 
 # Slabs count as overlapping from this thickness in gaps.
 _OVERLAP = 1.25
@@ -42,7 +44,8 @@ class Slabs(NamedTuple):
 
 def slabs_of(stack: Volume) -> Slabs:
     """Where the thickness is unknown, it is the gap."""
-    centres, gaps = stack.slice_positions, stack.geometry.gaps
+    centres = stack.slice_positions
+    gaps = stack.geometry.gaps
     threes = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 1, "reflect"), 3)
     usual = np.pad(np.median(threes, axis=1), 1, "edge")
     pitches = np.minimum(usual[:-1], usual[1:])[: len(centres)]
@@ -53,7 +56,8 @@ def slabs_of(stack: Volume) -> Slabs:
 
 def thin_edges(slabs: Slabs, step: float) -> Array:
     """The edges of even slices about `step` thick. Even gaps each get a whole number of them."""
-    pitch, (low, high) = float(np.median(slabs.pitches)), slabs.ends
+    pitch = float(np.median(slabs.pitches))
+    low, high = slabs.ends
     if np.ptp(slabs.pitches) > 0.02 * pitch:
         pitch = float(slabs.pitches.min())
     count = (high - low) / pitch * max(round(pitch / step), 1)
@@ -77,7 +81,8 @@ def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
         return np.ones((len(lows), 1))
     pitch = float(np.median(slabs.pitches))
     edges = thin_edges(slabs, slabs.pitches.min() / _SPLINE_STEPS)
-    step, forward = edges[1] - edges[0], sparse.csr_array(averaging(edges, *slabs.bounds))
+    step = edges[1] - edges[0]
+    forward = sparse.csr_array(averaging(edges, *slabs.bounds))
     overlapping = (slabs.thicknesses[1:] > _OVERLAP * np.diff(slabs.centres)).any()
     stiffness = _STIFFNESS_IN_OVERLAP if overlapping else _STIFFNESS
     count = len(edges) - 1
@@ -105,6 +110,8 @@ def combined(matrix: Array, slices: Array, total: Array | None = None) -> Array:
 def _add_weighted(slices: Array, used: Array, weights: Array, image: Array) -> None:
     for j in range(len(image)):
         for n in range(len(used)):
-            source, weight, target = slices[used[n], j], weights[n], image[j]
+            source = slices[used[n], j]
+            weight = weights[n]
+            target = image[j]
             for i in range(len(target)):
                 target[i] += weight * source[i]

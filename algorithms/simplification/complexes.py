@@ -18,11 +18,19 @@ from ...core.mesh.measures import renumber
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.validity import merge_equal_points
 
-#: A vertex lies within one wall; or on a curve where walls meet or end; or is never moved.
-INTERIOR, ON_CURVE, FIXED = 0, 1, 2
+# The kinds of vertex, from the most free to the least. A collapse keeps the less free of its two.
+INTERIOR = 0  # Within one wall. It may collapse along any edge.
+ON_CURVE = 1  # On a curve where walls meet or end. It may collapse along that curve only.
+FIXED = 2  # Where curves meet, or the surface is no manifold. It is never moved.
 
-#: A vertex with more faces stays as it is, and so does an edge with more.
-MOST_FACES, MOST_ON_EDGE = 32, 4
+MOST_FACES = 32  # A vertex with more is FIXED, so that scratch space can have one size.
+MOST_ON_EDGE = 4  # As many as meet between four voxels. An edge with more is not collapsed.
+
+# How the faces round a vertex use one of its edges, as bits.
+_OUTGOING = 1  # A face runs along it away from the vertex.
+_INCOMING = 2  # A face runs along it towards the vertex.
+_IRREGULAR = 4  # Two faces run the same way, or belong to different walls.
+_WITHIN_A_WALL = _OUTGOING | _INCOMING  # Any other edge is part of a curve.
 
 
 class Complex(NamedTuple):
@@ -61,7 +69,9 @@ def weld(meshes: Sequence[Mesh]) -> tuple[Complex, list[Part], Bvh]:
         np.concatenate([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]),
     )
     owners = np.repeat(np.arange(len(meshes), dtype=np.int32), [len(m.faces) for m in meshes])
-    numbers, walls, is_reversed = np.arange(len(faces)), owners, np.zeros(len(faces), np.bool_)
+    numbers = np.arange(len(faces))
+    walls = owners
+    is_reversed = np.zeros(len(faces), np.bool_)
     if len(meshes) > 1:
         faces, numbers, walls, is_reversed = _without_twins(faces, owners)
     tree, order = bvh_of(points, faces)
@@ -71,10 +81,12 @@ def weld(meshes: Sequence[Mesh]) -> tuple[Complex, list[Part], Bvh]:
     parts = list(map(Part, np.split(ranks[numbers], bounds), np.split(is_reversed, bounds)))
 
     # Numbered in the order of the faces, neighbours are near in memory too.
-    faces, (new, used) = tree.faces.copy(), np.full((2, len(points)), -1, dtype=np.int32)
+    faces = tree.faces.copy()
+    new, used = np.full((2, len(points)), -1, dtype=np.int32)
     points = points[used[: renumber(faces.ravel(), new, used)]]
     lists = (np.full(n, -1, np.int32) for n in (len(points), faces.size, len(faces), len(points)))
-    alive, kinds = np.ones(len(faces), np.bool_), np.empty(len(points), np.int8)
+    alive = np.ones(len(faces), np.bool_)
+    kinds = np.empty(len(points), np.int8)
     mesh = Complex(points.copy(), faces.copy(), alive, points, faces, walls[order], kinds, *lists)
     _link(mesh)
     parallel_ranges(
@@ -116,12 +128,14 @@ def usual_edge(mesh: Complex) -> float:
 @inline
 def add_corner(mesh: Complex, vertex: int, corner: int) -> None:
     mesh.faces[corner // 3, corner % 3] = vertex
-    mesh.next_corner[corner], mesh.first_corner[vertex] = mesh.first_corner[vertex], corner
+    mesh.next_corner[corner] = mesh.first_corner[vertex]
+    mesh.first_corner[vertex] = corner
 
 
 @inline
 def add_point(mesh: Complex, face: int, point: int) -> None:
-    mesh.next_point[point], mesh.first_point[face] = mesh.first_point[face], point
+    mesh.next_point[point] = mesh.first_point[face]
+    mesh.first_point[face] = point
 
 
 @inline
@@ -141,29 +155,52 @@ def _link(mesh: Complex) -> None:
 
 
 @jit
-def _classify(mesh: Complex, room: Array, start: int, stop: int) -> None:
-    """By each vertex's link, which must be connected, and its edges that are within no one wall."""
-    neighbours, walls, uses, parents = room[0], room[1], room[2], room[3]
+def _classify(mesh: Complex, scratch: Array, start: int, stop: int) -> None:
+    """Each vertex's kind, by its link, which must be connected, and by its edges on curves."""
+    # For each edge of the vertex at hand:
+    neighbours = scratch[0]  # its other end;
+    walls = scratch[1]  # the wall of the first face that was found on it;
+    uses = scratch[2]  # its bits of use;
+    parents = scratch[3]  # and its set, among the pieces of the link.
     for vertex in range(start, stop):
-        count, corner, is_sound = 0, mesh.first_corner[vertex], True
-        while corner >= 0 and count < MOST_FACES:
-            ends, previous = others_of(mesh, corner), 0
-            is_sound &= ends[0] != ends[1] and ends[0] != vertex and ends[1] != vertex
+        # Walk round the faces, each of which has two of the edges and joins them in the link.
+        edges = 0
+        is_manifold = True
+        corner = mesh.first_corner[vertex]
+        while corner >= 0 and edges < MOST_FACES:
+            ends = others_of(mesh, corner)
+            wall = mesh.walls[corner // 3]
+            is_manifold &= ends[0] != ends[1] and ends[0] != vertex and ends[1] != vertex
+            outgoing_edge = 0
             for side, end in enumerate(ends):
-                neighbours[count], n = end, 0
-                while neighbours[n] != end:
-                    n += 1
-                if n == count:
-                    walls[n], uses[n], parents[n], count = mesh.walls[corner // 3], 0, n, count + 1
-                # Two faces of one wall use an edge once each way. Nothing else gives this sum.
-                uses[n] += (1, 100)[side] + 1000 * (walls[n] != mesh.walls[corner // 3])
-                if side:
-                    unite(parents, n, previous)
-                previous = n
+                neighbours[edges] = end  # A sentinel, which ends the search if the edge is new.
+                edge = 0
+                while neighbours[edge] != end:
+                    edge += 1
+                if edge == edges:
+                    walls[edge] = wall
+                    uses[edge] = 0
+                    parents[edge] = edge
+                    edges += 1
+                way = _OUTGOING if side == 0 else _INCOMING
+                is_regular = uses[edge] & way == 0 and walls[edge] == wall
+                uses[edge] |= way if is_regular else _IRREGULAR
+                if way == _OUTGOING:
+                    outgoing_edge = edge
+                else:
+                    unite(parents, edge, outgoing_edge)
             corner = mesh.next_corner[corner]
-        curves = 0
-        for n in range(count):
-            curves += uses[n] != 101
-            is_sound &= find_root(parents, n) == 0
-        is_sound &= corner < 0 and (curves == 0 or curves == 2)
-        mesh.kinds[vertex] = (ON_CURVE if curves else INTERIOR) if is_sound else FIXED
+        has_too_many_faces = corner >= 0
+
+        curve_edges = 0
+        for edge in range(edges):
+            curve_edges += uses[edge] != _WITHIN_A_WALL
+            is_manifold &= find_root(parents, edge) == 0
+        if has_too_many_faces or not is_manifold:
+            mesh.kinds[vertex] = FIXED
+        elif curve_edges == 0:
+            mesh.kinds[vertex] = INTERIOR
+        elif curve_edges == 2:
+            mesh.kinds[vertex] = ON_CURVE
+        else:
+            mesh.kinds[vertex] = FIXED

@@ -11,8 +11,8 @@ from scipy.spatial import KDTree
 from ...core.mesh.self_intersections import crossing_faces
 from .complexes import INTERIOR, Complex, usual_edge
 
-# As fractions of the tolerance: vertices this near are one contact, to be widened to that radius.
-_TOUCHING, _OPENED = 0.01, 0.3
+_TOUCHING = 0.01  # Of the tolerance: vertices this near are one contact.
+_OPENED = 0.3  # Of the tolerance: a contact's new radius, which leaves the rest for collapses.
 
 # A tolerance counts as at most this fraction of an edge, since opening adds volume.
 _OF_AN_EDGE = 0.25
@@ -31,7 +31,8 @@ def open_contacts(mesh: Complex, tolerance: float) -> None:
     count, clusters = csgraph.connected_components(links, directed=False)
     before = mesh.points[vertices].astype(np.float64)
     sums = np.column_stack([np.bincount(clusters, axis) for axis in before.T])
-    offsets, radii = before - (sums / np.bincount(clusters)[:, None])[clusters], np.zeros(count)
+    offsets = before - (sums / np.bincount(clusters)[:, None])[clusters]
+    radii = np.zeros(count)
     np.maximum.at(radii, clusters, np.linalg.norm(offsets, axis=1))
     after = before + offsets * np.maximum(_OPENED * scale / radii[clusters, None] - 1, 0)
     is_open = np.bincount(clusters, mesh.kinds[vertices] != INTERIOR) == 0

@@ -34,7 +34,8 @@ def empty_history(count: int) -> History:
     def numbers(*shape: int) -> Array:
         return np.full((count, *shape), -1, dtype=np.int32)
 
-    places, changed = np.empty((count, 3), np.float32), np.ones(count, np.bool_)
+    places = np.empty((count, 3), np.float32)
+    changed = np.ones(count, np.bool_)
     return History(
         numbers(),
         np.zeros(count, np.int64),
@@ -78,7 +79,8 @@ def undo(mesh: Complex, history: History, culprits: Array, stack: Array) -> None
         if history.parents[culprit] >= 0:
             mesh.kinds[history.parents[culprit]] = FIXED
         while history.parents[culprit] >= 0:
-            stack[0], top = _root(history, culprit, -1), 0
+            stack[0] = _root(history, culprit, -1)
+            top = 0
             while top >= 0:
                 later = _later_neighbour(mesh, history, stack[top])
                 if later < 0:
@@ -103,10 +105,12 @@ def _later_neighbour(mesh: Complex, history: History, vertex: int) -> int:
 @jit
 def _split(mesh: Complex, history: History, kept: int) -> None:
     """The original vertices stay with their faces, so the faces that come back have none."""
-    gone, corner = history.latest[kept], mesh.first_corner[kept]
+    gone = history.latest[kept]
+    corner = mesh.first_corner[kept]
     mesh.first_corner[kept] = mesh.first_corner[gone] = -1
     while corner >= 0:
-        following, original = mesh.next_corner[corner], mesh.original_faces[corner // 3, corner % 3]
+        following = mesh.next_corner[corner]
+        original = mesh.original_faces[corner // 3, corner % 3]
         add_corner(mesh, _root(history, original, gone), corner)
         for other in others_of(mesh, corner):
             history.changed[other] = True
@@ -116,5 +120,6 @@ def _split(mesh: Complex, history: History, kept: int) -> None:
             mesh.alive[face] = True
             add_corner(mesh, mesh.faces[face, n], 3 * face + n)
     put(mesh.points, kept, get(history.places, gone))
-    history.latest[kept], history.parents[gone] = history.earlier[gone], -1
+    history.latest[kept] = history.earlier[gone]
+    history.parents[gone] = -1
     history.changed[kept] = history.changed[gone] = True

@@ -16,7 +16,7 @@ from ...core.kernels.threads import parallel_ranges
 from ...core.kernels.vectors import cross, dot, get, normalized, sub
 from ...core.mesh.bvh import Bvh, bvh_in_order, bvh_of
 from ...core.mesh.closest_points import closest_triangles
-from ...core.mesh.hausdorff import beyond, greatest_distance
+from ...core.mesh.hausdorff import faces_exceeding_distance, greatest_distance
 from ...core.mesh.measures import twice_area_vector
 from ...core.mesh.self_intersections import crossings_among
 from .complexes import Complex, Part, others_of
@@ -38,7 +38,9 @@ class Proof:
     def __init__(
         self, mesh: Complex, parts: Sequence[Part], tree: Bvh, tolerance: float | None
     ) -> None:
-        self.mesh, self.tolerance, self.parts = mesh, tolerance, list(map(_in_order, parts))
+        self.mesh = mesh
+        self.tolerance = tolerance
+        self.parts = list(map(_in_order, parts))
         self._trees = {0: tree} if len(parts) == 1 else {}
         roots = np.arange(len(mesh.points), dtype=np.int32)
         _find_roots(mesh.original_faces, roots)
@@ -54,23 +56,29 @@ class Proof:
 
     def faults(self) -> Array:
         """(n, 3) the vertices of each face, present or original, that is at fault."""
-        mesh, alive = self.mesh, np.flatnonzero(self.mesh.alive)
+        mesh = self.mesh
+        alive = np.flatnonzero(self.mesh.alive)
         _mark_changes(mesh, self._seen, has_changed := np.empty_like(mesh.alive))
         is_suspect = has_changed.copy()
         is_suspect[self._at_fault] = True
         places = np.flatnonzero(is_suspect[alive])
-        suspects, tree = alive[places], bvh_in_order(mesh.points, mesh.faces[alive])
+        suspects = alive[places]
+        tree = bvh_in_order(mesh.points, mesh.faces[alive])
         present = [alive[crossings_among(tree, places)], _folded(mesh, suspects)]
         present += map(self._inverted, self.parts, self._signs)
         originals = []
         if (tolerance := self.tolerance) is not None:
-            is_new, is_outdated = is_suspect & mesh.alive, has_changed & self._seen.alive
+            is_new = is_suspect & mesh.alive
+            is_outdated = has_changed & self._seen.alive
             for n, (faces, _) in enumerate(self.parts):
-                present.append(self._new_beyond(n, tolerance, faces[is_new[faces]]))
-                originals.append(self._originals_beyond(n, tolerance, faces[is_outdated[faces]]))
+                present.append(self._new_faces_too_far(n, tolerance, faces[is_new[faces]]))
+                originals.append(
+                    self._original_faces_too_far(n, tolerance, faces[is_outdated[faces]])
+                )
         self._at_fault = np.concatenate(present)
         changed = np.flatnonzero(has_changed)
-        self._seen.points[:], self._seen.alive[:] = mesh.points, mesh.alive
+        self._seen.points[:] = mesh.points
+        self._seen.alive[:] = mesh.alive
         self._seen.faces[changed] = mesh.faces[changed]
         return np.concatenate((mesh.faces[self._at_fault], *originals))
 
@@ -78,7 +86,8 @@ class Proof:
         """The Hausdorff distance between each part and its original, at most."""
         errors = []
         for n in range(len(self.parts)):
-            tree, faces = self._original(n), self.mesh.faces[self._present(n)]
+            tree = self._original(n)
+            faces = self.mesh.faces[self._present(n)]
             errors.append(greatest_distance(self.mesh.points, faces, tree))
             errors.append(
                 greatest_distance(
@@ -109,19 +118,26 @@ class Proof:
             self._trees[n] = tree
         return self._trees[n]
 
-    def _new_beyond(self, n: int, tolerance: float, new: Array) -> Array:
-        return new[beyond(self.mesh.points, self.mesh.faces[new], self._original(n), tolerance)]
+    def _new_faces_too_far(self, n: int, tolerance: float, new: Array) -> Array:
+        return new[
+            faces_exceeding_distance(
+                self.mesh.points, self.mesh.faces[new], self._original(n), tolerance
+            )
+        ]
 
-    def _originals_beyond(self, n: int, tolerance: float, outdated: Array) -> Array:
+    def _original_faces_too_far(self, n: int, tolerance: float, outdated: Array) -> Array:
         """outdated: the part's faces that have changed or gone."""
-        mesh, tree = self.mesh, self._original(n)
+        mesh = self.mesh
+        tree = self._original(n)
         is_doubtful = np.ones(len(tree.faces), np.bool_)
         if n in self._originals_at_fault:
             is_doubtful = _near(tree, self._seen.points[self._seen.faces[outdated]], tolerance)
             is_doubtful[self._originals_at_fault[n]] = True
         if len(doubtful := np.flatnonzero(is_doubtful)):
             now = bvh_of(mesh.points, mesh.faces[self._present(n)])[0]
-            doubtful = doubtful[beyond(mesh.originals, tree.faces[doubtful], now, tolerance)]
+            doubtful = doubtful[
+                faces_exceeding_distance(mesh.originals, tree.faces[doubtful], now, tolerance)
+            ]
         self._originals_at_fault[n] = doubtful
         return tree.faces[doubtful]
 
@@ -168,7 +184,8 @@ def _mark_folds(mesh: Complex, faces: Array, is_folded: Array) -> None:
     for n, face in enumerate(faces):
         for side in range(3):
             a, b, c = mesh.faces[face, side - 2], mesh.faces[face, side - 1], mesh.faces[face, side]
-            start, corner = get(mesh.points, a), mesh.first_corner[a]
+            start = get(mesh.points, a)
+            corner = mesh.first_corner[a]
             edge = sub(get(mesh.points, b), start)
             normal = normalized(cross(edge, sub(get(mesh.points, c), start)))
             while corner >= 0:

@@ -24,9 +24,9 @@ from .rounds import Decimation
 # Where walls meet, a collapse cannot keep every volume. It may sweep this fraction of the least.
 _MOST_SWEPT = 0.004
 
-# A surface that keeps this fraction of its triangles is rough enough for thorough work to pay. That
-# goes on after so many proofs.
-_ROUGH, _RETRIES = 0.17, 10
+# A surface that keeps this fraction of its triangles is rough enough for thorough work to pay.
+_ROUGH = 0.17
+_RETRIES = 10  # Proofs after which such a surface is collapsed further. Later ones gain little.
 
 # Faults that outlast so many proofs may be the input's own crossings.
 _PATIENCE = 4
@@ -83,27 +83,29 @@ def _simplify_parts(
 
 def _simplified(meshes: Sequence[Mesh], tolerance: float | None, goal: int) -> list[Mesh]:
     whole, parts, tree = weld(meshes)
-    history, total = empty_history(len(whole.points)), sum(len(each.faces) for each in meshes)
-    weights = np.bincount(np.concatenate([part.faces for part in parts])).astype(np.int32)
+    history = empty_history(len(whole.points))
+    total = sum(len(each.faces) for each in meshes)
+    multiplicities = np.bincount(np.concatenate([part.faces for part in parts])).astype(np.int32)
     swept = np.full(whole.walls.max() + 1, np.inf)
-    for mesh, part in zip(meshes, parts, strict=True) if len(parts) > 1 else ():
-        walls = np.unique(whole.walls[part.faces])
-        swept[walls] = np.minimum(swept[walls], _MOST_SWEPT * abs(mesh.volume))
+    if len(parts) > 1:
+        for mesh, part in zip(meshes, parts, strict=True):
+            walls = np.unique(whole.walls[part.faces])
+            swept[walls] = np.minimum(swept[walls], _MOST_SWEPT * abs(mesh.volume))
     if tolerance is not None:
         rounding = _ROUNDING_DIGITS * float(np.spacing(np.abs(whole.points).max()))
         tolerance = max(tolerance - rounding, tolerance / 2)
         open_contacts(whole, tolerance)
-    decimation, proof = (
-        Decimation(whole, history, tree, weights, swept, tolerance),
-        Proof(whole, parts, tree, tolerance),
-    )
+    decimation = Decimation(whole, history, tree, multiplicities, swept, tolerance)
+    proof = Proof(whole, parts, tree, tolerance)
 
     def collapse() -> int:
         for left in decimation.run(goal):
             report_progress("Simplifying", total - left, total + 1)
-        return int(weights @ whole.alive)
+        return decimation.triangles
 
-    if is_rough := collapse() > max(_ROUGH * total, goal) and tolerance is not None:
+    # Collapse, and then undo what fails the proof, until nothing does.
+    is_rough = collapse() > max(_ROUGH * total, goal) and tolerance is not None
+    if is_rough:
         decimation.be_thorough()
     for done in count():
         if goal or (is_rough and done <= _RETRIES):
@@ -115,7 +117,7 @@ def _simplified(meshes: Sequence[Mesh], tolerance: float | None, goal: int) -> l
             while _undo_faults(whole, history, crossed):
                 pass
     report_progress("Simplifying", total, total)
-    if (left := int(weights @ whole.alive)) > goal and tolerance is None:
+    if (left := decimation.triangles) > goal and tolerance is None:
         warn(
             f"{left:,} triangles are left: fewer would change the pieces or holes, "
             "or make faces cross."
@@ -140,5 +142,6 @@ def _mesh_of(whole: Complex, part: Part, original: Mesh) -> Mesh:
     faces = np.where(part.is_reversed[kept, None], faces[:, ::-1], faces)
     used, faces = np.unique(faces, return_inverse=True)
     mesh = Mesh(whole.points[used], faces.reshape(-1, 3))
-    mesh.color, mesh._is_closed = original.color, original._is_closed
+    mesh.color = original.color
+    mesh._is_closed = original._is_closed
     return mesh

@@ -17,8 +17,10 @@ from ...core.kernels.threads import parallel_ranges
 
 Words = tuple[int, int, int, int, int, int, int, int]
 
-#: Axes in the order in which cell edges are numbered.
-COLUMNS, ROWS, SLICES = 0, 1, 2
+# The axes, in the order in which cell edges are numbered.
+COLUMNS = 0
+ROWS = 1
+SLICES = 2
 
 _ALL_BUT_THE_TOP_BIT = 2**63 - 1
 
@@ -49,7 +51,8 @@ def _pack(values: Array, least: float, bits: Array) -> None:
     slices, rows, columns = values.shape
     for k in range(slices):
         for j in range(rows):
-            row, carry = values[k, j], 0
+            row = values[k, j]
+            carry = 0
             for word in range(bits.shape[2] - 1):
                 if 64 * word + 64 <= columns:
                     packed = at_least_bits(row, 64 * word, least)
@@ -71,7 +74,8 @@ def _word_and_next(bits: Array, at: int) -> tuple[int, int]:
 @inline
 def corner_words(bits: Array, k: int, word: int) -> Words:
     """For 64 cells in a row, one word per corner. `word` counts through the flattened slice."""
-    row, plane = bits.shape[2], bits.shape[1] * bits.shape[2]
+    row = bits.shape[2]
+    plane = bits.shape[1] * bits.shape[2]
     at = k * plane + word
     return (
         *_word_and_next(bits, at),
@@ -123,8 +127,10 @@ def list_surface_words(bits: Array, k: int, listed: Array) -> int:
 
     Returns how many: about one in five, and every later pass is spared the rest.
     """
-    row, plane = bits.shape[2], bits.shape[1] * bits.shape[2]
-    count, size = 0, plane - 2 * row
+    row = bits.shape[2]
+    plane = bits.shape[1] * bits.shape[2]
+    count = 0
+    size = plane - 2 * row
     for first in range(0, size, LANES):
         at = k * plane + first
         c0 = load(bits, at)

@@ -80,7 +80,8 @@ def _triangulate(loop: tuple[int, ...]) -> tuple[float, tuple[Triangle, ...]]:
         return 0.0, ()
     options = []
     for apex in range(1, len(loop) - 1):
-        cost, triangles = 0.0, ((loop[0], loop[apex], loop[-1]),)
+        cost = 0.0
+        triangles = ((loop[0], loop[apex], loop[-1]),)
         for part in loop[: apex + 1], loop[apex:]:
             if len(part) > 2:
                 in_a_face = frozenset((part[0], part[-1])) in _SHARE_A_FACE

@@ -51,7 +51,8 @@ class Field(NamedTuple):
 
 
 def field_of(structure: Structure) -> Field:
-    values, lattice = kernel_samples(structure.volume.data), lattice_of(structure.volume)
+    values = kernel_samples(structure.volume.data)
+    lattice = lattice_of(structure.volume)
     shading = shading_field(structure) if structure.is_mask else values
     return Field(values, shading, structure.is_mask, float(structure.level), lattice)
 
@@ -91,7 +92,9 @@ def fill_crossings(
 def _fill_at_border(
     field: Field, start: Index, axis: int, edge: Index, points: Array, normals: Array
 ) -> None:
-    (k, j, i), (dk, dj, di), (slices, rows, columns) = start, edge, field.values.shape
+    k, j, i = start
+    dk, dj, di = edge
+    slices, rows, columns = field.values.shape
     if min(start) < 0 or k + dk == slices or j + dj == rows or i + di == columns:
         point, normal = _cap_vertex(field, k, j, i, axis)
     else:
@@ -110,13 +113,12 @@ def _end(field: Field, k: int, j: int, i: int) -> _End:
 @inline
 def _inner_end(field: Field, k: int, pixels: Lanes, offset: int) -> _End:
     """`_end` at `pixels + offset` in a flattened slice, where each has all four neighbours."""
-    shading, (slices, _, columns) = field.shading, field.shading.shape
+    shading = field.shading
+    slices, _, columns = field.shading.shape
     left, here, right = in_double(gather_consecutive(shading[k], pixels, offset - 1, 4)[:3])
     up, down = _at(shading[k], pixels, offset - columns), _at(shading[k], pixels, offset + columns)
-    before, after = (
-        _at(shading[max(k - 1, 0)], pixels, offset),
-        _at(shading[min(k + 1, slices - 1)], pixels, offset),
-    )
+    before = _at(shading[max(k - 1, 0)], pixels, offset)
+    after = _at(shading[min(k + 1, slices - 1)], pixels, offset)
     weights = field.lattice.slope_weights[k]
     across = (here - before) * weights[0] + (after - here) * weights[1]
     value = _at(field.values[k], pixels, offset) if field.is_mask else here
@@ -134,9 +136,12 @@ def _crossing(field: Field, start: Index, edge: Index, ends: tuple[_End, _End]) 
 
     A point never quite reaches a voxel centre, so samples equal to the level do no harm.
     """
-    lattice, (k, j, i), (dk, dj, di) = field.lattice, start, edge
+    lattice = field.lattice
+    k, j, i = start
+    dk, dj, di = edge
     (near, near_slopes), (far, far_slopes) = ends
-    origin, rise = get(lattice.origins, k + 1), far - near
+    origin = get(lattice.origins, k + 1)
+    rise = far - near
     step = sub(get(lattice.origins, k + 1 + dk), origin)
     step = along(along(step, lattice.row_step, dj), lattice.column_step, di)
     fraction = min(max((field.level - near) / rise, lattice.clearance), 1.0 - lattice.clearance)
@@ -156,11 +161,13 @@ def _cap_vertex(field: Field, k: int, j: int, i: int, axis: int) -> tuple[Vec, V
     lattice = field.lattice
     outward = -1.0 if min(k, j, i) < 0 else 1.0
     k, j, i = max(k, 0), max(j, 0), max(i, 0)
-    values, (slices, rows, columns) = field.values, field.values.shape
+    values = field.values
+    slices, rows, columns = field.values.shape
     dk, dj, di = _side(k, slices), _side(j, rows), _side(i, columns)
     # Where two borders meet, their caps reach out to each other instead of leaving a bevel. Not so
     # from a voxel that is alone on its line: its cap could twist across a diagonal neck.
-    reach, level = 0.5 - lattice.clearance, field.level
+    reach = 0.5 - lattice.clearance
+    level = field.level
     point = world_point(
         lattice,
         k + (0.5 * outward if axis == SLICES else reach * dk * (values[k - dk, j, i] >= level)),

@@ -34,7 +34,8 @@ def voxel_faces(stack: Structure) -> tuple[Mesh, Net]:
     Where voxels touch in an edge or a corner only, their vertices are drawn apart by about a
     thousandth of a voxel, so that they stay apart in an STL file.
     """
-    net, lattice = build_net(stack, join_inside=False, with_edges=True), lattice_of(stack.volume)
+    net = build_net(stack, join_inside=False, with_edges=True)
+    lattice = lattice_of(stack.volume)
     indices = net.cells + 0.5 + net.leanings * (4 * lattice.clearance)
     faces = net.quads[:, (0, 1, 2, 0, 2, 3)].reshape(-1, 3)
     return Mesh(world_points(lattice, indices), faces), net
@@ -42,7 +43,8 @@ def voxel_faces(stack: Structure) -> tuple[Mesh, Net]:
 
 def gradient_normals(stack: Structure, net: Net) -> Array:
     """(quads, 3) float32: the normalized gradient at the middle of each face."""
-    values, lattice = shading_field(stack), lattice_of(stack.volume)
+    values = shading_field(stack)
+    lattice = lattice_of(stack.volume)
     normals = np.empty((len(net.quads), 3), dtype=np.float32)
     parallel_ranges(
         lambda a, b: _gradients(values, lattice, net.edges[a:b], normals[a:b]), len(normals)
@@ -56,7 +58,8 @@ def context_normals(stack: Structure, net: Net) -> Array:
     A neighbour folds up, lies level or folds down. Each pair of opposite neighbours gives a slope
     of -1, -1/2, 0, 1/2 or 1 voxel per voxel (Chen, Herman, Reynolds and Udupa 1985).
     """
-    bits, lattice = pack_bits(stack), lattice_of(stack.volume)
+    bits = pack_bits(stack)
+    lattice = lattice_of(stack.volume)
     normals = np.empty((len(net.quads), 3), dtype=np.float32)
     parallel_ranges(
         lambda a, b: _contexts(bits, lattice, net.edges[a:b], normals[a:b]), len(normals)
@@ -73,7 +76,8 @@ def _step(axis: int, way: int) -> _Index:
 def _face(edge: Array) -> tuple[_Index, _Index, int, int]:
     """From a row of `Net.edges`: the inside voxel, the step out of it, and its axis and sign."""
     k, j, i, side = edge
-    axis, way = side >> 1, 2 * (side & 1) - 1
+    axis = side >> 1
+    way = 2 * (side & 1) - 1
     return (k, j, i), _step(axis, way), axis, way
 
 

@@ -60,7 +60,8 @@ def marching_cubes(structure: Structure) -> Mesh:
     field = field_of(structure)
     table = triangle_table(mirrored=field.lattice.mirrored)
     bits = pack_bits(structure)
-    layers, words = len(bits) - 2, bits[0].size
+    layers = len(bits) - 2
+    words = bits[0].size
     grain = 1 + 10_000 // words
 
     counts = np.zeros((layers + 1, 4), dtype=np.int64)
@@ -69,7 +70,8 @@ def marching_cubes(structure: Structure) -> Mesh:
         layers,
         grain=grain,
     )
-    vertex_starts, face_starts = prefix_sum(counts[:, :3]), prefix_sum(counts[:, 3])
+    vertex_starts = prefix_sum(counts[:, :3])
+    face_starts = prefix_sum(counts[:, 3])
     check_limit("triangles", face_starts[-1], "The mesh")
     vertices = np.empty((vertex_starts[-1], 3), dtype=np.float32)
     faces = np.empty((face_starts[-1], 3), dtype=np.int32)
@@ -145,7 +147,8 @@ def _list_edges(
     bits: Array, field: Field, k: int, axis: int, words: Array, first: int, scratch: _Scratch
 ) -> None:
     """List the row and column of each crossed edge along an axis, numbered on from `first`."""
-    (_, rows, columns), count = field.values.shape, 0
+    _, rows, columns = field.values.shape
+    count = 0
     for word in words:
         scratch.firsts[k & 1, unsigned(word), axis] = first + count
         corners = corner_words(bits, k, word)
@@ -157,7 +160,8 @@ def _list_edges(
             i = 64 * nth + lowest_one(crossed) - 1
             crossed &= crossed - 1
             prefetch(field.shading, ((k + 1) * rows + j - 1) * columns + i)
-            scratch.js[unsigned(count)], scratch.is_[unsigned(count)] = j - 1, i
+            scratch.js[unsigned(count)] = j - 1
+            scratch.is_[unsigned(count)] = i
             count += 1
 
 
@@ -167,11 +171,14 @@ def _fill_faces(
 ) -> None:
     """A lane is one of a cell's twelve edges. Its vertex is found by counting the crossed edges
     before it in its word, so no table of vertex numbers is kept."""
-    lower, upper, written = firsts[k & 1], firsts[1 - (k & 1)], 0
+    lower = firsts[k & 1]
+    upper = firsts[1 - (k & 1)]
+    written = 0
     column_bits = as_lanes(_COLUMN_BITS)
     for word in words:
         c0, c1, c2, c3, c4, c5, c6, c7 = corners = corner_words(bits, k, word)
-        here, on = unsigned(word), unsigned(word + bits.shape[2])
+        here = unsigned(word)
+        on = unsigned(word + bits.shape[2])
         crossed = as_lanes(
             (
                 *(c0 ^ c1, c2 ^ c3, c4 ^ c5, c6 ^ c7),
@@ -186,7 +193,8 @@ def _fill_faces(
                 *(lower[here, 2], lower[here, 2], lower[on, 2], lower[on, 2]),
             )
         )
-        cells, corner_lanes = surface_cells(corners), as_lanes(corners)
+        cells = surface_cells(corners)
+        corner_lanes = as_lanes(corners)
         while cells:
             bit = lowest_one(cells)
             cells &= cells - 1

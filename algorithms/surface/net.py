@@ -76,7 +76,8 @@ def _sheets(join_inside: bool) -> _Sheets:
         sheets = loops(case % _FLIPPED, join_inside=join_inside == (case < _FLIPPED))
         table.counts[case] = len(sheets)
         for n, loop in enumerate(sheets):
-            table.sheet[case, loop], table.slot[case, loop] = n, range(len(loop))
+            table.sheet[case, loop] = n
+            table.slot[case, loop] = range(len(loop))
             if len(sheets) > 1:
                 table.leanings[case, n] = np.mean([EDGE_MIDPOINTS[e] for e in loop], 0)[::-1] - 0.5
             for face, edges in enumerate(FACE_EDGES):
@@ -98,12 +99,14 @@ def build_net(stack: Structure, *, join_inside: bool, with_edges: bool = False) 
     """join_inside: whether voxels that touch only along an edge are one piece.
     with_edges: fill the net's `edges`, which is otherwise empty.
     """
-    sheets, bits = _sheets(join_inside), pack_bits(stack)
+    sheets = _sheets(join_inside)
+    bits = pack_bits(stack)
     cell_bits = surface_cell_bits(bits)
     word_starts = prefix_sum(np.bitwise_count(cell_bits.view(np.uint64)))
     count = int(word_starts[-1])
     check_limit("triangles", 2 * count, "The mesh")
-    places, cases = np.empty((count, 3), np.int32), np.empty(count, np.int16)
+    places = np.empty((count, 3), np.int32)
+    cases = np.empty(count, np.int16)
     node_counts, quad_counts = np.empty((2, count), np.uint8)
     index = _Index(cell_bits, word_starts, cases, word_starts)
     parallel_ranges(
@@ -113,7 +116,8 @@ def build_net(stack: Structure, *, join_inside: bool, with_edges: bool = False) 
     )
     node_starts, quad_starts = parallel_map(prefix_sum, (node_counts, quad_counts))
     index = index._replace(node_starts=node_starts)
-    nodes, quads = index.node_starts[-1], quad_starts[-1]
+    nodes = index.node_starts[-1]
+    quads = quad_starts[-1]
     net = Net(
         np.empty((nodes, 3), np.int32),
         np.empty((nodes, 3), np.float32),
@@ -152,7 +156,8 @@ def _classify(
                     remaining &= remaining - 1
                     case = _settled_case(bits, sheets, k, j, i)
                     places[rank, 0], places[rank, 1], places[rank, 2] = k, j, i
-                    index.cases[rank], node_counts[rank] = case, sheets.counts[case]
+                    index.cases[rank] = case
+                    node_counts[rank] = sheets.counts[case]
                     quad_counts[rank] = count_ones(_first_edges(case))
                     rank += 1
 
@@ -202,11 +207,14 @@ def _fill(
     """Each cell makes its nodes, and the quads of the three edges at its first corner."""
     for each in range(start, stop):
         rank = unsigned(each)
-        (k, j, i), case = places[rank], index.cases[rank]
+        k, j, i = places[rank]
+        case = index.cases[rank]
         for sheet in range(sheets.counts[unsigned(case)]):
             put(net.cells, index.node_starts[rank] + sheet, (k - 1, j - 1, i - 1))
             put(net.leanings, index.node_starts[rank] + sheet, get(sheets.leanings[case], sheet))
-        quad, inside, crossed = quad_starts[rank], case & 1, _first_edges(case)
+        quad = quad_starts[rank]
+        inside = case & 1
+        crossed = _first_edges(case)
         while crossed:
             axis = lowest_one(crossed) >> 1  # Columns, rows, slices.
             crossed &= crossed - 1
@@ -218,7 +226,8 @@ def _fill(
             c = _node(index, sheets, k - uk - vk, j - uj - vj, i - ui - vi, 4 * axis + 3)
             d = _node(index, sheets, k - vk, j - vj, i - vi, 4 * axis + 2)
             b, d = (d, b) if (inside == (axis == 1)) != mirrored else (b, d)
-            row, outside = unsigned(quad), 1 - inside
+            row = unsigned(quad)
+            outside = 1 - inside
             ring = a, b, c, d
             for corner, (node, slot) in enumerate(ring):
                 net.quads[row, corner] = node

@@ -98,7 +98,8 @@ def relaxed(
         again, and take back from the first result what the second half changed.
     """
     places = centre_places(cells, node_cells)
-    spare, halfway = np.zeros(places.shape, np.float32), places
+    spare = np.zeros(places.shape, np.float32)
+    halfway = places
     for sweep in range(sweeps * (1 + keep_volume)):
         if sweep == sweeps:
             halfway = places
@@ -138,7 +139,8 @@ def _clamped(cells: Cells, axis: int, cell: Lanes, coordinate: Lanes) -> Lanes:
 @inline
 def _store_clamped(cells: Cells, node_cells: Array, first: int, wanted: Vec, places: Array) -> None:
     """Put sixteen nodes as near to where they are wanted as their cells allow."""
-    (k, j, i), (z, y, x) = load_records(node_cells, 3 * first, 3), wanted
+    k, j, i = load_records(node_cells, 3 * first, 3)
+    z, y, x = wanted
     held = _clamped(cells, 0, k + 1, z), _clamped(cells, 1, j + 1, y), _clamped(cells, 2, i + 1, x)
     store_records(places, 4 * first, (*held, convert(0, np.float32)))
 
@@ -149,15 +151,15 @@ def _sweep(
 ) -> None:
     """`node_cells` and `new` are for the nodes from `start` on, `links` and `old` for all."""
     for first in range(0, len(new), LANES):
-        total, count = in_single((0, 0, 0)), convert(0, np.float32)
+        total = in_single((0, 0, 0))
+        count = convert(0, np.float32)
         for slot in range(len(links)):
             others = load(links[slot], start + first)
             if not true_lanes(others >= 0):
                 break
-            others, count = (
-                where(others >= 0, others, len(old) - 1),
-                where(others >= 0, count + 1, count),
-            )
+            is_linked = others >= 0
+            others = where(is_linked, others, len(old) - 1)
+            count = where(is_linked, count + 1, count)
             total = add(total, gather_records(old, others, 4)[:3])
         own = load_records(old, 4 * (start + first), 4)[:3]
         _store_clamped(
@@ -172,10 +174,8 @@ def _sweep(
 @jit
 def _take_back(cells: Cells, node_cells: Array, halfway: Array, places: Array) -> None:
     for first in range(0, len(places), LANES):
-        earlier, later = (
-            load_records(halfway, 4 * first, 4)[:3],
-            load_records(places, 4 * first, 4)[:3],
-        )
+        earlier = load_records(halfway, 4 * first, 4)[:3]
+        later = load_records(places, 4 * first, 4)[:3]
         _store_clamped(cells, node_cells, first, add(earlier, sub(earlier, later)), places)
 
 

@@ -21,10 +21,10 @@ from .relaxation import (
     world_places,
 )
 
-# With `keep_volume`, the fraction by which a net may differ from its voxels' volume. Each round
-# aims a little within that.
-_VOLUME_TOLERANCE, _AIM = 0.05, 0.8
-_INFLATIONS, _RETREATS = 8, 6
+_VOLUME_TOLERANCE = 0.05  # With `keep_volume`, how far a net may differ from its voxels' volume.
+_AIM = 0.8  # Of that tolerance: each round aims a little within it, since cells hold nodes back.
+_INFLATIONS = 8  # Rounds along the normals, which keep the net smooth and so come first.
+_RETREATS = 6  # Further rounds, towards the cells' centres, for nets that are still wrong.
 
 
 def surface_nets(stack: Structure, *, sweeps: int | None = None, keep_volume: bool = True) -> Mesh:
@@ -33,7 +33,8 @@ def surface_nets(stack: Structure, *, sweeps: int | None = None, keep_volume: bo
     sweeps: of relaxation. By default more, the thicker the slices.
     keep_volume: undo the shrinking that relaxation causes. False is the paper's method.
     """
-    net, cells = build_net(stack, join_inside=True), cells_of(stack.volume)
+    net = build_net(stack, join_inside=True)
+    cells = cells_of(stack.volume)
     places = relaxed(
         cells, net.cells, net.links, _sweeps(stack.volume, sweeps), keep_volume=keep_volume
     )
@@ -57,7 +58,8 @@ def shared_nets(
     """
     from scipy.ndimage import find_objects
 
-    nets, volumes = [], []
+    nets = []
+    volumes = []
     for label, found in enumerate(find_objects(labels.data, count), start=1):
         box = found or (slice(0, 1),) * 3
         own = labels.data[box] == label
@@ -78,7 +80,8 @@ def shared_nets(
     quads = joint[
         np.concatenate([net.quads + start for net, start in zip(nets, starts, strict=False)])
     ]
-    cells, links = cells_of(labels), _links(quads, len(kept))
+    cells = cells_of(labels)
+    links = _links(quads, len(kept))
     places = relaxed(
         cells, node_cells[kept], links, _sweeps(labels, sweeps), keep_volume=keep_volume
     )
@@ -119,7 +122,8 @@ def _unshrunk(
         ]
         if not wrong:
             break
-        centres, steps = centre_places(cells, node_cells)[:-1, :3], np.zeros((len(node_cells), 3))
+        centres = centre_places(cells, node_cells)[:-1, :3]
+        steps = np.zeros((len(node_cells), 3))
         for mesh, own, missing, allowed in wrong:
             if done < _INFLATIONS:
                 distance = (missing - np.copysign(allowed, missing)) / mesh.area

@@ -19,8 +19,9 @@ from .scan_lines import rasterize_solid
 # Outlines lie on a grid's slices if they are within this fraction of a gap of them.
 _ON_A_SLICE = 0.2
 
-# A region's own mask has at least this many pixels across, and none wider than a millimetre.
-_LEAST_PIXELS, _WIDEST_PIXEL_MM, _MARGIN = 64, 1.0, 3
+_LEAST_PIXELS = 64  # Across a region's own mask, so that a small region keeps its shape.
+_WIDEST_PIXEL_MM = 1.0  # So that a large region keeps its detail.
+_MARGIN = 3  # Empty pixels round the region, so that the mask's edge cuts nothing.
 
 
 def solid_for(polygons: Iterable[ArrayLike], grid: Geometry) -> Mesh:

@@ -41,7 +41,8 @@ def rasterize_solid(mesh: Mesh, grid: Geometry, box: Box, *, partial: bool) -> A
     numbers = box[0].start + (np.arange(slices * steps) + 0.5) / steps - 0.5
     planes = (origins_at(grid, numbers) - grid.origins[0]) @ frame + (0, box[1].start, box[2].start)
     # A triangle is cut by the planes from its lowest corner's number up to its highest corner's.
-    above, faces = np.searchsorted(planes[:, 0], places[:, 0]), frozen(mesh.faces)
+    above = np.searchsorted(planes[:, 0], places[:, 0])
+    faces = frozen(mesh.faces)
     result = np.empty((slices, rows, columns), dtype=np.float32 if partial else np.bool_)
 
     def fill(start: int, stop: int) -> None:

@@ -43,7 +43,7 @@ class _Pieces(NamedTuple):
     nodes: Array
 
 
-def beyond(vertices: Array, faces: Array, tree: Bvh, limit: float) -> Array:
+def faces_exceeding_distance(vertices: Array, faces: Array, tree: Bvh, limit: float) -> Array:
     """(faces,) bool: false for those that are proved to lie wholly within `limit` of the tree."""
     return _bounds(vertices, faces, tree, limit, is_raised=False) > limit
 
