@@ -57,8 +57,6 @@ _PLACES_TRIED = 4  # When thorough, a vertex that is too far is nudged and tried
 _NUDGE_AIM = 0.85  # Of the error bound: where a nudge is to bring the sample that missed.
 _NUDGE = 1.6  # A vertex moves its faces by less than it moves itself, so it goes this much further.
 
-_MOST_POINTS = 4096  # Original vertices round one edge. A collapse with more is refused.
-
 
 class Limits(NamedTuple):
     """cost: of a collapse in this round. distance: of the original vertices from the new faces.
@@ -87,14 +85,15 @@ class Scratch(NamedTuple):
     nodes: Array
 
 
-def new_scratch() -> Scratch:
+def new_scratch(mesh: Complex) -> Scratch:
+    """With few faces left, nearly all original vertices may lie round one edge."""
     before, after = np.empty((2, 1, 9, LANES), np.float32)
     return Scratch(
         corners=np.empty(LANES, np.int64),
         lost=np.empty(MOST_ON_EDGE, np.int64),
         before=before,
         after=after,
-        points=np.empty((2, _MOST_POINTS), np.int64),
+        points=np.empty((2, len(mesh.originals)), np.int32),
         nodes=np.empty((2, STACK)),
     )
 
@@ -295,11 +294,9 @@ def _is_collapse_legal(
             scratch.after[0, row, lane] = scratch.before[0, row, lane]
     for axis in range(3):
         scratch.after[0, axis] = place[axis]
-    a, b, c = (
-        rows_of(scratch.before, 0, 0),
-        rows_of(scratch.before, 0, 3),
-        rows_of(scratch.before, 0, 6),
-    )
+    a = rows_of(scratch.before, 0, 0)
+    b = rows_of(scratch.before, 0, 3)
+    c = rows_of(scratch.before, 0, 6)
     old, old_quality = _normal_and_quality(a, b, c)
     new, new_quality = _normal_and_quality(rows_of(scratch.after, 0, 0), b, c)
     is_sliver = new_quality < min(_SLIVER_SLACK * lane_min(old_quality) + 1e-6, _LEAST_QUALITY)
@@ -330,7 +327,7 @@ def _stays_near(
         point = mesh.first_point[(scratch.lost[n] if n < lost else scratch.corners[n - lost]) // 3]
         while point >= 0:
             squared, lane = nearest_lane(scratch.after, 0, get(mesh.originals, point))
-            if squared > reach**2 or points == _MOST_POINTS:
+            if squared > reach**2:
                 return -1, scale(way_to_face(scratch.after, lane, get(mesh.originals, point)), -1.0)
             scratch.points[0, points] = point
             scratch.points[1, points] = lane if lane < count else 0

@@ -119,11 +119,9 @@ class Proof:
         return self._trees[n]
 
     def _new_faces_too_far(self, n: int, tolerance: float, new: Array) -> Array:
-        return new[
-            faces_exceeding_distance(
-                self.mesh.points, self.mesh.faces[new], self._original(n), tolerance
-            )
-        ]
+        corners = self.mesh.faces[new]
+        is_far = faces_exceeding_distance(self.mesh.points, corners, self._original(n), tolerance)
+        return new[is_far]
 
     def _original_faces_too_far(self, n: int, tolerance: float, outdated: Array) -> Array:
         """outdated: the part's faces that have changed or gone."""
@@ -135,9 +133,8 @@ class Proof:
             is_doubtful[self._originals_at_fault[n]] = True
         if len(doubtful := np.flatnonzero(is_doubtful)):
             now = bvh_of(mesh.points, mesh.faces[self._present(n)])[0]
-            doubtful = doubtful[
-                faces_exceeding_distance(mesh.originals, tree.faces[doubtful], now, tolerance)
-            ]
+            is_far = faces_exceeding_distance(mesh.originals, tree.faces[doubtful], now, tolerance)
+            doubtful = doubtful[is_far]
         self._originals_at_fault[n] = doubtful
         return tree.faces[doubtful]
 

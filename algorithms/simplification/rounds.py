@@ -249,7 +249,7 @@ class Decimation:
                 self._blocks,
                 edges[start:stop],
                 first_time,
-                new_scratch(),
+                new_scratch(self._mesh),
                 outcomes[start:stop],
             )
 

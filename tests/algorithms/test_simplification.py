@@ -59,6 +59,16 @@ def test_a_count_is_reached_and_its_error_is_told(caplog):
     assert fewer.volume == pytest.approx(mesh.volume, rel=1e-4)
 
 
+def test_a_fine_mesh_gets_down_to_a_few_triangles():
+    """Thousands of its vertices then lie round each edge."""
+    k, j, i = np.indices((50, 62, 76))
+    depth = 1 - np.sqrt(((k - 24.2) / 22) ** 2 + ((j - 30.4) / 28) ** 2 + ((i - 37.7) / 35) ** 2)
+    mesh = ts.surface(ts.Volume.from_array(depth, spacing=(0.7, 0.6, 0.5)), 0)
+    assert_solid(fewer := ts.simplify(mesh, triangles=12))
+    assert len(fewer.faces) <= 12 < 25_000 < len(mesh.faces)
+    assert fewer.volume == pytest.approx(mesh.volume, rel=0.01)
+
+
 def test_walls_stay_shared():
     field, centre = ball()
     sides = np.indices(field.shape)[2] > field.world_to_index(centre)[2]
