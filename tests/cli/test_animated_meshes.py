@@ -95,6 +95,21 @@ def test_the_command_keeps_the_animation_and_equals_the_library(animation, tmp_p
     assert has_blue == [True, False, False, True, False]
 
 
+def test_a_series_of_labels_gives_one_animation_by_every_route(tmp_path):
+    scans = [labels(6, True), labels(6, False), labels(0, False), labels(7.5, True)]
+    ts.save(ts.TimeSeries(scans, (0, 0.5, 1, 1.5)), scan := tmp_path / "in.nrrd")
+    words = "--method", "surface-nets"
+    run("mesh", scan, *words, "-o", tmp_path / "at-once.glb", "--triangles", 300)
+    run("mesh", scan, *words, "-o", tmp_path / "full.glb")
+    run("simplify", tmp_path / "full.glb", "-o", tmp_path / "later.glb", "--triangles", 300)
+    meshes = ts.label_surfaces(ts.load(scan), method="surface-nets")
+    ts.save(ts.simplify(meshes, triangles=300), tmp_path / "own.glb")
+    assert (tmp_path / "own.glb").read_bytes() == (tmp_path / "at-once.glb").read_bytes()
+    assert played(tmp_path / "later.glb") == played(tmp_path / "own.glb")
+    assert played(tmp_path / "own.glb")[:2] == ([0, 0.5, 1, 1.5, 2], SHOWN[:4])
+    assert 280 <= len(ts.load_meshes(tmp_path / "own.glb")["liver-1"].faces) <= 300
+
+
 def test_each_frame_is_simplified_as_if_it_were_alone(frames):
     series = pickle.loads(pickle.dumps(join_frames(frames, SECONDS)))
     fewer = ts.simplify({name: mesh for name, mesh in series.items() if name != "cyst-3"}, 0.2)
