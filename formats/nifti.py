@@ -1,6 +1,7 @@
 """NIfTI-1, NIfTI-2, Analyze and FreeSurfer's MGH, through nibabel. Their RAS becomes LPS."""
 
 import gzip
+import os
 import re
 from contextlib import nullcontext
 from pathlib import Path
@@ -159,7 +160,8 @@ def _voxels(path: Path, header: Any, *, paired: bool) -> Array:
         header["vox_offset"] = header.single_vox_offset
     with _open(path) as file:
         stored = nibabel.arrayproxy.ArrayProxy(file, header, mmap=False).get_unscaled()
-        file.read(1)  # Reaching the end makes gzip verify its checksum.
+        # Reaching the end makes gzip verify its checksum. Damage can lengthen the stream.
+        file.seek(0, os.SEEK_END)
     stored = stored.reshape((*shape, 1, 1, 1)[:4], order="F").T
     slope, intercept = header.get_slope_inter()
     if slope is None or (slope, intercept) == (1, 0):

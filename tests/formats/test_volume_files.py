@@ -194,13 +194,13 @@ def test_pictures_that_are_no_single_gray_stack(tmp_path):
 def test_tilt_padding_and_time_survive_a_round_trip(name, tmp_path):
     matrix, data = grid(0.6)
     geometry = ts.Geometry.from_affine(matrix[:, (2, 1, 0, 3)], 15)
-    scan = ts.Volume(data.T.astype("i2"), geometry, modality="CT", padding=(0, 0))
+    scan = ts.Volume(data.T.astype("i2"), geometry, modality="CT", padding=(60, 70))
     ts.save(ts.TimeSeries([scan, replace(scan, data=scan.data // 2)], (0.5, 0.75)), tmp_path / name)
     back = ts.load(tmp_path / name)
     assert back.times == pytest.approx((0.5, 0.75))
     assert np.array_equal(back[1].data, scan.data // 2)
     assert np.allclose(voxel_centres(back[0]), voxel_centres(scan), atol=1e-4)
-    assert (back[0].modality, back[0].padding) == ("CT", (0, 0))
+    assert (back[0].modality, back[0].padding) == ("CT", (60, 70))
 
 
 @pytest.mark.parametrize("name", ["a.nii.gz", "a.nrrd"])
@@ -232,3 +232,11 @@ def test_a_truncated_or_corrupt_file_is_an_error_that_names_it(name, tmp_path):
         path.write_bytes(content)
         with pytest.raises(ts.ReadError, match=name):
             ts.load(path)
+
+
+def test_a_wrong_checksum_is_found_beyond_spare_bytes(tmp_path):
+    content = nibabel.Nifti1Image(np.ones((2, 3, 4), "u1"), RAS).to_bytes() + bytes(99)
+    packed = gzip.compress(content)
+    (tmp_path / "a.nii.gz").write_bytes(packed[:-8] + bytes(4) + packed[-4:])
+    with pytest.raises(ts.ReadError, match="CRC"):
+        ts.load(tmp_path / "a.nii.gz")
