@@ -115,6 +115,7 @@ def _description(scan: Volume, number: int, label: int) -> Any:
         number, name, tissue, tissue, "SEMIAUTOMATIC", algorithm
     )
     item.SegmentDescription = OWN_LABEL.format(label)
-    lab = (rgb2lab(np.array(label_color(scan, label))) + np.array((0, 128, 128))) / (100, 255, 255)
+    rgb = np.array(label_color(scan, label), dtype=np.float64)  # Integers would be scaled down.
+    lab = (rgb2lab(rgb) + np.array((0, 128, 128))) / (100, 255, 255)
     item.RecommendedDisplayCIELabValue = np.round(65535 * lab.clip(0, 1)).astype(int).tolist()
     return item
