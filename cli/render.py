@@ -110,9 +110,8 @@ def _subjects(
     paths: list[Path], output: Path, source: Source, selection: "Selection", look: dict[str, Any]
 ) -> tuple[Any, float]:
     """What to draw at each time, and the seconds of a loop. What is chosen goes into `look`."""
-    from ..core.labels.frames import by_frame
+    from ..core.labels.frames import plain_frames
     from ..core.pictures import playing_time
-    from ..formats.arrays import first_frame
     from ..formats.files import is_mesh_file
 
     scans = [path for path in paths if not is_mesh_file(path)]
@@ -122,26 +121,27 @@ def _subjects(
     if len(scans) < len(paths):
         if not by_label:
             raise InputError("A level or shaping does not apply to a mesh. Leave it out.")
-        frames, seconds = _mesh_frames(
-            [p for p in paths if p not in scans], source.frame if not scans else None
-        )
-        look["label"] = selection.label
+        files = [path for path in paths if path not in scans]
+        frames, seconds = _mesh_frames(files, selection.label, None if scans else source.frame)
         around = {str(scans[0]): source.read_volume(scans[0], output)} if scans else {}
         return [parts | around for parts in frames], seconds
     scan, display = source.read(scans[0], output), look["display"]
     is_series = isinstance(scan, ts.TimeSeries)
     stills: Any = scan if is_series else [scan]
     seconds = playing_time(stills.times) if is_series else 0.0
+    has_labels = display is None and any(frame.kind == "labels" for frame in stills)
     if display in PROJECTIONS:
         if selection.given():
-            raise InputError(f"A level or label does not apply to {display}. Leave it out.")
-    elif first_frame(scan).kind == "labels" and by_label and display is None:
+            raise InputError(
+                f"A level, label or shaping does not apply to {display}. Leave it out."
+            )
+    elif has_labels and by_label:
         look["label"] = selection.label
-    elif first_frame(scan).kind == "labels" and not selection.thresholds and display is None:
+    elif has_labels and not selection.thresholds:
         meshes = ts.label_surfaces(scan, **selection.given())
         if not any(len(mesh.faces) for mesh in meshes.values()):
             raise nothing_left("each label")
-        stills = _plainly_named(by_frame(meshes), "") if is_series else [meshes]
+        stills = plain_frames(meshes) if is_series else [meshes]
     elif look["shading"]:
         raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
     elif not is_series or output.suffix.lower() in (".gif", ".webp"):
@@ -149,28 +149,23 @@ def _subjects(
     return stills, seconds
 
 
-def _mesh_frames(paths: list[Path], frame: int | None) -> tuple[list[dict[str, Any]], float]:
+def _mesh_frames(
+    paths: list[Path], label: object, frame: int | None
+) -> tuple[list[dict[str, Any]], float]:
     """An animated GLB gives its frames, with the parts' names less the frame's number."""
-    from ..core.labels.frames import by_frame
+    from ..core.labels.frames import plain_frames
+    from ..core.labels.naming import chosen_parts
     from ..formats.meshes import loop_seconds
     from . import steps
 
-    parts = steps.read_meshes(paths)
+    parts = chosen_parts(steps.read_meshes(paths), label)
     report("Read", f"{sum(len(mesh.faces) for mesh in parts.values()):,} triangles")
     if len(paths) > 1 or (seconds := loop_seconds(paths[0])) is None:
         return [parts], 0.0
-    frames = _plainly_named(by_frame(parts), paths[0].stem)
+    frames = plain_frames(parts, paths[0].stem)
     if frame is not None and frame not in range(len(frames)):
         raise InputError(f"There is no frame {frame}: {paths[0]} has 0 to {len(frames) - 1}.")
     return frames if frame is None else [frames[frame]], seconds
-
-
-def _plainly_named(frames: list[dict[str, Any]], default: str) -> list[dict[str, Any]]:
-    """Each frame's parts under their names less its number, so that they keep their colors."""
-    return [
-        {name.rpartition("-")[0] or default: mesh for name, mesh in parts.items()}
-        for parts in frames
-    ]
 
 
 def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:

@@ -129,9 +129,7 @@ def preview_of(result: Meshes, camera: "ts.Camera", path: Path) -> object:
     """A picture; or for a GIF, a time series in motion and anything else turning."""
     moving = preview_kind(path) == "animation"
     if isinstance(result, dict) and (loop := loop_of(result)):
-        frames = by_frame(result)
         if moving:
-            shown = [parts or empty_mesh() for parts in frames]
-            return ts.animate(shown, camera, seconds=loop.seconds, antialias=True)
-        result = next(filter(None, frames))
+            return ts.animate(result, camera, seconds=loop.seconds, antialias=True)
+        result = next(filter(None, by_frame(result)))
     return (ts.turntable if moving else ts.render)(result, camera, antialias=True)

@@ -140,7 +140,8 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS", seconds: float | Non
 
     space: for meshes, "LPS" or "RAS". The file notes which.
     seconds: makes a .glb an animation of this length. It takes a list with a mesh for each frame,
-        or a dict whose names end in the frame's number, as `label_surfaces` gives.
+        or a dict whose names end in the frame's number, as `label_surfaces` gives. What that
+        function or `load_meshes` gave for a time series plays without it, at its own pace.
     """
     target = _path(path)
     if seconds is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..algorithms.pipeline.label_meshing import label_surfaces
 from ..algorithms.pipeline.segmenting import segment_frames
 from ..algorithms.pipeline.selection import Level, Selection
 from ..algorithms.segmentation.labels import Label
@@ -16,7 +17,9 @@ from ..algorithms.segmentation.presets import is_ct
 from ..core.arrays import Array, positive_number, whole_number
 from ..core.errors import InputError, choose, warn
 from ..core.image.volume import TimeSeries
+from ..core.labels.frames import loop_of, plain_frames
 from ..core.limits import check_limit
+from ..core.mesh.mesh import empty_mesh
 from ..core.pictures import Animation
 from ..core.progress import track
 from .camera import Camera, Direction, Plane, Size, angles_of
@@ -141,28 +144,40 @@ def turntable(
 
 
 def animate(
-    subjects: Iterable[Subject],
+    subjects: Iterable[Subject] | Mapping[str, Subject],
     view: Direction | Camera = "anterior",
     size: Size | None = 512,
     *,
     seconds: float = 1.0,
     **options: Any,
 ) -> Animation:
-    """Meshes, or the frames of a time series, in turn under one camera. Options as for `render`."""
+    """Meshes, or the frames of a time series, in turn under one camera. Options as for `render`.
+
+    subjects: also what `label_surfaces` or `load_meshes` gives for a time series.
+    """
     if not isinstance(subjects, Iterable) or isinstance(subjects, str):
         raise InputError("`animate` takes a list of subjects. To turn one, use `turntable`.")
-    listed = list(subjects.values() if isinstance(subjects, Mapping) else subjects)
+    listed: list[Any] = list(subjects.values() if isinstance(subjects, Mapping) else subjects)
+    if isinstance(subjects, Mapping) and loop_of(subjects):
+        listed = list(plain_frames(subjects))
     camera, appearance, render_options = _for_animation(
         view, size, whole_number(len(listed), "The number of subjects"), options
     )
     if isinstance(subjects, TimeSeries):
         listed, appearance = _alike(subjects, appearance)
-    scenes = [scene_of(subject, appearance) for subject in listed]
+    scenes = [
+        scene_of(empty_mesh(), Appearance())
+        if isinstance(subject, dict) and not subject
+        else scene_of(subject, appearance)
+        for subject in listed
+    ]
     if not camera.is_placed:
         camera = framing(
             camera,
             np.concatenate([s.extent() for s in scenes]),
-            scenes[0].names if render_options.legend else {},
+            {name: c for scene in scenes for name, c in scene.names.items()}
+            if render_options.legend
+            else {},
         )
     images = tuple(
         render_scene(scene, camera, render_options).image for scene in track(scenes, "Drawing")
@@ -180,11 +195,13 @@ def _alike(series: TimeSeries, appearance: Appearance) -> tuple[list[Any], Appea
             appearance = replace(
                 appearance, window=window, transfer=None if scale else default_transfer(first)
             )
-    elif first.kind == "gray":
-        return segment_frames(series, Selection(appearance.level, label=appearance.label)), replace(
-            appearance, level=None, label=None
-        )
-    return list(series), appearance
+        return list(series), appearance
+    selection = Selection(appearance.level, label=appearance.label)
+    appearance = replace(appearance, level=None, label=None)
+    has_labels = not selection.thresholds and any(frame.kind == "labels" for frame in series)
+    if has_labels and appearance.display is None:
+        return plain_frames(label_surfaces(series, selection.label)), appearance
+    return segment_frames(series, selection), appearance
 
 
 def _for_animation(

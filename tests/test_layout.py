@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = "cli", "core", "evaluation", "formats", "phantoms", "renderer", "training"
+PACKAGES = "algorithms", "cli", "core", "evaluation", "formats", "phantoms", "renderer", "training"
 
 
 def statements(package, pattern):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import KDTree
 
 from ...core.arrays import Array
@@ -69,7 +70,18 @@ class BallCover:
         reach = self._reach + self._grid.diagonal
         nearly = np.nonzero(within_reach(doubtful, geometry, self._distances_to_centres, reach))
         doubtful[nearly] = self.claim(geometry.index_to_world(np.column_stack(nearly)))[0] > 0
-        return doubtful
+        return self._attached(doubtful)
+
+    def _attached(self, voxels: Array) -> Array:
+        """Those that hang together with the other side of the surface. The rest are lone samples
+        of a film thinner than the grid, and would become specks or cavities."""
+        beyond = ~self._side.data
+        neighbours = ndimage.generate_binary_structure(3, 2 if self._ball.side > 0 else 1)
+        regions, count = ndimage.label(voxels | beyond, neighbours)
+        is_attached = np.zeros(count + 1, dtype=np.bool_)
+        is_attached[regions[beyond]] = True
+        voxels[voxels] = is_attached[regions[voxels]]
+        return voxels
 
     def claim(self, points: Array) -> tuple[Array, Array]:
         """How far each point lies beyond every ball, as a `Claim`."""

@@ -17,6 +17,7 @@ from ...core.kernels.threads import parallel_map
 from ...core.mesh.bvh import Bvh, build_bvh, bvh_of
 from ...core.mesh.closest_points import closest_triangles
 from ...core.mesh.mesh import Mesh, join
+from ...core.mesh.self_intersections import crossing_faces
 from ...core.progress import track
 from .ball_cover import BallCover, Choice
 from .distances import distances_to, ways_to, within_reach
@@ -25,8 +26,8 @@ from .reshaping import Claim, groups_of, reshaped, slide_walls
 from .sampling import hermite_grid
 from .solids import Solids
 
-# In voxels: a vertex this near to the scan's edge belongs to a cap. Less is rounding.
-_ON_THE_EDGE = 0.01
+# In voxels: a vertex this near to a plane of the grid, or to the scan's edge, lies on it.
+_ROUNDING = 0.01
 
 
 def crop_to_box(solids: Solids, box: Array) -> Solids:
@@ -109,7 +110,7 @@ def _faces_within(mesh: Mesh, scan: Volume) -> Array:
     """The faces that do not touch the edge of the scan."""
     half = np.array(scan.shape) / 2
     beyond = np.abs(scan.world_to_index(mesh.vertices) + 0.5 - half) - half
-    is_on_edge = (np.abs(beyond) < _ON_THE_EDGE).any(axis=1)
+    is_on_edge = (np.abs(beyond) < _ROUNDING).any(axis=1)
     return mesh.faces[~is_on_edge[mesh.faces].any(axis=1)]
 
 
@@ -197,12 +198,30 @@ def cores(solids: Solids, wall: float) -> Iterator[Solids]:
         yield with_margin(solids if solids.count == 1 else solids.with_meshes([mesh]), -wall)
 
 
-def hollow_out(solids: Solids, cavities: list[Mesh]) -> Solids:
-    """Each label, with a solid that lies within it as its cavity, however thin the wall."""
-    if not any(len(cavity.faces) for cavity in cavities):
+def hollow_out(solids: Solids, cavities: list[Solids], wall: float) -> Solids:
+    """Each label, with its core as its cavity. That needs no grid as fine as the wall."""
+    if not any(len(cavity.meshes[0].faces) for cavity in cavities):
         return solids
     pairs = zip(solids.meshes, cavities, strict=True)
-    return solids.with_meshes([join([mesh, _inside_out(cavity)]) for mesh, cavity in pairs])
+    return solids.with_meshes([_with_cavity(mesh, core, wall) for mesh, core in pairs])
+
+
+def _with_cavity(outer: Mesh, core: Solids, wall: float) -> Mesh:
+    """A wall that is thinner than a cell can be pierced by the core's flat faces, where the outer
+    surface has a notch. There the core gives up its nearest grid points."""
+    while True:
+        inner = core.meshes[0]
+        hollow = join([outer, _inside_out(inner)])
+        if wall >= core.grid.diagonal or not len(inner.faces):
+            return hollow
+        is_crossing = crossing_faces(hollow.vertices, hollow.faces)[len(outer.faces) :]
+        indices = core.labels.world_to_index(inner.vertices[inner.faces[is_crossing].ravel()])
+        data = core.labels.data.copy()
+        for end in np.floor(indices + _ROUNDING), np.ceil(indices - _ROUNDING):
+            data[*np.clip(end.astype(np.intp), 0, np.subtract(data.shape, 1)).T] = 0
+        if (smaller := core.with_labels(data)) is core:
+            return hollow
+        core = smaller
 
 
 def _inside_out(mesh: Mesh) -> Mesh:

@@ -13,7 +13,7 @@ from ...core.arrays import Array, frozen, unit
 from ...core.image.geometry import Geometry, regridded, resliced, slices_at
 from ...core.image.volume import Volume, has_thick_gap
 from ...core.kernels.jit import inline, jit
-from ...core.kernels.vectors import add, get, put, scale
+from ...core.kernels.vectors import along, get, put, scale
 from ...core.limits import check_limit
 from ...core.mesh.measures import vertex_normals
 from ...core.mesh.mesh import Mesh
@@ -23,6 +23,12 @@ from .voxel_form import labels_of
 
 # Vertices are float32. One that is within this many last digits of a grid plane lies on it.
 _ROUNDING_IN_LAST_DIGITS = 2.0
+
+# In steps. Rounding may put a grid point that is this near to a surface on either side of it.
+_AT_A_POINT = 1e-4
+
+# In steps: a vertex this near to the scan's edge lies on a cap.
+_ON_A_CAP = 0.01
 
 # Faces with fewer square pixels than this are too fine for a grid on which they were not made.
 _LEAST_FACE_AREA = 1.5
@@ -94,12 +100,14 @@ def _window(indices: Array, shape: Array) -> tuple[Array, Array]:
     """
     low = np.floor(indices.min(axis=0)) - _ROOM
     high = np.ceil(indices.max(axis=0)) + _ROOM
+    beyond = np.maximum(-indices, indices - (shape - 1))
+    # Where two edges of the scan meet, the caps of marching cubes have corners too.
+    on_one_cap = indices[(beyond > 0).sum(axis=1) == 1]
+    rims = on_one_cap[(on_one_cap % 1 != 0).sum(axis=1) > 1]
     for axis in range(3):
         for ends, last, outwards in (low, 0, -1), (high, shape[axis] - 1, 1):
-            beyond = outwards * (indices[:, axis] - last)
-            on_cap = indices[np.abs(beyond - 0.5) < 0.01]
-            has_rim = ((on_cap % 1 != 0).sum(axis=1) > 1).any()
-            if has_rim and beyond.max() < 0.51:
+            has_rim = (np.abs(outwards * (rims[:, axis] - last) - 0.5) < _ON_A_CAP).any()
+            if has_rim and (outwards * (indices[:, axis] - last)).max() < 0.5 + _ON_A_CAP:
                 ends[axis] = last
     return low, high
 
@@ -146,17 +154,17 @@ def _find_crossings(
                     if min(of_a, of_b, of_c) < 0:
                         continue
                     place = of_a * a[axis] + of_b * b[axis] + of_c * c[axis]
-                    start = math.floor(place)
-                    if min(start, p, q) < -1:
-                        continue
-                    key = _key_part(start, axis) | _key_part(p, u) | _key_part(q, v) | axis
-                    edge = _position_of(keys, key)
-                    if keys[edge] == key:
-                        fractions[edge] = place - start
-                        normal = add(
-                            scale(get(normals, face[0]), of_a), scale(get(normals, face[1]), of_b)
-                        )
-                        put(found, edge, add(normal, scale(get(normals, face[2]), of_c)))
+                    normal = scale(get(normals, face[0]), of_a)
+                    normal = along(normal, get(normals, face[1]), of_b)
+                    normal = along(normal, get(normals, face[2]), of_c)
+                    # A crossing at a grid point belongs to the edges on both sides of it.
+                    first, last = math.floor(place - _AT_A_POINT), math.floor(place + _AT_A_POINT)
+                    for start in range(first, last + 1):
+                        key = _key_part(start, axis) | _key_part(p, u) | _key_part(q, v) | axis
+                        edge = _position_of(keys, key)
+                        if min(start, p, q) >= -1 and keys[edge] == key:
+                            fractions[edge] = min(max(place - start, 0.0), 1.0)
+                            put(found, edge, normal)
 
 
 @inline

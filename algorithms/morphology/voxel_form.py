@@ -54,9 +54,16 @@ def with_room_for(structure: Structure, mesh: Mesh) -> Structure:
     scan = structure.volume
     low, high = _index_bounds(mesh, scan)
     extra = np.maximum(np.column_stack((-low, high + 1 - scan.shape)), 0)
+    extra += extra > 0  # And one more, in which the surface ends.
+    if not structure.is_mask and (box := structure.bounding_box(0)) is not None:
+        # A surface that has grown past the outermost voxels would be taken for a cap.
+        reaches_edge = np.column_stack((low == 0, high + 1 == scan.shape))
+        was_cut = [
+            (each.start == 0, each.stop == n) for each, n in zip(box, scan.shape, strict=True)
+        ]
+        extra += reaches_edge & ~np.array(was_cut)
     if not extra.any():
         return structure
-    extra += extra > 0  # And one more, in which the surface ends.
     check_limit("voxels", np.prod(scan.shape + extra.sum(axis=1), dtype=float), "The shaping")
     data = np.pad(scan.data, extra, "edge")
     geometry = regridded(scan.geometry, -extra[:, 0], (1, 1, 1), len(data))

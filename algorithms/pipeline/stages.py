@@ -129,12 +129,11 @@ def _min_volume(solids: Solids, least: float, _: Selection) -> Solids:
 def _hollow(solids: Solids, wall: float, selection: Selection) -> Solids:
     from ..morphology.operations import cores, hollow_out
 
-    large_enough = partial(regions.without_small_pieces, least_mm3=selection.min_volume or 0)
-    cavities = [
-        (_each_label(core, large_enough) if selection.min_volume else core).meshes[0]
-        for core in cores(solids, wall)
-    ]
-    return hollow_out(solids, cavities)
+    cavities = list(cores(solids, wall))
+    if selection.min_volume is not None:
+        large_enough = partial(regions.without_small_pieces, least_mm3=selection.min_volume)
+        cavities = [_each_label(core, large_enough) for core in cavities]
+    return hollow_out(solids, cavities, wall)
 
 
 #: In the order in which they apply.

@@ -84,6 +84,17 @@ def by_frame(parts: Mapping[str, T]) -> list[dict[str, T]]:
     return [frames[frame] for frame in sorted(frames)]
 
 
+def plain_frames(parts: Mapping[str, T], default: str = "") -> list[dict[str, T]]:
+    """`by_frame`, under names without the frame's number, so that a part is the same in all.
+
+    default: the name of a frame that is all one mesh.
+    """
+    return [
+        {name.rpartition("-")[0] or default: part for name, part in frame.items()}
+        for frame in by_frame(parts)
+    ]
+
+
 def simultaneous(names: Iterable[str]) -> list[list[str]]:
     """The names in groups that are there at the same time: each frame's, and all the others."""
     groups: dict[int | None, list[str]] = {}

@@ -19,6 +19,7 @@ from ...core.image.volume import Volume, has_thick_slices
 from ...core.mesh.mesh import Mesh
 from ...core.transforms import rigid
 from ...phantoms import Phantom
+from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
 from ..sampling import averaged, zoomed
 from .context import RunContext, Subject, scanned, still
@@ -27,7 +28,10 @@ from .surfaces import ERROR_RANGE_IN_GAPS, error_maps
 PROFILES = ("box", "triangular")
 BASELINE = "b-spline"
 
-_USUAL_FACTORS, _LEAST_SLABS, _SAMPLES, _SSIM_PLANES = (3, 5), 3, 20_000, 24
+_USUAL_FACTORS = (3, 5)  # Routine 3 and 5 mm slices from a thin scan. Each factor takes long.
+_LEAST_SLABS = 3  # With fewer, no slab has a neighbour on both sides.
+_SAMPLES = 20_000  # Points on each surface, which fix a mean distance to about 1%.
+_SSIM_PLANES = 24  # Across the slices. SSIM of the whole volume would take longer than the method.
 
 # For fusion: the noise as a fraction of the scan's contrast; and the order of axes, the gain and
 # the error of the header, 3 degrees and 2 mm, of each scan.
@@ -159,5 +163,5 @@ def gray_scores(found: Volume, truth: Volume) -> dict[str, float]:
         )
         for j in np.linspace(0, count - 1, _SSIM_PLANES + 2)[1:-1].astype(int)
     ]
-    psnr = 10 * np.log10(span**2 / max(np.mean(squares), 1e-10 * span**2))
-    return {"psnr": float(psnr), "ssim": float(np.mean(similarities))}
+    rmse = float(np.sqrt(np.mean(squares)))
+    return {"psnr": psnr(rmse, span), "ssim": float(np.mean(similarities))}
