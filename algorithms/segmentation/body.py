@@ -24,6 +24,7 @@ _FLESH_HU = -150  # Cloth and foam stay below this.
 _EAR_REACH_MM = 35.0  # The furthest that an ear or a nose stands out from the head.
 _SHEET_REACH_MM = 0.75  # Half the thickness of a mattress's cover.
 _LEAST_SHEET_MM3 = 500.0  # Smaller thin parts may belong to an ear.
+_LEAST_FRACTION_WITHIN = 0.25  # A bone has this much of its voxels in the trunk.
 _LEAST_FRACTION_FOR_A_LIMB = 0.02  # Of the largest thick part's volume.
 
 
@@ -66,13 +67,19 @@ class Body:
         return self._filter(np.logical_and, self.trunk, _CELL_MM)
 
     def strays(self, voxels: Array) -> Array:
-        """Which of these voxels (flat indices) form pieces that lie mostly outside the trunk."""
+        """Which of these voxels (flat indices) form thin pieces mostly outside the trunk.
+
+        A dry skull round a soft insert lies outside it too, but has solid parts that no shell has.
+        """
         cells = self._cells_of(voxels)
         occupied = np.zeros(self._tissue.shape, dtype=np.bool_)
         occupied.ravel()[cells] = True
         piece = ndimage.label(occupied)[0].ravel()[cells]
         within = np.bincount(piece, weights=self.trunk.ravel()[cells])
-        return (within < 0.25 * np.bincount(piece))[piece]
+        is_outside = within < _LEAST_FRACTION_WITHIN * np.bincount(piece)
+        solid = self.trunk & self._filter(np.logical_and, self._values >= _DENSE_HU, _CELL_MM)
+        is_thin = np.bincount(piece, weights=solid.ravel()[cells]) == 0
+        return (is_outside & is_thin)[piece]
 
     def equipment(self, scan: Volume) -> Array:
         """Cells outside the trunk that are too dense, faint or far out for an ear or a nose."""

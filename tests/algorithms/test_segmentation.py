@@ -105,6 +105,22 @@ def test_presets_give_their_structure_and_not_the_table_or_the_air():
         assert np.array_equal(ts.segment(scan, preset).mask.data, expected), preset
 
 
+def test_a_dry_skull_round_a_soft_insert_is_bone_and_its_holder_is_not():
+    def parts(p):
+        x, y, z = np.moveaxis(p, -1, 0)
+        radius = np.sqrt(x**2 + (y / 1.2) ** 2 + z**2)
+        brow = np.sqrt(x**2 + (y + 56) ** 2 + z**2) < 13
+        return (np.abs(radius - 48) < 2) | brow, radius < 26, np.abs(y - 70) < 1.5
+
+    scan = sampled(
+        lambda p: np.select(parts(p), (700, 100, 600), -1000),
+        (54, 116, 90),
+        (2, 1.3, 1.2),
+        (-53, -73, -54),
+    )
+    assert np.array_equal(ts.segment(scan, "bone").mask.data, parts(voxel_centres(scan))[0])
+
+
 def test_skin_stops_where_the_body_does_and_drops_the_sheet_that_it_lies_on():
     body = np.zeros((41, 70, 90), bool)
     body[:40, 10:50, 20:70] = True  # It ends one slice before the scan does.
