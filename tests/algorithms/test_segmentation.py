@@ -109,7 +109,7 @@ def test_a_dry_skull_round_a_soft_insert_is_bone_and_its_holder_is_not():
     def parts(p):
         x, y, z = np.moveaxis(p, -1, 0)
         radius = np.sqrt(x**2 + (y / 1.2) ** 2 + z**2)
-        brow = np.sqrt(x**2 + (y + 56) ** 2 + z**2) < 13
+        brow = np.sqrt(x**2 + (y + 53) ** 2 + z**2) < 16
         return (np.abs(radius - 48) < 2) | brow, radius < 26, np.abs(y - 70) < 1.5
 
     scan = sampled(
