@@ -240,5 +240,5 @@ def _camera(
 ) -> Camera:
     """`view` as a camera, with those of the other settings that are given."""
     settings: dict[str, Any] = {"size": size, "projection": projection, "zoom": zoom}
-    camera = view if isinstance(view, Camera) else Camera(view)
-    return replace(camera, **{name: value for name, value in settings.items() if value is not None})
+    given = {name: value for name, value in settings.items() if value is not None}
+    return replace(view, **given) if isinstance(view, Camera) else Camera(view, **given)
