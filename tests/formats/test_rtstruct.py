@@ -120,3 +120,12 @@ def test_real_outlines_give_their_reference_mask(name, data, tmp_path):
     run("voxelize", folder / name, "--like", folder / name, "-o", tmp_path / "a.nrrd")
     scores = ts.score(tmp_path / "a.nrrd", folder / f"{name}-mask.nii.gz")
     assert scores.summary()["all"]["dice"]["mean"] > 0.999
+
+
+def test_regions_are_chosen_by_name_or_number_and_keep_their_points(tmp_path):
+    regions = {"cord": [ring(4, 3)], "clips": [ring(2, z, 20) for z in (3, 6)]}
+    path = structure_set(tmp_path / "a.dcm", regions)
+    for label in "Clips", 2:
+        found = ts.load_contours(path, label)
+        assert list(found) == ["clips"]
+        assert np.allclose(found["clips"], regions["clips"], atol=1e-4)

@@ -188,3 +188,37 @@ def test_a_vtps_polygons_become_fans_of_triangles(tmp_path):
     )
     mesh = ts.load_mesh(tmp_path / "a.vtp")
     assert (mesh.area, *mesh.normals[0]) == pytest.approx((4 * 2 + 4 * 3 / 2, 0, 0, 1))
+
+
+def test_a_gray_palette_gives_its_grays_and_an_opacity_is_left_out(tmp_path):
+    picture = Image.frombytes("P", (3, 1), bytes((2, 0, 1)))
+    picture.putpalette(np.repeat((200, 30, 90), 3).tolist())
+    picture.save(tmp_path / "palette.png")
+    Image.new("RGBA", (3, 1), (70, 70, 70, 128)).save(tmp_path / "opacity.png")
+    for name, grays in ("palette.png", [90, 200, 30]), ("opacity.png", [70] * 3):
+        assert ts.load(tmp_path / name, spacing=SPACING).data.ravel().tolist() == grays
+
+
+def test_an_nrrds_own_thickness_and_the_spacing_that_its_ends_imply(tmp_path):
+    header = {"axis mins": (1, 2, 3), "axis maxs": (11, 6, 12), "thicknesses": (np.nan, np.nan, 4)}
+    nrrd.write(str(tmp_path / "a.nrrd"), DATA, header, index_order="C")
+    with pytest.warns(ts.TomosurfWarning, match="no orientation"):
+        scan = ts.load(tmp_path / "a.nrrd")
+    assert scan.corners.min(axis=0) == pytest.approx((1, 2, 3))
+    assert scan.corners.max(axis=0) == pytest.approx((11, 6, 12))
+    assert scan.thickness == 4
+
+
+@pytest.mark.parametrize(("gap", "pixel"), [(0.04, (0.9, 0.7)), (0.004, (0.003, 0.005))])
+def test_dicom_slices_that_are_very_near_are_still_apart(gap, pixel, tmp_path):
+    slices = [image(DATA[k], (5, 6, 100 + k * gap), pixel=pixel) for k in range(3)]
+    scan = ts.load(write(tmp_path, slices))
+    assert (scan.shape, scan.spacing) == (DATA.shape, pytest.approx((gap, *pixel)))
+
+
+def test_dicom_without_positions_is_stacked_by_its_instance_numbers(tmp_path):
+    slices = [image(DATA[k], ImagePositionPatient=None, InstanceNumber=k + 1) for k in (2, 0, 1)]
+    with pytest.warns(ts.TomosurfWarning, match="upside down"):
+        scan = ts.load(write(tmp_path, slices), spacing=SPACING)
+    assert np.array_equal(scan.data, DATA)
+    assert scan.index_to_world((1, 1, 1)) == pytest.approx(SPACING[::-1])

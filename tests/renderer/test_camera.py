@@ -124,3 +124,9 @@ def test_the_frames_of_a_series_are_drawn_at_the_given_level():
     animation = ts.animate(series, camera, None, level=LEVEL + 200)
     expected = [ts.render(frame, camera, level=LEVEL + 200).image for frame in series]
     assert np.array_equal(animation.images, expected)
+
+
+def test_a_turntable_is_framed_for_the_widest_moment_of_the_turn():
+    animation = ts.turntable(BRICK, size=(60, 150), frames=24, background="black")
+    widths = [image.any(axis=(0, 2)).sum() for image in animation.images]
+    assert max(widths) == pytest.approx(60 / 1.06, abs=1.5)
