@@ -55,10 +55,10 @@ class NewSlices:
         wanted = output_positions(stack, self.positions, self.gap)
         return outputs.labels_at(stack, self.method, wanted, self.bridge_gaps).transposed(order)
 
-    def as_fine_as_pixels(self, scan: Volume) -> NewSlices:
-        """The same method, on the slices on which a scan's surface is made."""
-        positions = surface_positions(scan.transposed(thick_first(scan)))
-        return NewSlices(self.method, positions, bridge_gaps=True)
+    def labels_to_mesh(self, scan: Volume) -> Volume:
+        """A stack's labels by this method, on the slices on which a surface is made."""
+        stack = scan.transposed(thick_first(scan))
+        return outputs.labels_at(stack, self.method, surface_positions(stack), bridge_voids=True)
 
 
 def interpolate(
@@ -195,7 +195,7 @@ def interpolated_labels(scan: Volume, selection: Selection, slices: NewSlices | 
     def mesher(labels: Volume) -> list[Mesh]:
         stacks = [labels] if slices is not None and slices.bridge_gaps else labels.stacks()
         if slices is not None:
-            stacks = [slices.as_fine_as_pixels(stack).of_labels(stack) for stack in stacks]
+            stacks = [slices.labels_to_mesh(stack) for stack in stacks]
         by_stack = [SHARING["smooth"](s, len(numbers), s, label_grid="off") for s in stacks]
         return [join(pieces) for pieces in zip(*by_stack, strict=True)]
 

@@ -97,7 +97,8 @@ def test_a_crop_that_holds_one_label_keeps_its_number():
 
 @pytest.mark.parametrize("kind", ["thick labels", "thick mask", "thick gray"])
 def test_new_slices_take_every_option(kind):
-    scan, level = scan_of(kind, sound), LEVEL if "gray" in kind else None
+    scan = scan_of(kind, sound).transposed((2, 1, 0))
+    level = LEVEL if "gray" in kind else None
     plain = ts.interpolate(scan, level=level)
     idle = {name: EXAMPLES[name].idle for name in ("crop", "fill_holes", "largest", "hollow")}
     assert np.array_equal(ts.interpolate(scan, level=level, **idle).data, plain.data)
