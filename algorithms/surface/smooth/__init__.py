@@ -6,6 +6,7 @@ cost nothing for a sphere, a tube or a plate, so those come out whole even from 
 touch them. Only coefficients in a narrow band round the surface are solved for.
 
     evidence         outlines, and pixels known to be inside or outside, from each scan
+    slice_frame      the coordinates in which one scan is fitted
     control_grid     the grid of B-spline coefficients
     narrow_band      the coefficients near the surface
     bending          their energy

@@ -43,10 +43,11 @@ def remove_orphans(labels: Array, given: Array) -> None:
     for _ in range(_MOST_ROUNDS):
         rooted = np.zeros(labels.shape, dtype=np.bool_)
         rooted[given] = True
-        for k, way in [(k, 1) for k in range(1, len(labels))] + [
-            (k, -1) for k in range(len(labels) - 2, -1, -1)
-        ]:
-            rooted[k] |= rooted[k - way] & (labels[k] == labels[k - way])
+        # Most voxels are reached straight across the slices, which is quick.
+        for k in range(1, len(labels)):
+            rooted[k] |= rooted[k - 1] & (labels[k] == labels[k - 1])
+        for k in reversed(range(len(labels) - 1)):
+            rooted[k] |= rooted[k + 1] & (labels[k] == labels[k + 1])
         pending = np.ascontiguousarray(
             np.transpose(np.unravel_index(np.flatnonzero(~rooted), labels.shape))
         )
@@ -104,7 +105,7 @@ def _adopt(labels: Array, rooted: Array, orphans: Array) -> None:
     count = len(orphans)
     while count:
         for n in range(count):
-            (k, j, i) = orphans[n]
+            k, j, i = orphans[n]
             lowest = -1
             for dk, dj, di in (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1):
                 if _is_within(labels, k + dk, j + dj, i + di) and rooted[k + dk, j + dj, i + di]:

@@ -31,14 +31,27 @@ class ControlGrid(NamedTuple):
         """The places of the nodes along each axis."""
         return [low + step * np.arange(size) for low, step, size in zip(*self, strict=True)]
 
-    def sampler(self, axes: list[Array]) -> Callable[[Array, int], Array]:
-        """A function from coefficients and n to the float32 field in plane n of a grid."""
-        (ks, by_k), (js, by_j), (is_, by_i) = (
-            _weights((places - low) / step)
-            for places, low, step in zip(axes, self.low, self.steps, strict=True)
-        )
+    def sampler(
+        self, axes: list[Array], shifts: Array | None = None
+    ) -> Callable[[Array, int], Array]:
+        """A function from coefficients and n to the float32 field in plane n of a grid.
+
+        axes: the grid's places along each axis.
+        shifts: (planes, 2) added to the places of each plane's rows and columns.
+        """
+
+        def weights(axis: int, shift: float = 0.0) -> tuple[Array, Array]:
+            return _weights((axes[axis] + shift - self.low[axis]) / self.steps[axis])
+
+        ks, by_k = weights(0)
+        unshifted = weights(1), weights(2)
 
         def sample(coefficients: Array, n: int) -> Array:
+            (js, by_j), (is_, by_i) = (
+                unshifted
+                if shifts is None
+                else (weights(1, shifts[n, 0]), weights(2, shifts[n, 1]))
+            )
             plane = np.einsum("k,kji->ji", by_k[n], coefficients[ks[n] : ks[n] + 3])
             image = np.empty((len(js), len(is_)), dtype=np.float32)
             _spline_in_plane(plane, js, by_j, is_, by_i, np.empty_like(plane[0]), image)

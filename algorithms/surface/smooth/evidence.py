@@ -11,6 +11,7 @@ from ....core.kernels.threads import parallel_map
 from ...filters.distance import euclidean_distance
 from ...filters.images import blurred, slopes
 from ...interpolation.classic import minus_level
+from ..walls.shear import NO_SHEAR
 
 # An outline's direction is the gradient of its distance transform.
 _DIRECTION_REACH = 3  # In pixels. The transform is clipped here, so other outlines have no say.
@@ -27,7 +28,7 @@ GRAY_TOLERANCE = 0.2  # In pixels. Gray values say where, but for noise and part
 
 
 class Evidence(NamedTuple):
-    """Float arrays with a row for each point.
+    """Float arrays with a row for each point. Directions are Cartesian, even where places are not.
 
     outline: places where an outline passes between two pixels.
     spans: the step from the outside pixel to the inside one.
@@ -55,14 +56,22 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(
-    stack: Structure, to_places: Callable[[Array], Array], stride: int, reach: float
+    stack: Structure,
+    to_places: Callable[[Array], Array],
+    stride: int,
+    reach: float,
+    shear: Array = NO_SHEAR,
 ) -> Evidence:
-    """to_places: from (n, 3) fractional indices. stride, reach: take every so many clear pixels,
-    up to this many pixels from an outline in their own slice or from the inside of the next."""
+    """to_places: from (n, 3) fractional indices.
+    stride: every so many clear pixels are taken, along rows and columns.
+    reach: in pixels. Clear ones are taken so near an outline, and where the next slice differs.
+    shear: from places to Cartesian coordinates.
+    """
     volume = stack.volume
     mask = stack.mask.data
     origin, *ends = to_places(np.array([(0.0, 0, 0), (0, 1, 0), (0, 0, 1)]))
-    axes = np.array(ends) - origin
+    axes = (np.array(ends) - origin) @ shear
+    dual_axes = np.linalg.solve(axes @ axes.T, axes)  # They turn slopes per pixel into a gradient.
     lengths = np.linalg.norm(axes, axis=1)
     thicknesses = volume.geometry.voxel_volumes / np.prod(volume.spacing[1:])
     areas = thicknesses * lengths.mean() * lengths[0] / volume.spacing[1]
@@ -92,7 +101,7 @@ def evidence_of(
         return (
             to_places(np.insert(found, 0, k, axis=1)),
             np.concatenate(spans) @ axes,
-            unit(np.concatenate(inwards) / lengths**2 @ axes),
+            unit(np.concatenate(inwards) @ dual_axes),
             np.tile(unit(np.cross(*axes)), (len(found), 1)),
             np.full(len(found), _LENGTH_PER_CROSSING * areas[k]),
             np.full(len(found), MASK_TOLERANCE if stack.is_mask else GRAY_TOLERANCE),

@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from ....core.arrays import Array, unit
 from ....core.progress import track
+from ..walls.shear import NO_SHEAR, transformed_by
 from .bending import Bending, bending_of, bending_residual
 from .control_grid import ControlGrid
 from .evidence import Evidence
@@ -63,9 +64,18 @@ class Fit(NamedTuple):
 
 
 def fitted(
-    nodes: ControlGrid, guess: Array, evidence: Evidence, smoothness: float, *, scans: int
+    nodes: ControlGrid,
+    guess: Array,
+    evidence: Evidence,
+    smoothness: float,
+    *,
+    scans: int,
+    shear: Array = NO_SHEAR,
 ) -> Fit:
-    """guess: a field with the right signs at the nodes. The surface stays in the band round it."""
+    """guess: a field with the right signs at the nodes. The surface stays in the band round it.
+    shear: from places to Cartesian coordinates, in which the field's slope is to be 1.
+    """
+    inverse_shear = np.linalg.inv(shear)
     outline, pixels = (
         (each - nodes.low) / nodes.steps for each in (evidence.outline, evidence.pixels)
     )
@@ -83,7 +93,7 @@ def fitted(
     active = np.zeros(len(near), dtype=np.bool_)
     for done in track(range(_ROUNDS if len(used) else 0), "Fitting"):
         values, per_node = read(on_outline, solution)
-        gradients = per_node / nodes.steps
+        gradients = transformed_by(inverse_shear, per_node / nodes.steps)
         if done:
             missed = _missed(evidence, values, gradients)
             weights = np.minimum(
@@ -92,7 +102,7 @@ def fitted(
             least = _CLEARANCE * active + min(1 - smoothness, 0)
             active = evidence.sides * read(on_pixels, solution)[0] < least
         base = evidence.areas * _OUTLINE_WEIGHT / nodes.steps[1] ** 3 / smoothness**4
-        directions = _inwards(evidence, gradients) / nodes.steps
+        directions = transformed_by(inverse_shear, _inwards(evidence, gradients)) / nodes.steps
         parts = (
             conditions_at(on_outline, 0 * base, base * weights, directions, base * _SLOPE_WEIGHT),
             _keep_to_sides(

@@ -23,6 +23,7 @@ from ....core.kernels.jit import inline, jit
 from ....core.kernels.threads import parallel_map, split, thread_count
 from ....core.kernels.vectors import Vec, along, cross, dot, get, normalized, put, scale, sub
 from ..walls.placement import Walls, edge_count, edge_lengths, edge_points, on_caps
+from ..walls.shear import transformed_by
 
 # The patches' radii. The least holds some thirty vertices, enough for a quadric's six terms.
 _RADII = (2.6, 4.0, 6.0, 9.0)
@@ -88,6 +89,13 @@ class _Patch(NamedTuple):
     system: Array
 
 
+class _Estimate(NamedTuple):
+    """t: each edge vertex's fraction of its edge. normals: Cartesian, towards its upper side."""
+
+    t: Array
+    normals: Array
+
+
 def fitted_walls(walls: Walls, t: Array, tolerance: float, reach: float) -> tuple[Array, Array]:
     """Each edge vertex's fraction of its edge, and the unit normal towards its upper side.
 
@@ -96,26 +104,15 @@ def fitted_walls(walls: Walls, t: Array, tolerance: float, reach: float) -> tupl
     """
     fit = _Fit(walls, tolerance)
     radii = [_RADII[0], *(radius for radius in _RADII[1:] if radius <= reach * _RADII[-1])]
-    found = fit.refined(t, _wall_normals(walls), t, _RADII[:1], _FIRST_NOISE)
-    found = fit.refined(*found, t, radii, _MAIN_NOISE)
-    return fit.refined(*found, found[0], _RADII[:1], _LAST_NOISE, _SAG)
+    found = fit.refined(_Estimate(t, fit.first_normals()), t, _RADII[:1], _FIRST_NOISE)
+    found = fit.refined(found, t, radii, _MAIN_NOISE)
+    return fit.finished(found)
 
 
 def relaxed_walls(walls: Walls, t: Array) -> tuple[Array, Array]:
     """As `fitted_walls`, for places that are already good: the last pass alone."""
-    return _Fit(walls, 0.5).refined(t, _wall_normals(walls), t, _RADII[:1], _LAST_NOISE, _SAG)
-
-
-def _wall_normals(walls: Walls) -> Array:
-    """(edge vertices, 3) towards the upper side: the voxel faces' area vectors, diffused."""
-    normals = np.zeros((edge_count(walls), 3))
-    links = _free_links(walls)
-    normals[np.arange(len(normals)), walls.net.axes[: len(normals)]] = 1 / edge_lengths(walls)
-    for _ in range(_DIFFUSION_SWEEPS):
-        diffused = np.empty_like(normals)
-        _diffuse(links, normals, diffused)
-        normals = diffused
-    return unit(normals)
+    fit = _Fit(walls, 0.5)
+    return fit.finished(_Estimate(t, fit.first_normals()))
 
 
 def _free_links(walls: Walls) -> Array:
@@ -126,36 +123,47 @@ def _free_links(walls: Walls) -> Array:
 
 
 class _Fit:
+    """The passes over one set of walls. They work in Cartesian coordinates, counted in voxels."""
+
     def __init__(self, walls: Walls, tolerance: float) -> None:
         self.walls = walls
         self.tolerance = tolerance
         self.links = _free_links(walls)
-        self.along_edges = np.arange(edge_count(walls)), walls.net.axes[: edge_count(walls)]
+        self.axes = walls.net.axes[: edge_count(walls)]
         lengths = edge_lengths(walls)
-        gap = np.median(lengths[self.along_edges[1] == 0])
-        self.voxel = float(np.cbrt(gap * walls.grid[1:, 1].prod()))
-        self.lengths = lengths / self.voxel
+        gap = np.median(lengths[self.axes == 0])
+        self.voxel = float(np.cbrt(gap * walls.grid[1:, 1].prod() * np.linalg.det(walls.shear)))
+        self.lengths = lengths * np.linalg.norm(walls.shear, axis=1)[self.axes] / self.voxel
+
+    def first_normals(self) -> Array:
+        """(edge vertices, 3) towards the upper side: the voxel faces' area vectors, diffused."""
+        normals = np.zeros((len(self.axes), 3))
+        normals[np.arange(len(normals)), self.axes] = 1 / edge_lengths(self.walls)
+        for _ in range(_DIFFUSION_SWEEPS):
+            diffused = np.empty_like(normals)
+            _diffuse(self.links, normals, diffused)
+            normals = diffused
+        return unit(transformed_by(np.linalg.inv(self.walls.shear), normals))
 
     def refined(
         self,
-        t: Array,
-        normals: Array,
+        surface: _Estimate,
         middles: Array,
         radii: Sequence[float],
         noise: float,
         sag: float = 0.0,
-    ) -> tuple[Array, Array]:
-        """One pass, from the surface (`t`, `normals`) towards the points at `middles`."""
-        walls = self.walls
-        samples = np.empty((len(t), 8), dtype=np.float32)
-        slack = self.tolerance * self.lengths * np.abs(normals[self.along_edges])
-        samples[:, _POINT:_MIDDLE] = edge_points(walls, t) / self.voxel
-        samples[:, _MIDDLE:_OWN_WEIGHT] = edge_points(walls, middles) / self.voxel
+    ) -> _Estimate:
+        """One pass, from `surface` towards the points at the fractions `middles`."""
+        count = len(self.axes)
+        slack = self.tolerance * self.lengths * np.abs(self._cosines(surface.normals))
+        samples = np.empty((count, 8), dtype=np.float32)
+        samples[:, _POINT:_MIDDLE] = self._points(surface.t)
+        samples[:, _MIDDLE:_OWN_WEIGHT] = self._points(middles)
         samples[:, _OWN_WEIGHT] = 1 / (slack**2 + noise**2)
         samples[:, _SLACK] = slack
-        surface = _Surface(self.links, walls.net.regions, samples, normals)
-        heights = np.zeros(len(t))
-        normals = normals.copy()
+        sheets = _Surface(self.links, self.walls.net.regions, samples, surface.normals)
+        heights = np.zeros(count)
+        normals = surface.normals.copy()
 
         def work(piece: tuple[int, int]) -> None:
             patch = _Patch(
@@ -165,14 +173,28 @@ class _Fit:
                 np.zeros((8, _MOST_IN_PATCH + LANES), np.float32),
                 np.empty((_TERMS + 1, _TERMS)),
             )
-            _fit_all(surface, np.array(radii), sag, patch, heights, normals, *piece)
+            _fit_all(sheets, np.array(radii), sag, patch, heights, normals, *piece)
 
-        parallel_map(
-            work, split(len(t), min(4 * thread_count(), len(t) // _MIN_VERTICES_PER_JOB)), "Fitting"
-        )
-        cosines = np.maximum(normals[self.along_edges], 0)
-        t = t + heights * cosines / (cosines**2 + _SLIDE_DAMPING) / self.lengths
-        return np.clip(t, walls.margin, 1 - walls.margin), normals
+        jobs = min(4 * thread_count(), count // _MIN_VERTICES_PER_JOB)
+        parallel_map(work, split(count, jobs), "Fitting")
+
+        # Each vertex slides along its edge to the quadric's height.
+        cosines = np.maximum(self._cosines(normals), 0)
+        t = surface.t + heights * cosines / (cosines**2 + _SLIDE_DAMPING) / self.lengths
+        return _Estimate(np.clip(t, self.walls.margin, 1 - self.walls.margin), normals)
+
+    def finished(self, surface: _Estimate) -> tuple[Array, Array]:
+        """The last pass, which smooths the surface itself. The normals return to places."""
+        t, normals = self.refined(surface, surface.t, _RADII[:1], _LAST_NOISE, _SAG)
+        return t, unit(transformed_by(self.walls.shear, normals))
+
+    def _points(self, t: Array) -> Array:
+        return transformed_by(self.walls.shear, edge_points(self.walls, t)) / self.voxel
+
+    def _cosines(self, normals: Array) -> Array:
+        """Between each normal and its vertex's edge."""
+        with_each_axis = transformed_by(unit(self.walls.shear), normals)
+        return with_each_axis[np.arange(len(normals)), self.axes]
 
 
 @inline
@@ -213,7 +235,7 @@ def _fit_all(
         for side in range(2 * vertex, 2 * vertex + 2):
             own_height, own_normal, radius, on_one_wall = _fit(surface, side, radii, sag, patch)
             weight = radius**4 * (1.0 - 2.0 * (side & 1))
-            height = height + weight * own_height
+            height += weight * own_height
             normal = along(normal, own_normal, weight)
             total += abs(weight)
             if on_one_wall:
@@ -267,8 +289,8 @@ def _grow(
     Returns the new numbers of sides in the patch and on its frontier, and whether all that were
     added face the same region as `side`.
     """
-    (links, regions, samples, _) = surface
-    (marks, frontier, listed, _, _) = patch
+    links, regions, samples, _ = surface
+    marks, frontier, listed, _, _ = patch
     origin = get(samples, side >> 1)
     opposite = regions[side ^ 1]
     n = 0
@@ -276,11 +298,11 @@ def _grow(
     same = True
     while n < pending and count < _MOST_IN_PATCH:
         other = frontier[n]
-        n = n + 1
+        n += 1
         apart = sub(get(samples, other >> 1), origin)
         if dot(apart, apart) >= radius * radius:
             frontier[kept] = other
-            kept = kept + 1
+            kept += 1
             continue
         sample = samples[unsigned(other >> 1)]
         at = unsigned(count)
@@ -289,8 +311,8 @@ def _grow(
             listed[_MIDDLE + axis, at] = sample[_MIDDLE + axis] - origin[axis]
         listed[_OWN_WEIGHT, at] = sample[_OWN_WEIGHT]
         listed[_SLACK, at] = sample[_SLACK]
-        count = count + 1
-        same = same & (regions[unsigned(other ^ 1)] == opposite)
+        count += 1
+        same &= regions[unsigned(other ^ 1)] == opposite
         for slot in range(4):
             neighbour = links[unsigned(other), slot]
             neighbour = other if neighbour < 0 else neighbour
@@ -362,6 +384,6 @@ def _violation(patch: _Patch, count: int) -> float:
         for a in range(_TERMS):
             residual -= load(patch.terms[a], n) * patch.system[_TERMS, a]
         outside = max(abs(residual) - load(patch.samples[_SLACK], n), 0.0)
-        total = total + weight * outside * outside
-        weights = weights + weight
+        total += weight * outside * outside
+        weights += weight
     return lane_sum(total) / lane_sum(weights)

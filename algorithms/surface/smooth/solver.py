@@ -164,8 +164,8 @@ def _advance(
 @inline
 def _term(offsets: Array, node: int) -> tuple[float, Vec]:
     """The weight of one of the 27 nodes around a sample, and its gradient."""
-    (a, da) = quadratic_basis(offsets[0], node // 9)
-    (b, db) = quadratic_basis(offsets[1], node // 3 % 3)
+    a, da = quadratic_basis(offsets[0], node // 9)
+    b, db = quadratic_basis(offsets[1], node // 3 % 3)
     c, dc = quadratic_basis(offsets[2], node % 3)
     return a * b * c, (da * b * c, a * db * c, a * b * dc)
 
@@ -178,7 +178,7 @@ def _read_all(samples: SplineSamples, values: Array, found: Array) -> None:
         for node in range(27):
             weight, slope = _term(samples.offsets[n], node)
             value = values[samples.rows[n, node // 3] + node % 3]
-            total = total + weight * value
+            total += weight * value
             gradient = along(gradient, slope, value)
         found[n, 0] = total
         found[n, 1], found[n, 2], found[n, 3] = gradient

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from ....core.arrays import Array
-from ....core.image.lattice import sample_grid
 from ....core.image.structure import Structure
 from ....core.image.volume import Box
 from ....core.kernels.threads import parallel_map
@@ -17,6 +16,9 @@ from ...interpolation.positions import slice_numbers
 from .control_grid import control_grid
 from .evidence import evidence_of
 from .fitting import fitted
+from .slice_frame import SliceFrame
+
+_GAP_QUANTILE = 0.75  # Of uneven gaps, the one that spaces the nodes: wide, but no lone outlier.
 
 # In nodes. A quadratic B-spline reaches one and a half, and the field is read a little further out.
 _LONE_MARGIN = 2.25
@@ -35,50 +37,42 @@ def spline_field(
         follows the smoother one.
     """
     scan = stack.volume
-    pixel = min(scan.spacing[1:])
+    frame = SliceFrame.of(scan, positions)
+    given = np.flatnonzero(slice_numbers(scan, positions) % 1 == 0)
+
+    # The first guess.
     fine = field_at(stack, guided_cluster, positions, bridge_voids=True).data
     follow_ends(fine, positions, scan.slice_positions[-1])
-    axes = [
-        positions / pixel,
-        *(
-            np.arange(n) * step / pixel
-            for n, step in zip(scan.shape[1:], scan.spacing[1:], strict=True)
-        ),
-    ]
-    gap = float(np.quantile(scan.geometry.gaps, 0.75, method="lower")) / pixel
-    low, high = np.array([(axis[0], axis[-1]) for axis in axes]).T
-    nodes = control_grid(low, high, gap, one_stack=True)
+    gap = float(np.quantile(scan.geometry.gaps, _GAP_QUANTILE, method="lower")) / frame.pixel
+    nodes = control_grid(*frame.bounds(), gap, one_stack=True)
 
-    def to_places(indices: Array) -> Array:
-        heights = scan.slice_positions[indices[:, 0].astype(np.intp)]
-        return np.column_stack((heights, indices[:, 1:] * scan.spacing[1:])) / pixel
-
-    indices = [
-        np.interp(at, own, np.arange(len(own))) for at, own in zip(nodes.axes(), axes, strict=True)
-    ]
-    evidence = evidence_of(stack, to_places, math.ceil(nodes.steps[1]), nodes.half_width)
-    given = np.flatnonzero(slice_numbers(scan, positions) % 1 == 0)
-    domes = np.column_stack(
-        [axis[at] for axis, at in zip(axes, _domes(fine, given).T, strict=True)]
-    )
+    # The spline through the outlines.
+    to_places = SliceFrame.of(scan, scan.slice_positions).places
+    stride = math.ceil(nodes.steps[1])
+    evidence = evidence_of(stack, to_places, stride, nodes.half_width, frame.shear)
+    domes = _domes(fine, given)
     evidence = evidence._replace(
-        pixels=np.vstack((evidence.pixels, domes), dtype=np.float32),
+        pixels=np.vstack((evidence.pixels, frame.places(domes)), dtype=np.float32),
         sides=np.pad(evidence.sides, (0, len(domes)), constant_values=1),
     )
-    fit = fitted(nodes, sample_grid(fine, indices), evidence, smoothness, scans=1)
+    guess = frame.at_nodes(fine, nodes)
+    fit = fitted(nodes, guess, evidence, smoothness, scans=1, shear=frame.shear)
+
+    # How far it is trusted.
     trust = fit.trust()
-    weights = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + np.square(fit.strain / _HALVING_STRAIN))
     for box in _lone_sections(fine, given):
-        ends = np.array(
-            [axis[[side.start, side.stop - 1]] for axis, side in zip(axes, box, strict=True)]
-        )
-        low, high = (ends.T - nodes.low) / nodes.steps + ((-_LONE_MARGIN,), (_LONE_MARGIN,))
-        trust[*map(slice, np.ceil(low).astype(int), np.floor(high).astype(int) + 1)] = 0
-    sample = nodes.sampler(axes)
+        low, high = (frame.bounds(box) - nodes.low) / nodes.steps
+        starts = np.ceil(low - _LONE_MARGIN).astype(int)
+        stops = np.floor(high + _LONE_MARGIN).astype(int) + 1
+        trust[*map(slice, starts, stops)] = 0
+    weights = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + np.square(fit.strain / _HALVING_STRAIN))
+
+    # The blend of the two.
+    sample = nodes.sampler(frame.axes, frame.shifts)
 
     def blend(n: int) -> None:
         field = fine[n]
-        np.clip(field / pixel, -nodes.half_width, nodes.half_width, out=field)
+        np.clip(field / frame.pixel, -nodes.half_width, nodes.half_width, out=field)
         field += sample(trust, n) * (sample(fit.coefficients, n) - field)
         if competing:
             field *= sample(weights, n)

@@ -2,6 +2,7 @@
 
 network     the vertices and triangles, which follow from the labels alone
 placement   the places of the vertices where three regions meet
+shear       true lengths and angles on tilted and sheared grids
 volumes     moving walls until each region has its volume
 solids      a `Mesh` for each label
 

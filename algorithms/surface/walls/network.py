@@ -202,7 +202,7 @@ def _visit(
     start: int,
     stop: int,
 ) -> None:
-    (_, rows, columns) = labels.shape
+    _, rows, columns = labels.shape
     corners = scratch.corners
     for rank in range(start, stop):
         cell = index.active[rank]
@@ -289,8 +289,8 @@ def _find_rims(scratch: _Scratch) -> int:
             edges = 0
             faces = 0
             while remaining >> edge & 1:
-                remaining = remaining & ~(1 << edge)
-                edges = edges | 1 << edge
+                remaining &= ~(1 << edge)
+                edges |= 1 << edge
                 faces |= (scratch.vertices[12 + via[edge]] >= 0) << via[edge]
                 scratch.paths[count, 0, edge] = following[edge]
                 scratch.paths[count, 1, edge] = via[edge]

@@ -1,7 +1,7 @@
 """Where the network's vertices lie.
 
-Places are in mm along the three array axes. That ignores gantry tilt, which is a shear and changes
-no volume.
+Places are in mm along the three array axes. On a tilted or sheared grid those are not square to
+each other, and `Walls.shear` gives true lengths and volumes.
 """
 
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from ....core.image.volume import Volume, bounding_box
 from ....core.kernels.jit import inline, jit
 from ....core.kernels.vectors import add, get, mix, put, scale
 from .network import WallComplex, build_network
+from .shear import NO_SHEAR, shear_of
 
 # Fractions of a step, which keep triangles from collapsing.
 _LEAST_MARGIN = 0.02  # Between a vertex and the voxel centres.
@@ -35,6 +36,7 @@ class Walls(NamedTuple):
     grid: (3, longest axis) the place of each of its voxel centres along each axis.
     capped: (3, longest axis) bool, the layers of cells in which the scan ends.
     margin: the fraction of a step that a vertex keeps from the voxel centres.
+    shear: (3, 3) from places to Cartesian coordinates. See `shear_of`.
     """
 
     net: WallComplex
@@ -42,6 +44,7 @@ class Walls(NamedTuple):
     grid: Array
     capped: Array
     margin: float
+    shear: Array = NO_SHEAR
 
 
 def walls_of(scan: Volume, labels: Array) -> Walls:
@@ -65,7 +68,7 @@ def walls_of(scan: Volume, labels: Array) -> Walls:
         grid[axis, 0] = 0
     first = np.array([side.start - 1 for side in box])
     margin = min(max(_LEAST_MARGIN, 4 * lattice_of(scan).clearance), _MOST_MARGIN)
-    return Walls(build_network(padded), first, grid, capped, margin)
+    return Walls(build_network(padded), first, grid, capped, margin, shear_of(scan.geometry))
 
 
 def edge_count(walls: Walls) -> int:
@@ -73,7 +76,7 @@ def edge_count(walls: Walls) -> int:
 
 
 def edge_lengths(walls: Walls) -> Array:
-    """(edge vertices,) mm."""
+    """(edge vertices,) in places."""
     axes = walls.net.axes[: edge_count(walls)]
     starts = walls.net.voxels[np.arange(len(axes)), axes]
     return np.diff(walls.grid, axis=1)[axes, starts]

@@ -50,7 +50,7 @@ def sheet_targets(walls: Walls) -> Targets:
     # The divergence theorem, over the voxel faces that lie across the first axis.
     sides = np.flatnonzero((groups >= 0) & np.repeat(net.axes[:count] == 0, 2))
     layers = net.voxels[sides // 2, 0]
-    pixel_area = walls.grid[1:, 1].prod()
+    pixel_area = walls.grid[1:, 1].prod() * np.linalg.det(walls.shear)
     heights = (walls.grid[0, layers] + walls.grid[0, layers + 1]) / 2
     volumes = pixel_area * np.bincount(groups[sides], np.where(sides & 1, -heights, heights))
 
@@ -100,7 +100,7 @@ def inflated(walls: Walls, targets: Targets, points_for: Callable[[Array], Array
         points = points_for(pressures[targets.groups[::2]] - pressures[targets.groups[1::2]])
         totals = np.zeros((2, len(pressures)))
         _measure(walls.net, targets.groups, points, *totals)
-        volumes, areas = totals[:, :-1]
+        volumes, areas = totals[:, :-1] * np.linalg.det(walls.shear)
         missing = targets.volumes - volumes
         wrong = np.abs(missing) > targets.tolerances
         if not wrong.any():
