@@ -7,6 +7,7 @@ touch them. Only coefficients in a narrow band round the surface are solved for.
 
     evidence         outlines, and pixels known to be inside or outside, from each scan
     slice_frame      the coordinates in which one scan is fitted
+    orientation      which way round its array is taken
     control_grid     the grid of B-spline coefficients
     narrow_band      the coefficients near the surface
     bending          their energy

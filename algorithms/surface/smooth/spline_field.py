@@ -16,6 +16,7 @@ from ...interpolation.positions import slice_numbers
 from .control_grid import control_grid
 from .evidence import evidence_of
 from .fitting import fitted
+from .orientation import backward_axes, reversed_along
 from .slice_frame import SliceFrame
 
 _GAP_QUANTILE = 0.75  # Of uneven gaps, the one that spaces the nodes: wide, but no lone outlier.
@@ -36,6 +37,16 @@ def spline_field(
     competing: scale it down where it is strained, so that a wall where two labels' fields are equal
         follows the smoother one.
     """
+    axes = backward_axes(stack.mask.data)
+    if 0 in axes:
+        positions = stack.volume.slice_positions[-1] - positions[::-1]
+    field = _oriented_field(reversed_along(stack, axes), positions, smoothness, competing=competing)
+    return np.flip(field, axes)
+
+
+def _oriented_field(
+    stack: Structure, positions: Array, smoothness: float, *, competing: bool
+) -> Array:
     scan = stack.volume
     frame = SliceFrame.of(scan, positions)
     given = np.flatnonzero(slice_numbers(scan, positions) % 1 == 0)
