@@ -23,6 +23,14 @@ ones to `thick`, whose steps are:
     connectivity     no piece is lost or invented
     field_crossings  the walls' places
 
+Labels that were copied from a coarser grid take a detour:
+
+    lattice          the boundaries of the coarse voxels along one axis
+    grid_detection   whether to believe them
+    label_grid       the grid that they make
+    edits            voxels painted since
+    copied_labels    the solids of both together
+
 docs/smooth.md has the energy and its constants.
 
 Places are (across the slices, row, column) in the first scan's finest pixel.

@@ -38,11 +38,17 @@ def join_neighbours(labels: Array, given: Array, label: int) -> None:
 
 
 def remove_orphans(labels: Array, given: Array) -> None:
-    """Morphological reconstruction from the given slices: a voxel keeps its label only if a path
-    of that label leads from it to one of them. The others take their neighbours' labels."""
+    """`remove_unrooted`, from the given slices."""
+    is_given = np.isin(np.arange(len(labels)), given)
+    remove_unrooted(labels, np.broadcast_to(is_given[:, None, None], labels.shape))
+
+
+def remove_unrooted(labels: Array, roots: Array) -> None:
+    """Morphological reconstruction: a voxel keeps its label only if a path of that label leads from
+    it to one of the `roots`, of which there are some. The others take their neighbours' labels."""
+    assert roots.any(), "orphans need a neighbour to adopt them"
     for _ in range(_MOST_ROUNDS):
-        rooted = np.zeros(labels.shape, dtype=np.bool_)
-        rooted[given] = True
+        rooted = roots.copy()
         # Most voxels are reached straight across the slices, which is quick.
         for k in range(1, len(labels)):
             rooted[k] |= rooted[k - 1] & (labels[k] == labels[k - 1])

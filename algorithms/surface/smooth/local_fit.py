@@ -96,7 +96,9 @@ class _Estimate(NamedTuple):
     normals: Array
 
 
-def fitted_walls(walls: Walls, t: Array, tolerance: float, reach: float) -> tuple[Array, Array]:
+def fitted_walls(
+    walls: Walls, t: Array, tolerance: Array | float, reach: float
+) -> tuple[Array, Array]:
     """Each edge vertex's fraction of its edge, and the unit normal towards its upper side.
 
     t, tolerance: the middle of each interval and half its length, as fractions of the edge.
@@ -125,7 +127,7 @@ def _free_links(walls: Walls) -> Array:
 class _Fit:
     """The passes over one set of walls. They work in Cartesian coordinates, counted in voxels."""
 
-    def __init__(self, walls: Walls, tolerance: float) -> None:
+    def __init__(self, walls: Walls, tolerance: Array | float) -> None:
         self.walls = walls
         self.tolerance = tolerance
         self.links = _free_links(walls)

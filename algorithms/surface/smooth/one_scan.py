@@ -1,7 +1,5 @@
 """The surface method `smooth`, for one structure or for many labels."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ....core.arrays import Array, positive_number
@@ -9,16 +7,13 @@ from ....core.image.structure import Structure
 from ....core.image.volume import Volume, has_thick_gap
 from ....core.mesh.mesh import Mesh, empty_mesh
 from ...interpolation.positions import thick_first
-from ..walls.placement import Walls, edge_count, on_caps, to_indices, walls_of
-from ..walls.solids import solids_of
-from ..walls.volumes import TOLERANCE, Targets, sheet_targets, with_volumes
+from ..walls.placement import Walls, edge_count, on_caps, walls_of
+from ..walls.volumes import sheet_targets
+from .copied_labels import copied_solids
 from .evidence import GRAY_TOLERANCE, MASK_TOLERANCE
-from .label_grid import LabelGridOption, find_label_grid
+from .grid_detection import LabelGridOption, find_label_grid
 from .local_fit import fitted_walls, relaxed_walls
-
-# With a label grid: the fraction by which a volume may differ from that of the scan's own voxels.
-_COPIED_TOLERANCE = 0.04
-_MOST_CORRECTIONS = 4  # Correcting one label moves its neighbours' walls, so it is repeated.
+from .placed_walls import PlacedWalls
 
 
 def smooth(
@@ -57,67 +52,31 @@ def _solids(
     union: Structure, labels: Volume, count: int, smoothness: float, label_grid: LabelGridOption
 ) -> list[Mesh]:
     smoothness = positive_number(smoothness, "smoothness")
-    scan = labels
     if not labels.data.any():
         return [empty_mesh()] * count
-    coarse = find_label_grid(labels, label_grid, union._label_map) if union.is_mask else None
-    if coarse:
-        labels = coarse.coarse(labels)
-        union = Structure.from_mask(labels)
+    grid = find_label_grid(labels, label_grid, union._label_map) if union.is_mask else None
+    if grid is None:
+        return _place_walls(union, labels, smoothness).solids(count, smoothness)
+
+    def place_coarse_walls(coarse: Volume) -> PlacedWalls:
+        return _place_walls(Structure.from_mask(coarse), coarse, smoothness)
+
+    return copied_solids(labels, grid, count, smoothness, place_coarse_walls)
+
+
+def _place_walls(union: Structure, labels: Volume, smoothness: float) -> PlacedWalls:
     order = thick_first(labels)
     stack = union.transposed(order)
     if not has_thick_gap(stack.volume):
-        grid = labels
         walls = walls_of(labels, labels.data)
         tolerance = MASK_TOLERANCE if union.is_mask else GRAY_TOLERANCE
         t, normals = fitted_walls(walls, _level_crossings(walls, union), tolerance, smoothness)
-        targets = sheet_targets(walls)
-    else:
-        from .thick import thick_walls
+        return PlacedWalls(labels, walls, t, normals, sheet_targets(walls))
+    from .thick import thick_walls
 
-        grid, walls, t, targets = thick_walls(
-            stack, labels.data.transpose(order), min(smoothness, 1)
-        )
-        t, normals = relaxed_walls(walls, t)
-
-    def solids_for(targets: Targets) -> list[Mesh]:
-        points = with_volumes(walls, t, normals, targets)
-        if smoothness > 1:
-            from .fairing import faired
-
-            points = faired(walls, points, targets, smoothness)
-        vertices = grid.index_to_world(to_indices(walls, points))
-        if coarse:
-            vertices = scan.index_to_world(
-                coarse.clipped(scan.world_to_index(vertices), scan.shape)
-            )
-        return solids_of(walls.net, vertices, count, mirrored=grid.geometry.mirrored)
-
-    return _near_copied_volumes(scan, walls, targets, solids_for) if coarse else solids_for(targets)
-
-
-def _near_copied_volumes(
-    scan: Volume, walls: Walls, targets: Targets, solids_for: Callable[[Targets], list[Mesh]]
-) -> list[Mesh]:
-    """A coarse voxel was copied now to one slice and now to two, so a thin label's volume on the
-    scan's grid, which is what users measure, can differ from the coarse one. Stay near both."""
-    meshes = solids_for(targets)
-    owners = np.zeros(len(targets.volumes) + 1, dtype=np.intp)
-    owners[targets.groups] = np.maximum(walls.net.regions - 1, 0)
-    copied = sum(
-        size * np.bincount(image[image != 0].astype(np.intp) - 1, minlength=len(meshes))
-        for image, size in zip(scan.data, scan.geometry.voxel_volumes, strict=True)
-    )
-    for _ in range(_MOST_CORRECTIONS):
-        wanted = (copied + 1e-30) / (np.array([mesh.volume for mesh in meshes]) + 1e-30)
-        if np.abs(1 / wanted - 1).max() <= _COPIED_TOLERANCE:
-            break
-        factors = np.clip(1, wanted * (1 - TOLERANCE), wanted * (1 + TOLERANCE))[owners[:-1]]
-        targets = targets._replace(
-            volumes=targets.volumes * factors, tolerances=targets.tolerances / (1 + (factors != 1))
-        )
-        meshes = solids_for(targets)
-    return meshes
+    grid, walls, t, targets = thick_walls(stack, labels.data.transpose(order), min(smoothness, 1))
+    t, normals = relaxed_walls(walls, t)
+    return PlacedWalls(grid, walls, t, normals, targets)
 
 
 def _level_crossings(walls: Walls, union: Structure) -> Array:
