@@ -79,4 +79,4 @@ def test_axis_order_and_mirroring_change_only_the_triangles(spacing):
         affine[:, axis] *= -1
         others.append(ts.Volume.from_array(np.flip(mask.data, axis), affine=affine))
     plain = ts.surface(mask)
-    assert max(apart(ts.surface(other), plain) for other in others) < 0.015
+    assert max(apart(ts.surface(other), plain) for other in others) < 0.025

@@ -3,6 +3,9 @@
 All ten third differences at a node fit in a tetrahedron of 20 nodes, and come out of Newton's
 table of forward differences on it. Cubing the Laplacian would be cheaper, but in a band with a free
 rim it has harmonic fields for nothing, and those can give the surface any shape.
+
+A tetrahedron points one way, so it fits the band's rim better on some sides than on others. Round a
+thin object the band is mostly rim, and the energy is better averaged over mirror images.
 """
 
 import math
@@ -14,6 +17,7 @@ import numpy as np
 from ....core.arrays import Array
 from ....core.kernels.intrinsics.lanes import LANES, Lanes, lane_numbers, pick, stack_lanes, where
 from ....core.kernels.intrinsics.memory import load, store
+from ....core.kernels.intrinsics.scalars import unsigned
 from ....core.kernels.jit import inline, jit
 
 _ORDER = 3
@@ -38,6 +42,9 @@ _STEPS = len(_SUBTRACTIONS)
 # So many tetrahedra have all their nodes within one set of lanes.
 _AT_ONCE = LANES - _ORDER
 
+# With the band as it is, these turn the tetrahedron towards four alternate corners of a cube.
+_MIRRORED_AXES = ((0, 1), (0, 2), (1, 2))
+
 
 class Bending(NamedTuple):
     """weights: (10,) float32, of the squared differences.
@@ -54,10 +61,58 @@ class Bending(NamedTuple):
     slabs: Array
 
 
-def bending_of(numbers: Array, steps: Array) -> Bending:
+class MirrorImage(NamedTuple):
+    """bending: of the mirrored band. nodes: the band's own number for each node of that."""
+
+    bending: Bending
+    nodes: Array
+
+
+class BendingEnergy(NamedTuple):
+    """The sum of the band's own bending and that of its mirror images, if it has any."""
+
+    own: Bending
+    images: list[MirrorImage]
+
+    def add_diagonal(self, diagonal: Array) -> None:
+        _add_bending_diagonal(self.own, diagonal)
+        for bending, nodes in self.images:
+            mirrored = np.zeros_like(diagonal)
+            _add_bending_diagonal(bending, mirrored)
+            diagonal[nodes] += mirrored
+
+    def add_images(self, values: Array, forces: Array) -> None:
+        """As `add_bending`, for the mirror images."""
+        for bending, nodes in self.images:
+            scratch = np.empty_like(values), np.empty_like(values)
+            _add_mirrored_bending(bending, nodes, values, *scratch, forces)
+
+    def residual(self, values: Array) -> Array:
+        """For each node, how far it would move if bending alone had its way."""
+        forces = np.zeros_like(values)
+        add_bending(self.own, self.own.slabs, values, forces)
+        self.add_images(values, forces)
+        return np.abs(forces) / (self.own.diagonal.sum() * (1 + len(self.images)))
+
+
+def bending_energy(numbers: Array, steps: Array, *, averaged: bool) -> BendingEnergy:
+    """numbers: as in `NarrowBand`. averaged: over four mirror images, at four times the cost."""
+    mirrors = _MIRRORED_AXES if averaged else ()
+    share = 1 / (1 + len(mirrors))
+    images = []
+    for axes in mirrors:
+        mirrored = np.flip(numbers, axes).copy()
+        in_band = mirrored >= 0
+        nodes = mirrored[in_band]
+        mirrored[in_band] = np.arange(len(nodes))
+        images.append(MirrorImage(_bending_of(mirrored, steps, share), nodes))
+    return BendingEnergy(_bending_of(numbers, steps, share), images)
+
+
+def _bending_of(numbers: Array, steps: Array, share: float) -> Bending:
     orders = np.column_stack((_ROWS, _ALONG))
     ways = math.factorial(_ORDER) / np.vectorize(math.factorial)(orders).prod(axis=1)
-    weights = ways * steps.prod() / np.prod(steps**orders, axis=1) ** 2
+    weights = share * ways * steps.prod() / np.prod(steps**orders, axis=1) ** 2
     squares = np.vectorize(math.comb)(orders[..., None], np.arange(_ORDER + 1)) ** 2
     diagonal = np.einsum("d,dk,dj,di->kji", weights, *squares.swapaxes(0, 1))[tuple(_ROWS.T)]
     spans = np.empty((0, _COUNT + 1), dtype=np.int32)
@@ -74,13 +129,6 @@ def _slabs_of(spans: Array) -> Array:
     while (start := starts[-1]) < len(spans):
         starts.append(max(int(firsts.searchsorted(reached[max(start - 1, 0)])), start + 1))
     return np.column_stack((starts[:-1], starts[1:])).astype(np.int64)
-
-
-def bending_residual(bending: Bending, values: Array) -> Array:
-    """For each node, how far it would move if bending alone had its way."""
-    forces = np.zeros_like(values)
-    add_bending(bending, bending.slabs, values, forces)
-    return np.abs(forces) / bending.diagonal.sum()
 
 
 @inline
@@ -133,6 +181,23 @@ def add_bending(bending: Bending, slabs: Array, values: Array, forces: Array) ->
                     store(forces, span[row] + step, load(forces, span[row] + step) + table[row])
 
 
+@jit
+def _add_mirrored_bending(
+    bending: Bending,
+    nodes: Array,
+    values: Array,
+    mirrored_values: Array,
+    mirrored_forces: Array,
+    forces: Array,
+) -> None:
+    for n in range(len(nodes)):
+        mirrored_values[n] = values[unsigned(nodes[n])]
+        mirrored_forces[n] = 0
+    add_bending(bending, bending.slabs, mirrored_values, mirrored_forces)
+    for n in range(len(nodes)):
+        forces[unsigned(nodes[n])] += mirrored_forces[n]
+
+
 @inline
 def _differenced(lanes: Lanes, order: int, way: int) -> Lanes:
     """Forward differences along the lanes, or with a `way` of -1 their transpose."""
@@ -143,7 +208,7 @@ def _differenced(lanes: Lanes, order: int, way: int) -> Lanes:
 
 
 @jit
-def add_bending_diagonal(bending: Bending, diagonal: Array) -> None:
+def _add_bending_diagonal(bending: Bending, diagonal: Array) -> None:
     for span in bending.spans:
         for row in range(_COUNT):
             for node in range(_ALONG[row] + 1):

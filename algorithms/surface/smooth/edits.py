@@ -44,8 +44,9 @@ def edited_region(grid: LabelGrid, labels: Array, coarse: Array) -> Array:
     strokes, _ = ndimage.label(edit_counts, _ALL_NEIGHBOURS)
     sizes = np.bincount(strokes.ravel(), edit_counts.ravel())
     is_wide = sizes >= np.floor(grid.steps).prod() / np.floor(grid.steps).max()
-    painted = is_wide[strokes] | np.isin(coarse, _drawn_labels(labels, edited))
-    region = ndimage.binary_dilation(painted, _ALL_NEIGHBOURS) | (edit_counts > 0)
+    region = ndimage.binary_dilation(is_wide[strokes]) | (edit_counts > 0)
+    is_drawn = np.isin(coarse, _drawn_labels(labels, edited))
+    region |= ndimage.binary_dilation(is_drawn, _ALL_NEIGHBOURS)
 
     # An edit stays joined to the voxels of its label that it touches, even at a stair's corner.
     voxels = np.argwhere(edited)

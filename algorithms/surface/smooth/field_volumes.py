@@ -10,10 +10,6 @@ from ....core.arrays import Array
 from ....core.image.volume import Volume
 from .label_fields import FAR, LabelField, greatest_field
 
-#: The fraction by which a volume may differ from its voxels'. Few slices sample a volume poorly,
-#: so it is more than for thin ones.
-THICK_TOLERANCE = 0.04
-
 _MAX_OFFSET_IN_GAPS = 1.0  # Further out, a field is clipped and says nothing of the shape.
 _MIN_FREEDOM = 1e-6  # Avoids dividing by zero on the given slices, whose voxels never change.
 
@@ -29,13 +25,14 @@ def match_volumes(fields: list[LabelField], fine: Volume, numbers: Array, gap: f
     freedom = np.abs(np.sin(np.pi * (numbers % 1)))
     voxel_volumes = fine.geometry.voxel_volumes
     changed = False
-    for field in sorted(fields, key=lambda field: -field.volume):
+    for field in sorted(fields, key=lambda field: -field.voxel_volume):
         if field.is_background:
             continue
         slices = field.box[0]
         inside = _voxels_of(field, fields, fine.data)
-        missing = field.volume - np.count_nonzero(inside, axis=(1, 2)) @ voxel_volumes[slices]
-        excess = abs(missing) - THICK_TOLERANCE * field.volume
+        volume, tolerance = field.target
+        missing = volume - np.count_nonzero(inside, axis=(1, 2)) @ voxel_volumes[slices]
+        excess = abs(missing) - tolerance
         if excess <= 0:
             continue
 

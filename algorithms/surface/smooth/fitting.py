@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 from ....core.arrays import Array, unit
 from ....core.progress import track
 from ..walls.shear import NO_SHEAR, transformed_by
-from .bending import Bending, bending_of, bending_residual
+from .bending import BendingEnergy, bending_energy
 from .control_grid import ControlGrid
 from .evidence import Evidence
 from .narrow_band import narrow_band
@@ -26,6 +26,9 @@ _STEPS = 50  # Of the conjugate gradient method, in each round.
 
 # Up to so many unknowns twice the steps cost little, and gain a tenth at smooth poles.
 _FEW_UNKNOWNS = 60_000
+
+# Up to so many unknowns the bending is averaged over mirror images. It steadies a thin tube's ends.
+_SMALL_BAND = 8_000
 
 # The weights against bending.
 _OUTLINE_WEIGHT = 1.3  # Of an outline point, per area and node volume.
@@ -81,7 +84,7 @@ def fitted(
     )
     band = narrow_band(guess, outline, nodes.steps, nodes.half_width)
     solved = band.numbers >= 0
-    bending = bending_of(band.numbers, nodes.steps)
+    bending = bending_energy(band.numbers, nodes.steps, averaged=bool(solved.sum() <= _SMALL_BAND))
     (on_outline, used), (on_pixels, near) = (
         samples_at(band.numbers, each) for each in (outline, pixels)
     )
@@ -145,7 +148,7 @@ def _keep_to_sides(samples: SplineSamples, sides: Array) -> Conditions:
     )
 
 
-def _strain(solved: Array, bending: Bending, solution: Array) -> Array:
+def _strain(solved: Array, bending: BendingEnergy, solution: Array) -> Array:
     strains = np.zeros(solved.shape, dtype=np.float32)
-    strains[solved] = bending_residual(bending, solution)
+    strains[solved] = bending.residual(solution)
     return gaussian_filter(strains, _STRAIN_SIGMA, truncate=2)

@@ -30,11 +30,13 @@ _MIN_USED = (
 )
 _MIN_USED_WITH_KNOWN_STEP = 0.35
 
+_SHORT_STEP = 1.75  # In voxels. Below this, many of the coarse voxels own just one.
 _AS_GOOD = 0.99  # An axis's own lattice may explain this little more, by passing through an edit.
 
 _LATTICES_TRIED = 1000  # Roughly, along one axis.
 _MAX_CHANCE = 1e-6  # A thousand times less likely than that one of those fits.
 _MAX_CHANCE_WITH_EDITS = 1e-9  # Leaving changes out gives chance many more tries.
+_MAX_CHANCE_WITH_SHORT_STEP = 1e-11  # A row of specks fits one along two axes at once.
 _MAX_CHANCE_OF_SUPPORT = 0.05  # With more, the other axes say nothing, and the leader stands alone.
 _MAX_CHANCE_ON_ONE_AXIS = 1e-12  # A slanted tube's sections are periodic along one axis.
 
@@ -146,9 +148,11 @@ def _is_beyond_chance(leader: Lattice, counts: Array, others_chance: float) -> b
     """counts: along the leading axis. others_chance: that of the other axes' lattices together."""
     chance = leader.chance(counts) * others_chance
     edited = leader.edited_share(counts)
-    if others_chance <= _MAX_CHANCE_OF_SUPPORT:
-        return chance <= (_MAX_CHANCE_WITH_EDITS if edited else _MAX_CHANCE)
-    return edited <= _MAX_EDITED_ON_ONE_AXIS and chance <= _MAX_CHANCE_ON_ONE_AXIS
+    if others_chance > _MAX_CHANCE_OF_SUPPORT:
+        return edited <= _MAX_EDITED_ON_ONE_AXIS and chance <= _MAX_CHANCE_ON_ONE_AXIS
+    if leader.nominal < _SHORT_STEP:
+        return chance <= _MAX_CHANCE_WITH_SHORT_STEP
+    return chance <= (_MAX_CHANCE_WITH_EDITS if edited else _MAX_CHANCE)
 
 
 def _is_varied(lattice: Lattice, counts: Array) -> bool:

@@ -17,15 +17,19 @@ from ....core.image.geometry import jitter_mm
 from ....core.image.structure import Structure
 from ....core.image.volume import Box, Volume
 from ....core.kernels.threads import parallel_map
+from ...interpolation.classic import minus_level
 from ...interpolation.clusters import Cluster, clusters_of, with_margins
 from ...interpolation.positions import slice_numbers
 from ...segmentation.regions import fill_holes
+from ..walls.volumes import widened
 from .spline_field import spline_field
 
 BACKGROUND = 0
 
 #: In pixels. Beyond its box a label's field is minus this, and the background's plus this.
 FAR = 1e3
+
+_TOLERANCE = 0.04  # Of a volume. Few slices sample one poorly, so it is more than for thin ones.
 
 
 class Overlap(NamedTuple):
@@ -42,13 +46,22 @@ class LabelField:
     box: where it lies in the fine grid.
     distances: float32 over the box, in pixels, positive inside the cluster. The background shares
         the array of the labels' union, and `sign` turns it round.
-    volume: of the cluster's given voxels, in mm³; 0 for the background.
+    voxel_volume: of the cluster's given voxels, in mm³; 0 for the background.
+    excess: how many mm³ more its sub-pixel outlines enclose. It is 0 unless there are gray values.
     """
 
     label: int
     box: Box
     distances: Array
-    volume: float
+    voxel_volume: float
+    excess: float
+
+    @property
+    def target(self) -> tuple[float, float]:
+        """The middle of the volumes that its solid may have, and half their range."""
+        volume = np.asarray(self.voxel_volume)
+        middle, tolerance = widened(volume, _TOLERANCE * np.abs(volume), np.asarray(self.excess))
+        return float(middle), float(tolerance)
 
     @property
     def is_background(self) -> bool:
@@ -103,7 +116,7 @@ class _FieldFitter:
         own = _labels_in(cluster, labels)
         boxes = {n: box for n, box in enumerate(ndimage.find_objects(own.data), start=1) if box}
         outer = self._fit(BACKGROUND, cluster, competing=len(boxes) > 1)
-        background = replace(outer, volume=0.0)
+        background = replace(outer, voxel_volume=0.0, excess=0.0)
         if len(boxes) == 1:
             (label,) = boxes
             return [background, replace(outer, label=label)]
@@ -144,7 +157,8 @@ class _FieldFitter:
         )
         (rows, columns), in_cluster = cluster.windows(self.scan.shape)
         box = (slices, rows, columns)
-        return LabelField(label, box, distances[:, *in_cluster], cluster.stack.voxel_volume)
+        excess = _outlines_excess(cluster.stack)
+        return LabelField(label, box, distances[:, *in_cluster], cluster.stack.voxel_volume, excess)
 
     def _fine_slices_in(self, part: Volume, start_mm: float) -> slice:
         """Those from a part's first slice to its last, and beyond where the scan ends there."""
@@ -154,6 +168,22 @@ class _FieldFitter:
         numbers = slice_numbers(part, self.positions - start_mm)
         reached = np.flatnonzero((numbers >= -slack) & (numbers <= part.shape[0] - 1 + slack))
         return slice(reached[0], reached[-1] + 1)
+
+
+def _outlines_excess(stack: Structure) -> float:
+    """How many mm³ more than the voxels the sub-pixel outlines enclose. For a mask, none."""
+    if stack.is_mask:
+        return 0.0
+    excess = 0.0
+    for k, voxel_volume in enumerate(stack.volume.geometry.voxel_volumes):
+        image = minus_level(stack, k)
+        for lines in image, image.T:
+            is_crossed = (lines[1:] >= 0) != (lines[:-1] >= 0)
+            ends = np.stack((lines[1:][is_crossed], lines[:-1][is_crossed]))
+            beyond_inside_pixel = ends.max(axis=0) / np.ptp(ends, axis=0)
+            # The chords along the rows and along the columns give one estimate each.
+            excess += voxel_volume * float(np.sum(beyond_inside_pixel - 0.5)) / 2
+    return excess
 
 
 def _labels_in(cluster: Cluster, labels: Array) -> Volume:
@@ -180,7 +210,7 @@ def _subtract_inclusion(hosts: list[LabelField], inclusion: LabelField) -> None:
     host, overlap = max(candidates, key=common_depth)
     covered = host.distances[overlap.window]
     np.minimum(covered, -overlap.values, out=covered)
-    host.volume -= inclusion.volume
+    host.voxel_volume -= inclusion.voxel_volume
 
 
 def greatest_field(fields: list[LabelField], box: Box, labels: Array | None = None) -> Array:

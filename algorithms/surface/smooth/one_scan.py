@@ -8,7 +8,7 @@ from ....core.image.volume import Volume, has_thick_gap
 from ....core.mesh.mesh import Mesh, empty_mesh
 from ...interpolation.positions import thick_first
 from ..walls.placement import Walls, edge_count, on_caps, walls_of
-from ..walls.volumes import sheet_targets
+from ..walls.volumes import sheet_targets, with_room_for
 from .copied_labels import copied_solids
 from .evidence import GRAY_TOLERANCE, MASK_TOLERANCE
 from .grid_detection import LabelGridOption, find_label_grid
@@ -70,8 +70,12 @@ def _place_walls(union: Structure, labels: Volume, smoothness: float) -> PlacedW
     if not has_thick_gap(stack.volume):
         walls = walls_of(labels, labels.data)
         tolerance = MASK_TOLERANCE if union.is_mask else GRAY_TOLERANCE
-        t, normals = fitted_walls(walls, _level_crossings(walls, union), tolerance, smoothness)
-        return PlacedWalls(labels, walls, t, normals, sheet_targets(walls))
+        crossings = _level_crossings(walls, union)
+        t, normals = fitted_walls(walls, crossings, tolerance, smoothness)
+        targets = sheet_targets(walls)
+        if not union.is_mask:
+            targets = with_room_for(targets, walls, crossings)
+        return PlacedWalls(labels, walls, t, normals, targets)
     from .thick import thick_walls
 
     grid, walls, t, targets = thick_walls(stack, labels.data.transpose(order), min(smoothness, 1))

@@ -9,7 +9,7 @@ from ....core.kernels.intrinsics.scalars import unsigned
 from ....core.kernels.jit import inline, jit
 from ....core.kernels.threads import parallel_map, split, thread_count
 from ....core.kernels.vectors import Vec, along, dot, get
-from .bending import Bending, add_bending, add_bending_diagonal
+from .bending import BendingEnergy, add_bending
 from .control_grid import quadratic_basis
 
 # With fewer unknowns, handing work to other threads costs more than it saves.
@@ -80,7 +80,7 @@ def read(samples: SplineSamples, coefficients: Array) -> tuple[Array, Array]:
 
 
 def conjugate_gradient(
-    bending: Bending,
+    bending: BendingEnergy,
     conditions: Conditions,
     prior: Array,
     prior_weight: float,
@@ -92,7 +92,7 @@ def conjugate_gradient(
     prior_weight: of the Tikhonov term that draws the coefficients to `prior`.
     """
     diagonal = np.full_like(start, prior_weight)
-    add_bending_diagonal(bending, diagonal)
+    bending.add_diagonal(diagonal)
     _add_conditions_diagonal(conditions, diagonal)
     residual = np.float32(prior_weight) * prior - _matrix_product(
         bending, conditions, prior_weight, start, 1.0
@@ -109,7 +109,11 @@ def conjugate_gradient(
 
 
 def _matrix_product(
-    bending: Bending, conditions: Conditions, prior_weight: float, values: Array, rhs_factor: float
+    bending: BendingEnergy,
+    conditions: Conditions,
+    prior_weight: float,
+    values: Array,
+    rhs_factor: float,
 ) -> Array:
     """The system's matrix times `values`, less `rhs_factor` times the right-hand side."""
     forces = values * np.float32(prior_weight)
@@ -120,12 +124,13 @@ def _matrix_product(
         if slabs is None:
             _add_conditions(conditions, values, rhs_factor, pulls)
         else:
-            add_bending(bending, slabs, values, forces)
+            add_bending(bending.own, slabs, values, forces)
 
     for parity in 0, 1:
-        own = bending.slabs[parity::2].copy()
+        own = bending.own.slabs[parity::2].copy()
         jobs = [None] * (parity == 0) + [own[a:b] for a, b in split(len(own), 4 * threads - 3)]
         list(map(work, jobs) if threads == 1 else parallel_map(work, jobs))
+    bending.add_images(values, forces)
     forces += pulls
     return forces
 

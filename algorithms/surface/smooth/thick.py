@@ -14,7 +14,7 @@ from ..walls.placement import Walls, walls_of
 from ..walls.volumes import Targets, by_sheet
 from .connectivity import join_neighbours, remove_orphans
 from .field_crossings import crossing_fractions, sample_edges
-from .field_volumes import THICK_TOLERANCE, match_volumes
+from .field_volumes import match_volumes
 from .label_fields import LabelField, fit_label_fields, label_new_slices
 
 
@@ -61,8 +61,8 @@ def thick_walls(union: Structure, labels: Array, smoothness: float) -> ThickWall
     # Build the walls, and put their vertices where the fields say.
     walls = walls_of(fine, fine.data)
     samples = sample_edges(walls, fields)
-    volumes = np.array([field.volume for field in fields])
-    targets = Targets(by_sheet(walls.net, samples.owners), volumes, THICK_TOLERANCE * volumes)
+    volumes, tolerances = np.array([field.target for field in fields]).T
+    targets = Targets(by_sheet(walls.net, samples.owners), volumes, tolerances)
     return ThickWalls(fine, walls, crossing_fractions(walls, samples), targets)
 
 

@@ -61,6 +61,36 @@ def sheet_targets(walls: Walls) -> Targets:
     return Targets(groups, volumes, TOLERANCE * np.minimum(np.abs(volumes), portions))
 
 
+def with_room_for(targets: Targets, walls: Walls, t: Array) -> Targets:
+    """The targets, widened to take in the volumes that walls at the fractions `t` enclose.
+
+    A count of voxels can be a tenth off for a thin tube that runs with the grid. Where gray values
+    say how far along each edge the wall lies, the lengths of the chords give a better figure.
+    """
+    axes = walls.net.axes[: len(t)]
+    layers = walls.net.voxels[: len(t), 0]
+    gaps = np.diff(walls.grid[0])
+    thicknesses = np.where(axes == 0, gaps[layers], (gaps[layers - 1] + gaps[layers]) / 2)
+    cell_volumes = thicknesses * walls.grid[1:, 1].prod() * np.linalg.det(walls.shear)
+
+    # The chords along each axis give one estimate, so each counts a third.
+    gained_below = (t - 0.5) * cell_volumes / 3
+    gains = np.column_stack((gained_below, -gained_below)).ravel()
+    has_target = targets.groups >= 0
+    excess = np.bincount(targets.groups[has_target], gains[has_target], len(targets.volumes))
+    return Targets(targets.groups, *widened(targets.volumes, targets.tolerances, excess))
+
+
+def widened(volumes: Array, tolerances: Array, excess: Array) -> tuple[Array, Array]:
+    """The middles and half-widths of ranges that take in a second estimate, `volumes + excess`.
+
+    One within tolerance changes nothing. One beyond gains a tolerance of its own, gradually.
+    """
+    overshoot = excess - np.clip(excess, -tolerances, tolerances)
+    extension = overshoot + np.clip(overshoot, -tolerances, tolerances)
+    return volumes + extension / 2, tolerances + np.abs(extension) / 2
+
+
 def by_sheet(net: WallComplex, groups: Array) -> Array:
     """For each side, the highest of `groups` on its sheet."""
     roots = _sheets(net)
