@@ -12,6 +12,7 @@ from ....core.image.volume import Volume, bounding_box
 from ....core.mesh.bvh import build_bvh
 from ....core.mesh.closest_points import closest_triangles
 from ....core.mesh.mesh import Mesh
+from ...segmentation.regions import fill_holes
 from ...voxelization.scan_lines import box_around, rasterize_solid
 from ..walls.placement import Walls, edge_count, on_caps, walls_of
 from ..walls.volumes import sheet_targets
@@ -89,10 +90,10 @@ def walls_with_edits(
 
 
 def _mixture(grid: LabelGrid, given: Array, coarse: Array, rounded: Array, region: Array) -> Array:
-    """The `given` labels within the region and the `rounded` ones elsewhere, with no new piece.
+    """The `given` labels within the region and the `rounded` ones elsewhere, as connected as given.
 
-    The seam, and the sampling of thin parts, can leave specks and cut necks. Specks are removed,
-    and the region grows over each cut.
+    The seam, and the sampling of thin parts, can leave specks, cut necks and close openings. Specks
+    are removed, and the region grows over the others.
     """
     is_middle = np.zeros(given.shape, dtype=np.bool_)
     is_middle[np.ix_(*grid.middles())] = True
@@ -100,10 +101,27 @@ def _mixture(grid: LabelGrid, given: Array, coarse: Array, rounded: Array, regio
         is_kept = grid.copied(region)
         labels = np.where(is_kept, given, rounded).astype(np.int32)
         remove_unrooted(labels, is_kept | (is_middle & (labels == given)))
-        cuts = _cuts(grid, labels, coarse) & ~region
-        if not cuts.any():
+        round_cavities = ndimage.binary_dilation(grid.count_owned(_new_cavities(labels, given)))
+        faults = (_cuts(grid, labels, coarse) | round_cavities) & ~region
+        if not faults.any():
             return labels
-        region = region | cuts
+        region = region | faults
+
+
+def _new_cavities(labels: Array, given: Array) -> Array:
+    """The voxels of each cavity of a label that meets none of its given cavities."""
+    found = np.zeros(labels.shape, dtype=np.bool_)
+    for label, box in enumerate(ndimage.find_objects(labels), start=1):
+        if box is None or not (cavities := _cavities(labels[box] == label)).any():
+            continue
+        numbers, _ = ndimage.label(cavities)
+        known = numbers[_cavities(given == label)[box]]
+        found[box] |= cavities & ~np.isin(numbers, known)
+    return found
+
+
+def _cavities(mask: Array) -> Array:
+    return fill_holes(mask) & ~mask
 
 
 def _cuts(grid: LabelGrid, labels: Array, coarse: Array) -> Array:

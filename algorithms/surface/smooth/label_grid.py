@@ -67,7 +67,7 @@ class LabelGrid(NamedTuple):
     def edited_share(self, labels: Array) -> float:
         """Of the labels' changes along the coarser axes. 0 if all lie between coarse voxels."""
         shares = []
-        for axis in np.flatnonzero(self.steps > 1):
+        for axis in np.flatnonzero(self.steps > 1).tolist():
             counts = count_changes(labels, axis)
             off_lattice = np.delete(counts, self.starts[axis][1:-1] - 1).sum()
             shares.append(edited_share(off_lattice, counts.sum(), self.steps[axis]))

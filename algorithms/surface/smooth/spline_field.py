@@ -55,7 +55,8 @@ def _oriented_field(
     fine = field_at(stack, guided_cluster, positions, bridge_voids=True).data
     follow_ends(fine, positions, scan.slice_positions[-1])
     gap = float(np.quantile(scan.geometry.gaps, _GAP_QUANTILE, method="lower")) / frame.pixel
-    nodes = control_grid(*frame.bounds(), gap, one_stack=True)
+    low, high = frame.bounds()
+    nodes = control_grid(low, high, gap, one_stack=True)
 
     # The spline through the outlines.
     to_places = SliceFrame.of(scan, scan.slice_positions).places
