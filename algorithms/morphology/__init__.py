@@ -9,8 +9,10 @@ points, and slides the crossings that it reaches. All others stay exactly where 
     sampling     from any closed meshes to Hermite data
     distances    distances from a surface, and the voxels within a distance
     free_balls   the balls that fit beside a surface, for closing and opening
+    ball_cover   what their union covers
     reshaping    moving the walls to where an operation ends
     operations   the five operations
+    pieces       choosing among the pieces of a finished mesh
     voxel_form   a shaped structure on the grid of its scan
 
 docs/shaping.md has what they guarantee.

@@ -15,14 +15,14 @@ from ...core.labels.segments import stored_values
 from ...core.mesh.mesh import Mesh, join
 from ...core.pictures import playing_time
 from ...core.progress import track
-from ..morphology.solids import VoxelSolids
+from ..morphology.solids import Solids, VoxelSolids
 from ..segmentation.labels import Label, chosen_labels, relabelled, value_counts
 from ..surface.methods import SHARING
 from .choices import Meshing
 from .meshing import solids_of
 from .selecting import Selected
 from .selection import Selection
-from .stages import clean_and_shape
+from .stages import clean_and_shape, final_meshes
 
 
 def label_surfaces(
@@ -75,7 +75,8 @@ def _meshes(
     for layer in _layers(values):
         names, ranks = ranked(scan, layer)
         solids = label_solids(ranks, len(names), _mesher(scan, len(names), meshing))
-        meshes |= zip(names, clean_and_shape(solids, [selection]).meshes, strict=True)
+        solids = clean_and_shape(solids, [selection])
+        meshes |= zip(names, final_meshes(solids, [selection]), strict=True)
     for name, numbers in chosen.items():
         meshes[name].color = label_color(scan, numbers[0])
     return {name: meshes[name] for name in chosen}
@@ -111,7 +112,7 @@ def ranked(scan: Volume, values: Mapping[Any, list[int]]) -> tuple[list[Any], Vo
     return names, scan.with_data(relabelled(scan.data, ranks))
 
 
-def label_solids(ranks: Volume, count: int, mesher: Callable[[Volume], list[Mesh]]) -> VoxelSolids:
+def label_solids(ranks: Volume, count: int, mesher: Callable[[Volume], list[Mesh]]) -> Solids:
     return VoxelSolids(ranks, count, thick_axis(ranks.geometry), ranks, mesher)
 
 

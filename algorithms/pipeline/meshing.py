@@ -22,7 +22,7 @@ from ..surface import SURFACES
 from .choices import PRIOR, RECONSTRUCT, Meshing
 from .selecting import Selected, select, select_frames
 from .selection import Level, Selection
-from .stages import clean_and_shape
+from .stages import clean_and_shape, final_meshes
 
 
 def surface(
@@ -89,7 +89,7 @@ def frame_meshes(frames: Sequence[Selected], meshing: Meshing) -> list[Mesh]:
 
 def mesh_of(selected: Selected, solids: Solids) -> Mesh:
     """The one mesh of a structure's solids, in its color."""
-    (mesh,) = solids.meshes
+    (mesh,) = final_meshes(solids, selected.selections)
     mesh.color = selected.structure._color
     return mesh
 

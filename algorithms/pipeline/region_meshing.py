@@ -17,10 +17,10 @@ from ..morphology.solids import MeshedSolids
 from ..surface import SURFACES
 from ..voxelization.outlines import outline_mask
 from .choices import Meshing
-from .meshing import solids_of
+from .meshing import mesh_of, solids_of
 from .selecting import select
 from .selection import Role, Selection
-from .stages import clean_and_shape
+from .stages import clean_and_shape, final_meshes
 
 
 def region_surfaces(
@@ -63,9 +63,10 @@ def region_surfaces(
 
 def _mesh(drawing: Drawing, selection: Selection, meshing: Meshing) -> Mesh:
     if not meshing.stitches_outlines:
-        return solids_of(select(outline_mask(drawing), selection), meshing).meshes[0]
+        selected = select(outline_mask(drawing), selection)
+        return mesh_of(selected, solids_of(selected, meshing))
     mesh = stitch_drawing(drawing, **meshing.options)
     if not selection.edits:
         return mesh
     solids = MeshedSolids(outline_mask(drawing), 1, 0, [mesh])
-    return clean_and_shape(solids, [selection]).meshes[0]
+    return final_meshes(clean_and_shape(solids, [selection]), [selection])[0]

@@ -1,6 +1,6 @@
 """Cleaning and shaping, in their one order: for a structure and for touching labels alike."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import InputError, log
 from ...core.image.volume import Volume, depth_within
+from ...core.mesh.mesh import Mesh
 from ..morphology.solids import Solids
 from ..segmentation import regions
 from .selection import Selection
@@ -33,6 +34,16 @@ def clean_and_shape(solids: Solids, selections: Iterable[Selection]) -> Solids:
     for stage, value, selection in _asked_for(selections):
         solids = stage.run(solids, value, selection)
     return solids
+
+
+def final_meshes(solids: Solids, selections: Sequence[Selection]) -> list[Mesh]:
+    """The meshes of what `clean_and_shape` gave, with no more pieces than were asked for."""
+    last = selections[-1] if selections else Selection()
+    if last.largest is None or last.hollow is not None:  # A cavity's wall is a piece of its own.
+        return solids.meshes
+    from ..morphology.pieces import with_largest_pieces
+
+    return [with_largest_pieces(mesh, last.largest) for mesh in solids.meshes]
 
 
 def described(description: str, selections: Iterable[Selection]) -> str:

@@ -127,6 +127,21 @@ def test_every_method_keeps_its_surface_where_shaping_does_not_reach(method, kin
     assert grown.volume > plain.volume + 0.25 * plain.area
 
 
+@pytest.mark.parametrize("method", SURFACES)
+def test_the_largest_piece_is_one_piece_by_every_method(method):
+    data = np.zeros((9, 19, 22), bool)
+    data[1:8, 1:10, 1:12] = data[1:8, 10:17, 12:20] = True  # They touch along an edge.
+    data[3:6, 4:7, 4:8] = data[3:6, 12:15, 15:17] = False
+    scan = ts.Volume.from_array(data, (1.1, 0.9, 0.8), (7, -4, 30))
+    plain, mesh = (ts.surface(scan, method=method, largest=each) for each in (None, 1))
+    assert_solid(mesh)
+    assert mesh.validity.pieces == 1
+    assert distances(mesh, plain).max() == 0
+    if plain.validity.pieces > 1:
+        assert mesh.validity.cavities == plain.validity.cavities / 2
+        assert scan.world_to_index(mesh.vertices)[:, 1].max() < 10.1
+
+
 def padded(scan):
     data = np.pad(scan.data, ((2, 1), (0, 3), (5, 0)), constant_values=scan.data.min())
     affine = scan.geometry.affine
