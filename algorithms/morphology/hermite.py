@@ -22,6 +22,25 @@ INDEX_BITS = 20
 # A cap counts as moved if it is this fraction of a step from halfway. Less is rounding.
 _CAP_TOLERANCE = 2e-3
 
+# In steps. A vertex nearer to the rim of its face is not one that the walls could have put there.
+_LEAST_INSET = 0.04
+
+# No simple ratio joins these, so changes at two of a face's four edges do not cancel.
+_SPOKE_WEIGHTS = np.sqrt((2, 3, 5, 7))
+
+
+def keys_of(starts: Array, axes: Array) -> Array:
+    """(n,) int64 for edges or faces. They rise as the walls' vertices do, on any grid."""
+    k, j, i = (starts.astype(np.int64) + 1).T
+    return ((k << INDEX_BITS | j) << INDEX_BITS | i) << 2 | axes
+
+
+def matches(known: Array, wanted: Array) -> tuple[Array, Array]:
+    """Which of the `wanted` keys are among the rising `known` ones, and where those are."""
+    places = np.searchsorted(known, wanted)
+    is_known = np.append(known, -1)[places] == wanted
+    return is_known, places[is_known]
+
 
 class Edges(NamedTuple):
     """The edges between unlike labels, in the order of their keys.
@@ -37,9 +56,7 @@ class Edges(NamedTuple):
 
     @property
     def keys(self) -> Array:
-        """(n,) int64, rising. They do not depend on the grid's shape."""
-        k, j, i = (self.starts.astype(np.int64) + 1).T
-        return ((k << INDEX_BITS | j) << INDEX_BITS | i) << 2 | self.axes
+        return keys_of(self.starts, self.axes)
 
     def some(self, chosen: Array) -> Edges:
         return Edges(self.starts[chosen], self.axes[chosen], self.labels[chosen])
@@ -51,6 +68,19 @@ class Edges(NamedTuple):
         return geometry.index_to_world(indices)
 
 
+class Junctions(NamedTuple):
+    """The vertices at which three regions met in a face of the grid, as they were given.
+
+    keys: (n,) of their faces, rising.
+    offsets: (n, 3) from each face's first corner, in steps.
+    signatures: (n,) see `_junction_signatures`. While one holds, its vertex stays where it was.
+    """
+
+    keys: Array
+    offsets: Array
+    signatures: Array
+
+
 @dataclass(frozen=True, eq=False)
 class HermiteGrid:
     """labels: 0 for the background, and from 1.
@@ -58,6 +88,7 @@ class HermiteGrid:
     edges: those that a wall crosses.
     fractions: (edges,) how far along each the wall lies.
     normals: (edges, 3) of the wall there, in the world, either way round.
+    junctions: of the surface that it was sampled from, if any.
     """
 
     labels: Volume
@@ -65,6 +96,7 @@ class HermiteGrid:
     edges: Edges
     fractions: Array
     normals: Array
+    junctions: Junctions | None = None
 
     @classmethod
     def of_labels(cls, labels: Volume) -> HermiteGrid:
@@ -87,12 +119,27 @@ class HermiteGrid:
     def relabelled(self, data: Array) -> tuple[HermiteGrid, Array]:
         """With other labels, and which of its edges were crossed before. Those keep their wall."""
         made = HermiteGrid.of_labels(self.labels.with_data(data))
-        old_keys, new_keys = self.edges.keys, made.edges.keys
-        places = np.searchsorted(old_keys, new_keys)
-        was_crossed = np.append(old_keys, -1)[places] == new_keys
-        made.fractions[was_crossed] = self.fractions[places[was_crossed]]
-        made.normals[was_crossed] = self.normals[places[was_crossed]]
-        return made, was_crossed
+        was_crossed, places = matches(self.edges.keys, made.edges.keys)
+        made.fractions[was_crossed] = self.fractions[places]
+        made.normals[was_crossed] = self.normals[places]
+        return replace(made, junctions=self.junctions), was_crossed
+
+    def with_junctions_at(self, indices: Array) -> HermiteGrid:
+        """The same, with those of some vertices, as (n, 3) indices, that are its junctions."""
+        if self.walls is None or not len(self.walls.net.spokes):
+            return self
+        corners = np.floor(indices)
+        offsets = indices - corners
+        is_inset = (offsets > _LEAST_INSET) & (offsets < 1 - _LEAST_INSET)
+        in_face = (
+            (offsets == 0).any(axis=1) & (is_inset.sum(axis=1) == 2) & (corners >= -1).all(axis=1)
+        )
+        keys = keys_of(corners[in_face], offsets[in_face].argmin(axis=1))
+        keys, firsts = np.unique(keys, return_index=True)
+        is_junction, places = matches(_face_keys(self.walls), keys)
+        signatures = _junction_signatures(self.walls, self.fractions)[places]
+        junctions = Junctions(keys[is_junction], offsets[in_face][firsts][is_junction], signatures)
+        return replace(self, junctions=junctions)
 
     def padded(self, room_mm: float) -> HermiteGrid:
         """With at least this much background on every side. Its `walls` are still to be made."""
@@ -105,7 +152,11 @@ class HermiteGrid:
         data = np.pad(self.labels.data, counts[:, None])
         labels = Volume(data, regridded(geometry, -counts, (1, 1, 1), len(data)))
         edges = self.edges._replace(starts=self.edges.starts + counts)
-        return replace(self, labels=labels, walls=None, edges=edges)
+        junctions = self.junctions
+        if junctions is not None:
+            shift = keys_of(counts[None] - 1, np.zeros(1, np.int8))
+            junctions = junctions._replace(keys=junctions.keys + shift)
+        return replace(self, labels=labels, walls=None, edges=edges, junctions=junctions)
 
     def meshes(self, count: int) -> list[Mesh]:
         """The solids of the labels 1 to `count`. Those that touch share their wall."""
@@ -116,9 +167,31 @@ class HermiteGrid:
         walls = _with_moved_caps_freed(self.walls, self.fractions)
         fractions = np.clip(self.fractions, walls.margin, 1 - walls.margin)
         normals_by_axis = unit(self.normals @ _axis_directions(geometry).T)
-        points = all_points(walls, fractions, normals_by_axis)
+        points = all_points(walls, fractions, normals_by_axis, self._unmoved_junctions(walls))
         vertices = geometry.index_to_world(to_indices(walls, points))
         return solids_of(walls.net, vertices, count, mirrored=geometry.mirrored)
+
+    def _unmoved_junctions(self, walls: Walls) -> Array | None:
+        """For each face vertex its given offset, or NaN if it is new or its walls have moved."""
+        if self.junctions is None:
+            return None
+        was_given, places = matches(self.junctions.keys, _face_keys(walls))
+        signatures = _junction_signatures(walls, self.fractions)[was_given]
+        is_unmoved = signatures == self.junctions.signatures[places]
+        offsets = np.full((len(was_given), 3), np.nan)
+        offsets[np.flatnonzero(was_given)[is_unmoved]] = self.junctions.offsets[places[is_unmoved]]
+        return offsets
+
+
+def _face_keys(walls: Walls) -> Array:
+    first = edge_count(walls)
+    return keys_of(walls.net.voxels[first:] + walls.first, walls.net.axes[first:])
+
+
+def _junction_signatures(walls: Walls, fractions: Array) -> Array:
+    """For each face vertex, a number that changes if a crossing round it moves, comes or goes."""
+    spokes = walls.net.spokes
+    return (np.where(spokes >= 0, 1 + fractions[spokes], 0) * _SPOKE_WEIGHTS).sum(axis=1)
 
 
 def cell_diagonal(geometry: Geometry) -> float:

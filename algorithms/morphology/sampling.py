@@ -49,13 +49,15 @@ def hermite_grid(meshes: Sequence[Mesh], scan: Volume, box: Array | None = None)
     empty = Volume(np.broadcast_to(False, shape), geometry)
     grid = HermiteGrid.of_labels(empty.with_data(labels_of(meshes, empty)))
     keys = grid.edges.keys
-    for mesh in meshes:
-        if len(mesh.faces) and len(keys):
-            own = _snapped_indices(mesh.vertices, geometry)
+    if not len(keys):
+        return grid
+    indices = [_snapped_indices(mesh.vertices, geometry) for mesh in meshes]
+    for mesh, own in zip(meshes, indices, strict=True):
+        if len(mesh.faces):
             normals = vertex_normals(mesh.vertices, mesh.faces)
             _find_crossings(own, frozen(mesh.faces), normals, keys, grid.fractions, grid.normals)
     grid.normals[:] = unit(grid.normals)
-    return grid
+    return grid.with_junctions_at(np.concatenate(indices))
 
 
 def working_order(scan: Volume) -> tuple[int, int, int]:

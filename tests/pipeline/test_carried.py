@@ -45,6 +45,13 @@ def test_a_margin_moves_the_outer_surface_and_leaves_the_shared_wall(margin):
         assert moved == pytest.approx(outwards * margin, abs=0.08)
 
 
+@pytest.mark.parametrize("kind", ["thin labels", "thick labels"])
+def test_junctions_stay_where_a_crop_does_not_reach(kind):
+    for name, mesh in ts.label_surfaces(scan_of(kind, sound), crop=CUT).items():
+        is_clear = mesh.vertices[:, 2] < CUT_HEIGHT - 1.5
+        assert distances(mesh, plain_meshes(kind, sound)[name])[is_clear].max() < 1e-3
+
+
 def test_labels_that_grow_together_meet_midway():
     def two_balls(points):
         return sum(

@@ -50,7 +50,7 @@ def test_an_idle_option_changes_nothing(option, kind):
     for name, mesh in found.items():
         assert mesh.color == plain[name].color
         if option in ("closing", "opening"):  # A tiny ball still finds a facet here and there.
-            assert distances(mesh, plain[name]).mean() < 0.005
+            assert distances(mesh, plain[name]).mean() < 0.001
         else:
             assert np.array_equal(mesh.vertices, plain[name].vertices)
 

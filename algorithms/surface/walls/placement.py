@@ -94,8 +94,12 @@ def edge_points(walls: Walls, t: Array) -> Array:
     return points
 
 
-def all_points(walls: Walls, t: Array, normals: Array) -> Array:
-    """(vertices, 3). normals: (edge vertices, 3), of the wall at each, either way round."""
+def all_points(walls: Walls, t: Array, normals: Array, known: Array | None = None) -> Array:
+    """(vertices, 3). normals: (edge vertices, 3), of the wall at each, either way round.
+
+    known: (face vertices, 3) where each lies within its face, as fractions of a step from the
+        face's first corner; NaN for those that are to be placed.
+    """
     net = walls.net
     points = np.empty((len(net.voxels) + len(net.cells), 3))
     _place_on_edges(walls, t, points)
@@ -103,6 +107,11 @@ def all_points(walls: Walls, t: Array, normals: Array) -> Array:
     for _ in range(_CURVE_SWEEPS + 1):
         _place_in_faces(walls, normals, middles, points)
         _curve_middles(net, points, middles)
+    if known is not None:
+        given = np.flatnonzero(~np.isnan(known[:, 0]))
+        corners = net.voxels[len(t) + given]
+        low, high = (walls.grid[np.arange(3), corners + end] for end in (0, 1))
+        points[len(t) + given] = low + known[given] * (high - low)
     _place_in_cells(walls, points)
     return points
 
