@@ -10,7 +10,7 @@ from scipy import ndimage
 import tomosurf as ts
 from support.solids import SPACING, assert_solid, inside, voxel_centres
 from tomosurf.algorithms.surface.smooth.grid_detection import find_label_grid
-from tomosurf.phantoms import Scanner, head, sphere, torus, tube
+from tomosurf.phantoms import Scanner, sphere, torus, tube
 
 RING = torus(14, 7).posed((32, 14, 0), (0.4, -1.1, 0.9))
 
@@ -117,11 +117,18 @@ def test_one_label_of_an_edited_map_and_a_stated_step():
     assert inside(ts.surface(ts.segment(scan, label=2)), centres).all()
 
 
-def test_an_edit_breaks_no_thin_wall_elsewhere():
-    scan = copied(Scanner(2.5, 2.5).mask(head().posed((9, -20, 31))), (2, 0.98, 0.98))
+@pytest.mark.parametrize(("seed", "count", "gap"), [(2, 3, 2.5), (5, 3, 2.5), (7, 4, 6)])
+def test_an_edit_makes_no_piece_or_cavity_elsewhere(seed, count, gap):
+    noise = np.random.default_rng(seed).random((count, 9, 10, 11))
+    blobs = ndimage.gaussian_filter(noise, (0, 0.6, 0.6, 0.6)).argmax(axis=0)
+    scan = copied(ts.Volume.from_array(blobs, (gap, 2.5, 2.5)), (2, 0.98, 1.3))
     labels = scan.data.copy()
-    labels[1, 2, 3] = True
-    assert ts.surface(scan.with_data(labels)).validity.pieces <= ndimage.label(labels)[1]
+    labels[4, 7, 9] = (labels[4, 7, 9] + 1) % 3
+    assert found_steps(scan.with_data(labels))
+    for label, mesh in enumerate(ts.label_surfaces(scan.with_data(labels)).values(), start=1):
+        others = np.pad(labels != label, 1, constant_values=True)
+        assert mesh.validity.pieces <= ndimage.label(labels == label)[1]
+        assert mesh.validity.cavities <= ndimage.label(others)[1] - 1
 
 
 def test_axis_order_and_padding_do_not_move_the_grid():

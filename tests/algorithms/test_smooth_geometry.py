@@ -20,6 +20,7 @@ SHEARS = {
     "gantry tilt": {(0, 1): 0.55},
     "tilt both ways": {(0, 1): -0.3, (0, 2): 0.45},
     "within slices": {(1, 2): 0.55},
+    "whole pixels": {(0, 1): 3 / 3.5},  # From each thick slice to the next.
 }
 
 
@@ -54,10 +55,17 @@ def error(spacing, shear, gray):
 
 
 @pytest.mark.parametrize("gray", [False, True], ids=["mask", "gray"])
-@pytest.mark.parametrize("shear", list(SHEARS)[1:])
+@pytest.mark.parametrize("shear", ["gantry tilt", "tilt both ways", "within slices"])
 @pytest.mark.parametrize("spacing", [THIN, THICK], ids=["thin", "thick"])
 def test_a_sheared_grid_is_as_accurate_as_a_straight_one(spacing, shear, gray):
     assert error(spacing, shear, gray) < 1.2 * error(spacing, "straight", gray)
+
+
+def test_a_tilt_that_samples_the_same_points_gives_the_same_surface():
+    straight, tilted = (
+        ts.surface(mask_of(distances(RING, THICK, shear))) for shear in ("straight", "whole pixels")
+    )
+    assert apart(tilted, straight) < 0.04
 
 
 @pytest.mark.parametrize("spacing", [THIN, THICK], ids=["thin", "thick"])

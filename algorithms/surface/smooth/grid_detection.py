@@ -72,34 +72,45 @@ def _detected(scan: Volume) -> LabelGrid | None:
     if not scan.geometry.is_regular:
         counts[0][:] = 0
 
-    # Of the axes that show a step by themselves, the surest leads.
-    lattices = [_shown_lattice(each) for each in counts]
-    shown = {axis: lattice for axis, lattice in enumerate(lattices) if lattice}
-    if not shown:
-        return None
-    leader = min(shown, key=lambda axis: shown[axis].chance(counts[axis]))
-    step_mm = _likeliest_step_mm(shown[leader], scan.spacing[leader])
+    # The axes that show a step by themselves lead in turn, the surest first.
+    own = [_shown_lattice(each) for each in counts]
+    shown = {axis: lattice for axis, lattice in enumerate(own) if lattice}
     is_edited = any(shown[axis].edited_share(counts[axis]) for axis in shown)
-
-    # The others take its step if that explains as much as their own, and so bear it out.
-    others_chance = 1.0
-    for axis in sorted({0, 1, 2} - {leader}):
-        own = lattices[axis]
-        borrowed = _with_known_step(counts[axis], step_mm / scan.spacing[axis])
-        if borrowed and _is_as_good(borrowed, own, counts[axis], is_edited=is_edited):
-            lattices[axis] = borrowed
-            others_chance *= borrowed.chance(counts[axis])
-        elif own:
-            others_chance *= min(_LATTICES_TRIED * own.chance(counts[axis]), 1)
-
-    if not _is_beyond_chance(shown[leader], counts[leader], others_chance):
+    for leader in sorted(shown, key=lambda axis: shown[axis].chance(counts[axis])):
+        step_mm = _likeliest_step_mm(shown[leader], scan.spacing[leader])
+        steps = {axis: step_mm / scan.spacing[axis] for axis in range(3) if axis != leader}
+        lattices, others_chance = _following(steps, own, counts, is_edited=is_edited)
+        if _is_beyond_chance(shown[leader], counts[leader], others_chance):
+            break
+    else:
         return None
-    if not any(each and _is_varied(each, own) for each, own in zip(lattices, counts, strict=True)):
+
+    if not any(each and _is_varied(each, n) for each, n in zip(lattices, counts, strict=True)):
         return None
     grid = _grid_despite_edits(scan, lattices, counts)
     if is_edited and grid.edited_share(scan.data) > _max_edited(grid.steps.max()):
         return None
     return None if _is_plain(grid.coarse(scan).data) else grid
+
+
+def _following(
+    steps: dict[int, float], own: list[Lattice | None], counts: list[Array], *, is_edited: bool
+) -> tuple[list[Lattice | None], float]:
+    """The other axes take the leader's step if it explains as much as their own, and bear it out.
+
+    steps: for each of them, that step in its voxels.
+    Returns the lattices of all axes, and the chance of those of the others together.
+    """
+    lattices = list(own)
+    chance = 1.0
+    for axis, step in steps.items():
+        borrowed = _with_known_step(counts[axis], step)
+        if borrowed and _is_as_good(borrowed, own[axis], counts[axis], is_edited=is_edited):
+            lattices[axis] = borrowed
+            chance *= borrowed.chance(counts[axis])
+        elif lattice := own[axis]:
+            chance *= min(_LATTICES_TRIED * lattice.chance(counts[axis]), 1)
+    return lattices, chance
 
 
 def _likeliest_step_mm(lattice: Lattice, spacing: float) -> float:
