@@ -110,6 +110,14 @@ def test_thick_chest(note, chest, tmp_path):
     assert "reconstruct" in said
 
 
+def test_print_job(note, data, tmp_path):
+    shaping = "--closing", 2, "--fill-holes", "--largest", 1
+    job = "mesh", data / "ct-phantom-pair/thick.nii.gz", "--level", "bone", "-o", "a.stl"
+    _, shaped, plain = (command(*job, *each, cwd=tmp_path) for each in (shaping, shaping, ()))
+    note(f"{shaped[0]:.0f} s and {shaped[1]:.0f} MB; without shaping {plain[0]:.0f} s")
+    assert "solid, 1 piece, 0 cavities" in shaped[2]
+
+
 def test_simplification_grows_linearly(note, chest):
     one = ts.surface(chest, 300, "marching-cubes")
     many = join([one.moved(rigid((0, 0, 0), (0, 0, 300 * n))) for n in range(6)])

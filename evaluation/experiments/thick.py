@@ -108,7 +108,9 @@ class _Case:
     def __init__(
         self, thin: Volume, choose: Callable[[Volume], Structure], context: RunContext
     ) -> None:
-        self.thin, self.choose, self.context = thin, choose, context
+        self.thin = thin
+        self.choose = choose
+        self.context = context
         self.reference = Reference(marching_cubes(choose(thin)), _SAMPLES)
 
     def zoom(self, slabs: Volume) -> Made:
