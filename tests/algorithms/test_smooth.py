@@ -93,3 +93,11 @@ def test_thin_cuts_far_apart_are_not_taken_for_slabs(caplog):
     with caplog.at_level(logging.INFO, "tomosurf"):
         ts.surface(Scanner(1, 1).scan(sphere(9))[::3], 500)
     assert "Chose smooth" in caplog.text
+
+
+@pytest.mark.parametrize("gap", [3, 4])
+def test_a_slit_of_one_thick_slice_stays_open(gap):
+    blocks = np.zeros((11, 38, 38), bool)
+    blocks[[1, 2, 3, 4, 6, 7, 8, 9], 4:-4, 4:-4] = True
+    heights = ts.surface(ts.Volume.from_array(blocks, (gap, 1, 1))).vertices[:, 2] - 5 * gap
+    assert 0.7 * gap < heights[heights > 0].min() - heights[heights < 0].max() < 1.1 * gap

@@ -10,6 +10,7 @@ from ....core.arrays import Array
 from ....core.image.structure import Structure
 from ....core.image.volume import Box
 from ....core.kernels.threads import parallel_map
+from ...filters.distance import euclidean_distance
 from ...interpolation.guided import guided_cluster
 from ...interpolation.outputs import field_at, follow_ends
 from ...interpolation.positions import slice_numbers
@@ -23,6 +24,9 @@ _GAP_QUANTILE = 0.75  # Of uneven gaps, the one that spaces the nodes: wide, but
 
 # In nodes. A quadratic B-spline reaches one and a half, and the field is read a little further out.
 _LONE_MARGIN = 2.25
+
+# In gaps. A slit that one slice shows is one gap wide on average, and is kept at least twice this.
+_SLIT_HALF_WIDTH = 0.4
 
 _HALVING_STRAIN = 0.5  # Between competing fields, one counts half at this strain.
 _LEAST_WEIGHT = 0.1  # However strained, a field keeps this much, and so a usable slope.
@@ -80,17 +84,39 @@ def _oriented_field(
     weights = _LEAST_WEIGHT + (1 - _LEAST_WEIGHT) / (1 + np.square(fit.strain / _HALVING_STRAIN))
 
     # The blend of the two.
+    slits = _slit_widths(stack, frame.pixel) if stack.is_mask else {}
+    numbers = slice_numbers(scan, positions)
     sample = nodes.sampler(frame.axes, frame.shifts)
 
     def blend(n: int) -> None:
         field = fine[n]
         np.clip(field / frame.pixel, -nodes.half_width, nodes.half_width, out=field)
         field += sample(trust, n) * (sample(fit.coefficients, n) - field)
+        nearest = round(numbers[n])
+        if nearest in slits:
+            apart = abs(positions[n] - scan.slice_positions[nearest]) / frame.pixel
+            np.minimum(field, apart - slits[nearest], out=field, where=slits[nearest] > 0)
         if competing:
             field *= sample(weights, n)
 
     parallel_map(blend, range(len(positions)))
     return fine
+
+
+def _slit_widths(stack: Structure, pixel: float) -> dict[int, Array]:
+    """For each slice that passes through a slit, with inside on both sides: how many pixels the
+    slit is held open to either side of it. That tapers to zero at the slit's rim.
+
+    No outline says where such a slit ends, so the two sides would bulge until they nearly touch.
+    """
+    mask, geometry = stack.volume.data, stack.volume.geometry
+    widths = {}
+    for k in range(1, len(mask) - 1):
+        if (is_slit := mask[k - 1] & ~mask[k] & mask[k + 1]).any():
+            depths = euclidean_distance(is_slit - np.float32(0.5), geometry.spacing[1:])
+            widest = _SLIT_HALF_WIDTH * geometry.gaps[k - 1 : k + 1].min()
+            widths[k] = np.clip(depths, 0, widest) / np.float32(pixel)
+    return widths
 
 
 def _lone_sections(field: Array, given: Array) -> list[Box]:
