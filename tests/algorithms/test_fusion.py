@@ -3,7 +3,7 @@ import pytest
 
 import tomosurf as ts
 from support.commands import run
-from support.solids import assert_solid
+from support.solids import ORIGIN, assert_solid, sampled
 from tomosurf.algorithms.fusion import FUSIONS, dual_nets
 from tomosurf.algorithms.fusion.attraction import NetNodes, Weights, pulls
 from tomosurf.core.transforms import degrees_turned, rigid
@@ -48,6 +48,18 @@ def test_oblique_scans_of_different_regions(method):
     assert_solid(fused.mesh)
     assert fused.poses[1][:3, 3] == pytest.approx(SHIFT, abs=0.5)
     assert fused.mesh.volume == pytest.approx(phantom.volume, rel=0.03)
+
+
+def test_the_edge_of_a_scan_is_not_taken_for_the_end_of_a_rod():
+    def rod(points):
+        x, y, _ = np.moveaxis(points - ORIGIN, -1, 0)
+        return np.hypot((x - 11.2) / 7, (y - 9.1) / 4.5) < 1
+
+    axial = sampled(rod, (14, 27, 38), (2.0, 0.7, 0.6))
+    sagittal = sampled(rod, (46, 24, 11), (0.6, 0.8, 2.2))
+    whole, part = (ts.fuse([first, sagittal], "dual-surface-nets") for first in (axial, axial[3:7]))
+    assert part.agreement == pytest.approx(whole.agreement, abs=0.01)
+    assert part.poses[1] == pytest.approx(np.eye(4))
 
 
 def test_a_turn_that_the_shape_does_not_fix_is_left_alone():

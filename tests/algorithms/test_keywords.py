@@ -156,6 +156,21 @@ def test_frames_and_labels_are_meshed_as_surface_meshes_them(options):
         assert bounds(mesh) == pytest.approx(bounds(knob), abs=1e-3)
 
 
+@pytest.mark.parametrize(("bridge_gaps", "pieces"), [(False, 2), (True, 1)])
+def test_frames_and_labels_are_meshed_across_a_void_only_when_asked(bridge_gaps, pieces):
+    rod = np.zeros(RAMP_WITH_A_VOID.shape, "u1")
+    rod[:, 2:6, 3:11] = 4
+    scan = RAMP_WITH_A_VOID.with_data(rod)
+    series = ts.TimeSeries([scan, scan], (1, 3))
+    options = {"method": "surface-nets", "bridge_gaps": bridge_gaps}
+    meshes = [
+        *ts.frame_surfaces(series, **options),
+        *ts.label_surfaces(scan, **options).values(),
+        *ts.label_surfaces(series, **options).values(),
+    ]
+    assert [mesh.validity.pieces for mesh in meshes] == [pieces] * 5
+
+
 def rectangle(z):
     return np.array([(-31, 17, z), (-20, 17, z), (-20, 24, z), (-31, 24, z)], float)
 

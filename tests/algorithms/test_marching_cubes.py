@@ -88,6 +88,19 @@ def test_a_mask_gets_smooth_normals():
     assert degrees_between(mesh.normals, mesh.vertices - centre).mean() < 5
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (2, 0, 1)], ids=str)
+def test_a_masks_normals_are_not_bent_by_what_lies_three_thick_slices_away(order):
+    def plate_normals(mask):
+        mesh = cubes(ts.Volume.from_array(mask, (3.0, 0.9, 0.7), ORIGIN).transposed(order))
+        return mesh.normals[mesh.vertices[:, 2] < ORIGIN[2] + 15]
+
+    plate = np.zeros((11, 14, 17), bool)
+    plate[3, 2:11, 3:15] = True
+    with_a_neighbour = plate.copy()
+    with_a_neighbour[7:9, 1:8, 2:9] = True
+    assert plate_normals(with_a_neighbour) == pytest.approx(plate_normals(plate), abs=1e-5)
+
+
 @pytest.mark.parametrize("dtype", ["i1", "u1", "i2", ">i2", "u2", "i4", "u8", "f2", "f4", "f8"])
 def test_every_dtype_gives_the_same_mesh(dtype):
     volume, _ = ball()

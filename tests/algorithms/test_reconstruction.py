@@ -7,7 +7,8 @@ from scipy.ndimage import shift
 
 import tomosurf as ts
 from support.commands import run
-from support.solids import ORIGIN, assert_solid, sampled
+from support.lopsided import pebble, pebble_depth
+from support.solids import ORIGIN, assert_solid, sampled, voxel_centres
 from tomosurf.algorithms.filters.resampling import Sampler
 from tomosurf.algorithms.reconstruction import PRIORS
 from tomosurf.core.transforms import degrees_turned, rigid, transformed
@@ -75,6 +76,16 @@ def test_uneven_gaps_and_a_missing_slice(method):
     assert thin.geometry.is_regular
     assert np.abs(averaged_back(thin, scan) - scan.data).mean() < 1
     assert distance(ts.surface(thin, 500), ball) < 0.15
+
+
+def test_slices_that_lean_along_their_rows_and_their_columns_are_put_in_line():
+    upright = pebble((3.0, 0.9, 0.7))
+    sideways = (upright.slice_positions - 8)[:, None] * (0.27, -0.16, 0)
+    geometry = replace(upright.geometry, origins=upright.geometry.origins + sideways)
+    depths = pebble_depth(voxel_centres(replace(upright, geometry=geometry)))
+    thin = ts.reconstruct(ts.Volume(300 + 500 * np.tanh(depths / 1.5), geometry), method="spline")
+    mesh = ts.surface(thin, 300, "marching-cubes")
+    assert np.abs(pebble_depth(mesh.vertices)).mean() < 0.13
 
 
 def test_the_thick_axis_threads_and_brightness_change_nothing(monkeypatch):

@@ -92,3 +92,14 @@ def test_a_growing_ball_stays_a_ball():
     assert dice(middle.data, frame(14).data) > 0.95
     sides = np.ptp(voxel_centres(middle)[middle.data], axis=0)
     assert sides == pytest.approx([28] * 3, abs=2)
+
+
+@pytest.mark.parametrize("period", [None, 5.5])
+def test_when_the_clock_starts_changes_only_the_times(period):
+    times = np.array((0, 1.1, 2.0, 3.6))
+    early, late = (
+        ts.interpolate_time(discs((16, 12, 6, 10), start + times), frames=5, period=period)
+        for start in (0, 2.25)
+    )
+    assert late.times == pytest.approx(early.times + 2.25)
+    assert radii(late) == pytest.approx(radii(early), abs=0.01)
