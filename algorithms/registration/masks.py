@@ -147,7 +147,7 @@ class _MaskSimilarity:
             occupied_mm3 = np.count_nonzero(is_occupied) * np.prod(image.spacing)
             mm3_per_point = occupied_mm3 / max(len(points), 1)
             moved = transformed(other_from_own, points)
-            covered = other.covers(moved)
+            covered = own.covers(points) & other.covers(moved)
             here = _sample(image, transformed(np.linalg.inv(other_from_own), moved))
             there = _sample(other.blurred(self.blur_mm / 2), moved)
             volumes += mm3_per_point * here[covered].sum()

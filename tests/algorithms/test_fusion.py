@@ -50,6 +50,19 @@ def test_oblique_scans_of_different_regions(method):
     assert fused.mesh.volume == pytest.approx(phantom.volume, rel=0.03)
 
 
+def test_scans_agree_as_well_where_the_edge_of_one_cuts_the_structure():
+    def ball(points):
+        return np.linalg.norm(points - ORIGIN - (11.2, 9.6, 12.3), axis=-1) < 8
+
+    axial = sampled(ball, (14, 29, 38), (2.0, 0.7, 0.6))
+    sagittal = sampled(ball, (46, 25, 11), (0.6, 0.8, 2.2))
+    whole, cut = (
+        ts.fuse([first, sagittal], "dual-surface-nets", register=False).agreement[1]
+        for first in (axial, axial[:, 13:])
+    )
+    assert cut == pytest.approx(whole, abs=0.015)
+
+
 def test_the_edge_of_a_scan_is_not_taken_for_the_end_of_a_rod():
     def rod(points):
         x, y, _ = np.moveaxis(points - ORIGIN, -1, 0)
