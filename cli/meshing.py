@@ -16,8 +16,7 @@ from ..algorithms.pipeline.stages import described
 from ..algorithms.segmentation.labels import label_volumes
 from ..core.errors import InputError, log
 from ..core.image.volume import TimeSeries, Volume, holds_label_numbers
-from ..core.labels.frames import join_frames
-from ..core.pictures import playing_time
+from ..core.labels.frames import Loop, join_frames
 from ..core.text import some_of
 from ..formats.arrays import Scan, first_frame
 from ..formats.sniffing import sniff
@@ -56,10 +55,10 @@ class MeshJob:
         """The scan is read in here, so that its memory is given back as soon as it has served."""
         scan = read()
         report("Slices", slicing_in_words(first_frame(scan)))
-        seconds = playing_time(scan.times) if isinstance(scan, TimeSeries) else None
+        loop = Loop.of_times(scan.times) if isinstance(scan, TimeSeries) else None
         volumes = scan.frames if isinstance(scan, TimeSeries) else (scan,)
         of_labels = not self.selection.thresholds and any(map(holds_label_numbers, volumes))
-        if (self.split and seconds is None) or (of_labels and (self.split or self.has_parts)):
+        if (self.split and loop is None) or (of_labels and (self.split or self.has_parts)):
             return self._from_labels(scan)
         if of_labels and self.selection.label is None and volumes[0].kind == "labels":
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
@@ -71,8 +70,8 @@ class MeshJob:
         meshes = frame_meshes(frames, meshing)
         if self.selection.edits and not any(len(mesh.faces) for mesh in meshes):
             raise nothing_left(description(frames))
-        if seconds is not None:
-            return Made(join_frames([{"": mesh} for mesh in meshes], seconds), {})
+        if loop is not None:
+            return Made(join_frames([{"": mesh} for mesh in meshes], loop), {})
         structure = frames[0].structure
         is_as_given = structure.is_mask and not self.selection.edits
         return Made(meshes[0], {"": structure.voxel_volume} if is_as_given else {})

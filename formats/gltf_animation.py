@@ -39,7 +39,7 @@ def with_animation(glb: bytes, frames: Mapping[str, int], loop: Loop) -> bytes:
         return len(tree["accessors"]) - 1
 
     # One sampler for each frame, even an empty one. The last key only holds the last frame.
-    times = np.linspace(0, loop.seconds, count + 1, dtype=np.float32)
+    times = (loop.seconds * np.array((*loop.starts, 1))).astype(np.float32)
     clock = accessor(times, "SCALAR", min=[0.0], max=[float(times[-1])])
     shown = np.minimum(np.arange(count + 1), count - 1)[:, None].repeat(3, axis=1)
     samplers = [
@@ -67,7 +67,11 @@ def without_animation(glb: bytes) -> tuple[bytes, dict[str, FrameName]]:
         return glb, {}
     samplers = ours[0]["samplers"]
     clock = tree["accessors"][samplers[0]["input"]]
-    loop = Loop(len(samplers), clock["max"][0])
+    start = tree["bufferViews"][clock["bufferView"]].get("byteOffset", 0) + clock.get(
+        "byteOffset", 0
+    )
+    times = np.frombuffer(bytes(binary[start : start + 4 * len(samplers)]), "<f4", len(samplers))
+    loop = Loop(tuple((times.astype(float) / clock["max"][0]).tolist()), clock["max"][0])
     names = {}
     for channel in ours[0]["channels"]:
         node = tree["nodes"][channel["target"]["node"]]

@@ -1,7 +1,9 @@
 """Shaped solids as voxels again, for whatever takes a volume: pictures, scores, new slices."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -52,23 +54,55 @@ def with_room_for(structure: Structure, mesh: Mesh) -> Structure:
     if not len(mesh.faces):
         return structure
     scan = structure.volume
-    low, high = _index_bounds(mesh, scan)
-    extra = np.maximum(np.column_stack((-low, high + 1 - scan.shape)), 0)
-    extra += extra > 0  # And one more, in which the surface ends.
+    beyond = _voxels_beyond(mesh, scan)
+    extra = np.where(beyond > 0, beyond + 1, 0)  # One more, in which the surface ends.
     if not structure.is_mask and (box := structure.bounding_box(0)) is not None:
         # A surface that has grown past the outermost voxels would be taken for a cap.
-        reaches_edge = np.column_stack((low == 0, high + 1 == scan.shape))
-        was_cut = [
-            (each.start == 0, each.stop == n) for each, n in zip(box, scan.shape, strict=True)
-        ]
-        extra += reaches_edge & ~np.array(was_cut)
+        ends = np.array([(side.start, side.stop) for side in box])
+        was_cut = ends == np.column_stack(((0, 0, 0), scan.shape))
+        extra += (beyond == 0) & ~was_cut
     if not extra.any():
         return structure
-    check_limit("voxels", np.prod(scan.shape + extra.sum(axis=1), dtype=float), "The shaping")
-    data = np.pad(scan.data, extra, "edge")
-    geometry = regridded(scan.geometry, -extra[:, 0], (1, 1, 1), len(data))
-    wider = replace(structure, volume=replace(scan, data=data, geometry=geometry), _label_map=None)
+    wider = replace(structure, volume=_padded(scan, extra, "edge"), _label_map=None)
     return with_inside(wider, np.pad(structure.mask.data, extra))
+
+
+def labels_with_room_for(labels: Volume, mesh: Mesh) -> Volume:
+    """`with_room_for`, for a label map."""
+    if not len(mesh.faces):
+        return labels
+    beyond = _voxels_beyond(mesh, labels)
+    return _padded(labels, np.where(beyond > 0, beyond + 1, 0), "constant")
+
+
+def _voxels_beyond(mesh: Mesh, grid: Volume) -> Array:
+    """(3, 2): by how many voxels a mesh passes each side of a grid; negative if it stops short."""
+    low, high = _index_bounds(mesh, grid)
+    return np.column_stack((-low, high + 1 - grid.shape))
+
+
+def _padded(scan: Volume, extra: Array, mode: Literal["edge", "constant"]) -> Volume:
+    check_limit("voxels", np.prod(scan.shape + extra.sum(axis=1), dtype=float), "The shaping")
+    data = np.pad(scan.data, extra, mode)
+    geometry = regridded(scan.geometry, -extra[:, 0], (1, 1, 1), len(data))
+    return replace(scan, data=data, geometry=geometry)
+
+
+def with_changes(
+    labels: Volume, before: Sequence[Mesh], after: Sequence[Mesh], scan: Volume
+) -> Array:
+    """A mask's or label map's voxels, changed where its solids have changed.
+
+    before: they follow `labels` only to within a voxel of `scan`, from which both were made.
+    """
+    old, new = labels_of(before, labels), labels_of(after, labels)
+    data = np.where(new != old, new, labels.data)
+    # Where the two disagreed, voxels would be left behind beside what has been removed.
+    reach = [math.ceil(min(scan.spacing) / step - 0.01) for step in labels.spacing]
+    beside_removed = box_morphology(np.logical_or, (old != 0) & (new == 0), reach)
+    beside_kept = box_morphology(np.logical_or, new != 0, reach)
+    data[(new == 0) & (beside_removed | ~beside_kept)] = 0
+    return data.astype(labels.data.dtype, copy=False)
 
 
 def on_finer_voxels(structure: Structure, mesh: Mesh, step: float) -> Structure:
@@ -88,14 +122,16 @@ def on_finer_voxels(structure: Structure, mesh: Mesh, step: float) -> Structure:
     return with_inside(replace(structure, volume=field, level=0.0, _label_map=None), inside)
 
 
-def with_surface(structure: Structure, mesh: Mesh) -> Structure:
+def with_surface(structure: Structure, mesh: Mesh, inside: Array | None = None) -> Structure:
     """The structure, changed on its own grid to have this surface.
 
     A mask stays a mask. Gray values stay as they are, but for those beside a part of the surface
     that has moved. Those become the distance from it, at the structure's usual contrast.
+
+    inside: the bool voxels that it is to have. By default, those whose centres the mesh holds.
     """
     scan = structure.volume
-    inside = inside_of(mesh, scan)
+    inside = inside_of(mesh, scan) if inside is None else inside
     made = with_inside(structure, inside)
     if structure.is_mask or structure.is_empty or not inside.any():
         return made

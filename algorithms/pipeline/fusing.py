@@ -103,15 +103,8 @@ def fuse(
 
 
 def _to_fuse(selected: Selected) -> Structure:
-    """A scan's own voxels, trimmed and cleaned, so that the scans are compared where it matters.
-
-    The crop box is widened by a voxel. The exact cut is made in the fused surface.
-    """
-    room = np.repeat((-1, 1), 3) * max(selected.structure.volume.spacing)
-    selections = tuple(
-        replace(each.without(Role.OFFSETS), crop=None if each.crop is None else each.crop + room)
-        for each in selected.selections
-    )
+    """A scan's own voxels, without the leaks and specks that would disturb a comparison."""
+    selections = tuple(each.preliminary() for each in selected.selections)
     return segmented(replace(selected, selections=selections), keep_grid=True)
 
 

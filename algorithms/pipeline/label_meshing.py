@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 from ...core.errors import InputError, configure
-from ...core.image.geometry import thick_axis
 from ...core.image.structure import Structure
 from ...core.image.volume import TimeSeries, Volume, require_volume
 from ...core.labels.anatomy import label_color
-from ...core.labels.frames import join_frames
+from ...core.labels.frames import Loop, join_frames
 from ...core.labels.segments import stored_values
 from ...core.mesh.mesh import Mesh, join
-from ...core.pictures import playing_time
 from ...core.progress import track
-from ..morphology.solids import Solids, VoxelSolids
-from ..segmentation.labels import Label, chosen_labels, relabelled, value_counts
+from ..segmentation.labels import Label, chosen_labels
 from ..surface.methods import SHARING
 from .choices import Meshing
+from .layers import disjoint_layers, label_solids, ranked
 from .meshing import solids_of
 from .selecting import Selected
 from .selection import Selection
@@ -60,7 +58,7 @@ def label_meshes(
     ]
     if not any(frames):
         return label_meshes(scan[0], selection, meshing)  # That says what is wrong.
-    return join_frames(frames, playing_time(scan.times))
+    return join_frames(frames, Loop.of_times(scan.times))
 
 
 def shares_walls(meshing: Meshing) -> bool:
@@ -72,7 +70,7 @@ def _meshes(
 ) -> dict[str, Mesh]:
     values = {name: stored_values(scan, numbers) for name, numbers in chosen.items()}
     meshes: dict[str, Mesh] = {}
-    for layer in _layers(values):
+    for layer in disjoint_layers(values):
         names, ranks = ranked(scan, layer)
         solids = label_solids(ranks, len(names), _mesher(scan, len(names), meshing))
         solids = clean_and_shape(solids, [selection])
@@ -80,40 +78,6 @@ def _meshes(
     for name, numbers in chosen.items():
         meshes[name].color = label_color(scan, numbers[0])
     return {name: meshes[name] for name in chosen}
-
-
-def _layers(values: dict[str, list[int]]) -> list[dict[str, list[int]]]:
-    """Sets of labels in which none overlap. Nearly always there is just one.
-
-    The background, if it is asked for, is a layer by itself.
-    """
-    layers: list[tuple[dict[str, list[int]], set[int]]] = []
-    for name, own in values.items():
-        if 0 in own:
-            continue
-        free = next((layer for layer in layers if layer[1].isdisjoint(own)), None)
-        if free is None:
-            layers.append(free := ({}, set()))
-        free[0][name] = own
-        free[1].update(own)
-    return [layer for layer, _ in layers] + [{n: own} for n, own in values.items() if 0 in own]
-
-
-def ranked(scan: Volume, values: Mapping[Any, list[int]]) -> tuple[list[Any], Volume]:
-    """The labels from the largest to the smallest, and a volume of their places in that, from 1.
-
-    Where two labels lie crosswise the later one connects. The smaller is likelier to need that.
-    """
-    if list(values.values()) == [[0]]:
-        return list(values), scan.with_data((scan.data == 0).view("u1"))
-    counts = value_counts(scan.data)
-    names = sorted(values, key=lambda name: -sum(counts.get(value, 0) for value in values[name]))
-    ranks = {value: rank for rank, name in enumerate(names, start=1) for value in values[name]}
-    return names, scan.with_data(relabelled(scan.data, ranks))
-
-
-def label_solids(ranks: Volume, count: int, mesher: Callable[[Volume], list[Mesh]]) -> Solids:
-    return VoxelSolids(ranks, count, thick_axis(ranks.geometry), ranks, mesher)
 
 
 def _mesher(scan: Volume, count: int, meshing: Meshing) -> Callable[[Volume], list[Mesh]]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import zlib
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -55,16 +56,33 @@ class Segmented(Structure):
     """What `segment` returns. Its voxels are on the scan's grid, which may be too coarse for the
     best surface. So it says where it came from, and the pipeline starts from there.
 
-    A copy with other voxels is no longer that, and `dataclasses.replace` leaves the origin out.
+    With other voxels it is no longer that: `dataclasses.replace` leaves the origin out, and an
+    edit in place shows in the checksum.
     """
 
     _origin: Selected | None = field(default=None, init=False, repr=False)
+    _checksum: int | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def of(cls, structure: Structure, origin: Selected) -> Segmented:
-        made = cls(**{name: value for name, value in vars(structure).items() if name != "_origin"})
-        object.__setattr__(made, "_origin", replace(origin, cleaned=None))
+        made = cls(**{each.name: getattr(structure, each.name) for each in fields(Structure)})
+        origin = replace(origin, cleaned=None)
+        if any(each.shapes for each in origin.selections):
+            # The caller may go on to reuse the array that it was chosen from.
+            volume = replace(origin.structure.volume, data=origin.structure.volume.data.copy())
+            origin = replace(origin, structure=replace(origin.structure, volume=volume))
+            object.__setattr__(made, "_checksum", _checksum(made.volume))
+        object.__setattr__(made, "_origin", origin)
         return made
+
+    @property
+    def _valid_origin(self) -> Selected | None:
+        is_edited = self._checksum is not None and self._checksum != _checksum(self.volume)
+        return None if is_edited else self._origin
+
+
+def _checksum(volume: Volume) -> int:
+    return zlib.crc32(np.ascontiguousarray(volume.data).data)
 
 
 def select(subject: Volume | Structure, selection: Selection) -> Selected:
@@ -103,7 +121,7 @@ def _selected(scan: Volume, structure: Structure, selection: Selection) -> Selec
 def _taken_up(structure: Structure, further: Selection) -> Selected:
     if further.given(Role.CHOOSES):
         raise InputError("This structure is already segmented: give it no level and no label.")
-    origin = structure._origin if isinstance(structure, Segmented) else None
+    origin = structure._valid_origin if isinstance(structure, Segmented) else None
     if origin is None:
         return Selected(structure, (further,))
     selections = (*origin.selections, further) if further.edits else origin.selections

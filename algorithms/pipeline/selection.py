@@ -118,6 +118,16 @@ class Selection:
         defaults: dict[str, Any] = {option.name: option.default for option in _options_with(roles)}
         return replace(self, **defaults)
 
+    def preliminary(self) -> Selection:
+        """What may be done to coarse voxels, if all is done again to a finer result of them.
+
+        That leaves out offsets, the crop, whose cut must be exact, and what judges their results.
+        """
+        early = self.without(Role.OFFSETS)
+        if self.crop is not None:
+            early = replace(early, crop=None, seed=None, largest=None, min_volume=None)
+        return early if self.margin is None else replace(early, min_volume=None)
+
     @property
     def thresholds(self) -> bool:
         """Whether it chooses by value, and so not by label."""

@@ -125,10 +125,10 @@ def _margin(solids: Solids, margin: float, selection: Selection) -> Solids:
     return solids if choose is None else _each_label(solids, choose)  # A piece may have split.
 
 
-def _fill_new_holes(solids: Solids, _: bool | str, selection: Selection) -> Solids:
+def _fill_new_holes(solids: Solids, kind: bool | str, selection: Selection) -> Solids:
     """A margin may have closed a cavity, and a piece dropped from within a label has left one."""
     if selection.margin or selection.opening or solids.count > 1:
-        return _fill_holes(solids, True, selection)
+        return _fill_holes(solids, kind, selection)
     return solids
 
 

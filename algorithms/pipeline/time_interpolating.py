@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, finite_array, positive_number, whole_number
 from ...core.errors import InputError, require, warn
 from ...core.image.structure import Structure
-from ...core.image.volume import TimeSeries, gap_in_pixels, holds_label_numbers
+from ...core.image.volume import TimeSeries, Volume, gap_in_pixels, holds_label_numbers
 from ...core.limits import check_limit
 from ...core.progress import track
 from ..interpolation import SHAPE_METHODS
@@ -22,8 +23,10 @@ from ..interpolation.pixels import finer_labels, finer_structure
 from ..interpolation.positions import thick_first
 from ..segmentation.labels import Label
 from .choices import INTERPOLATION
-from .interpolating import NewSlices, interpolated_labels, interpolated_mask, method_for
-from .segmenting import segment_frames
+from .interpolating import method_for
+from .layers import layer_by_layer
+from .new_slices import NewSlices, interpolated_labels, interpolated_structure
+from .segmenting import segment_frames, segmented
 from .selecting import select
 from .selection import Level, Role, Selection
 
@@ -57,22 +60,10 @@ def interpolate_time(
     wanted = _wanted_times(series.times, times, frames, period)
     selection, own = Selection.split(options, level=level, label=label)
     interpolator = method_for(method, own)
-    as_labels = not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, series))
-    # New slices hold a shape more finely than the given ones, so it is finished on those.
-    shapes_last = gap is not None and selection.shapes
-    first = selection.without(Role.TRIMS, Role.CLEANS, Role.OFFSETS) if shapes_last else selection
-    last = selection.without(Role.CHOOSES) if shapes_last else Selection()
-
-    order = thick_first(series[0])
-    if as_labels:
-        maps = (interpolated_labels(frame.measured(), first, None) for frame in series)
-        given = [Structure(finer_labels(each.transposed(order), pixel), 0.5) for each in maps]
-    else:
-        chosen = segment_frames(series, first)
-        given = [finer_structure(each.transposed(order), pixel) for each in chosen]
-    grid = given[0].volume
-    check_limit("voxels", len(wanted) * grid.data.size, "The new time series")
     in_space = (method or INTERPOLATION) in SHAPE_METHODS and gap_in_pixels(series[0]) < _SEPARATE
+    order = thick_first(series[0])
+    first, last = _before_and_after(selection, has_new_slices=gap is not None)
+    slices = None if gap is None else NewSlices(interpolator, gap=gap, keep_extent=True)
 
     def between(stack: Structure, positions: Array) -> Array:
         return field_at(stack, interpolator, positions, bridge_voids=True).data
@@ -81,21 +72,50 @@ def interpolate_time(
         frames = as_distances(frames) if in_space else frames
         return between_frames(frames, series.times, wanted, period, between)
 
-    if as_labels:
-        labels = labels_between([each.volume for each in given], len(wanted), fields)
-        made = [replace(grid, data=data) for data in labels]
-    else:
-        made = [grid.with_data(data) for data in masks_between(given, len(wanted), fields)]
-    if gap is not None:
-        slices = NewSlices(interpolator, gap=gap)
-        for n, frame in enumerate(track(made, "Frames")):
-            made[n] = (
-                interpolated_labels(frame, last, slices)
-                if as_labels
-                else interpolated_mask(select(frame, last), slices)
-            )
-            check_limit("voxels", len(made) * made[n].data.size, "The new time series")
-    return TimeSeries(tuple(frame.transposed(order) for frame in made), wanted)
+    def finished(made: list[Volume], finish: Callable[[Volume], Volume]) -> list[Volume]:
+        for n, frame in enumerate(track(made, "Frames" if slices or last.edits else None)):
+            made[n] = finish(frame).transposed(order)
+            _check_size(len(made), made[n])
+        return made
+
+    def of_labels(maps: Sequence[Volume]) -> list[Volume]:
+        edited = (interpolated_labels(each, first, None) for each in maps)
+        given = [finer_labels(each.transposed(order), pixel) for each in edited]
+        _check_size(len(wanted), given[0])
+        made = [replace(given[0], data=data) for data in labels_between(given, len(wanted), fields)]
+        return finished(made, partial(interpolated_labels, selection=last, slices=slices))
+
+    def finish_mask(mask: Volume) -> Volume:
+        if slices is None:
+            return segmented(select(mask, last), keep_grid=True).mask
+        return interpolated_structure(mask, last, slices)
+
+    if not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, series)):
+        maps = [frame.measured() for frame in series]
+        return TimeSeries(tuple(layer_by_layer(maps, of_labels)), wanted)
+    chosen = segment_frames(series, first)
+    given = [finer_structure(each.transposed(order), pixel) for each in chosen]
+    _check_size(len(wanted), given[0].volume)
+    masks = [given[0].volume.with_data(data) for data in masks_between(given, len(wanted), fields)]
+    return TimeSeries(tuple(finished(masks, finish_mask)), wanted)
+
+
+def _before_and_after(selection: Selection, *, has_new_slices: bool) -> tuple[Selection, Selection]:
+    """What is done to the given frames, and what to the new ones.
+
+    New slices hold a shape more finely than the given ones, so it is finished on those. A thin
+    wall does not overlap itself from one frame to the next, so hollowing always comes last.
+    """
+    if has_new_slices and selection.shapes:
+        return selection.preliminary(), selection.without(Role.CHOOSES)
+    if selection.hollow is None:
+        return selection, Selection()
+    last = Selection(hollow=selection.hollow, min_volume=selection.min_volume)
+    return replace(selection, hollow=None), last
+
+
+def _check_size(count: int, frame: Volume) -> None:
+    check_limit("voxels", count * frame.data.size, "The new time series")
 
 
 def _wanted_times(

@@ -8,16 +8,34 @@ to the meshes, and any filtering or copying of the dict.
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
+from ..arrays import Array
 from ..errors import InputError
+from ..pictures import playing_time
 
 T = TypeVar("T")
 
 
 class Loop(NamedTuple):
-    """How many frames a series has, empty ones too, and how long they take to play once."""
+    """starts: for each frame, empty ones too, the fraction of the loop at which it appears.
+    seconds: how long all take to play once.
+    """
 
-    frames: int
+    starts: tuple[float, ...]
     seconds: float
+
+    @classmethod
+    def even(cls, frames: int, seconds: float) -> "Loop":
+        return cls(tuple(n / frames for n in range(frames)), seconds)
+
+    @classmethod
+    def of_times(cls, times: Array) -> "Loop":
+        """A series at its own pace. The last frame lasts as long as the others do on average."""
+        span = float(times[-1] - times[0]) * len(times) / max(len(times) - 1, 1)
+        return cls(tuple(((times - times[0]) / (span or 1)).tolist()), playing_time(times))
+
+    @property
+    def frames(self) -> int:
+        return len(self.starts)
 
 
 class FrameName(str):
@@ -43,12 +61,11 @@ def frame_name(text: str, frame: int, loop: Loop) -> FrameName:
     return name
 
 
-def join_frames(frames: Sequence[Mapping[str, T]], seconds: float) -> dict[str, T]:
+def join_frames(frames: Sequence[Mapping[str, T]], loop: Loop) -> dict[str, T]:
     """Each frame's parts in one dict, as "liver-07"; or as "07" for a part whose name is "".
 
     Numbers have leading zeros, so that files sort in the order of time.
     """
-    loop = Loop(len(frames), seconds)
     joined: dict[str, T] = {}
     for frame, parts in enumerate(frames):
         number = str(frame).zfill(len(str(len(frames))))
@@ -66,7 +83,8 @@ def loop_of(names: Iterable[object]) -> Loop | None:
 def as_series(parts: Mapping[str, T], seconds: float) -> dict[str, T]:
     """Parts that the caller knows to be a time series, in a loop of so many seconds."""
     frames = by_frame(parts)
-    loop = Loop(len(frames), seconds)
+    known = loop_of(parts)
+    loop = known._replace(seconds=seconds) if known else Loop.even(len(frames), seconds)
     numbers = {name: frame for frame, names in enumerate(frames) for name in names}
     return {frame_name(name, numbers[name], loop): part for name, part in parts.items()}
 

@@ -11,7 +11,7 @@ from PIL import Image, ImageSequence
 import tomosurf as ts
 from support.commands import run
 from support.solids import assert_solid
-from tomosurf.core.labels.frames import join_frames
+from tomosurf.core.labels.frames import Loop, join_frames
 
 SECONDS = 2.5
 # The cyst is missing from frame 1, and nothing at all is in frames 2 and 4.
@@ -37,7 +37,7 @@ def frames():
 
 @pytest.fixture
 def animation(frames, tmp_path):
-    ts.save(join_frames(frames, SECONDS), tmp_path / "in.glb")
+    ts.save(join_frames(frames, Loop.even(len(frames), SECONDS)), tmp_path / "in.glb")
     return tmp_path / "in.glb"
 
 
@@ -111,7 +111,7 @@ def test_a_series_of_labels_gives_one_animation_by_every_route(tmp_path):
 
 
 def test_each_frame_is_simplified_as_if_it_were_alone(frames):
-    series = pickle.loads(pickle.dumps(join_frames(frames, SECONDS)))
+    series = pickle.loads(pickle.dumps(join_frames(frames, Loop.even(len(frames), SECONDS))))
     fewer = ts.simplify({name: mesh for name, mesh in series.items() if name != "cyst-3"}, 0.2)
     alone = [ts.simplify(frames[0], 0.2), *ts.simplify([frames[n]["liver"] for n in (1, 3)], 0.2)]
     expected = [*alone[0].values(), *alone[1:]]

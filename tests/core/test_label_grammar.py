@@ -7,7 +7,7 @@ import pytest
 
 import tomosurf as ts
 from tomosurf.algorithms.segmentation.labels import chosen_labels
-from tomosurf.core.labels.frames import join_frames
+from tomosurf.core.labels.frames import Loop, join_frames
 from tomosurf.core.labels.naming import chosen_parts
 
 NAMES = {
@@ -100,7 +100,9 @@ def test_parts_without_numbers_have_those_in_their_names():
 
 
 def test_a_label_is_chosen_in_every_frame():
-    parts = join_frames([{"liver": 0, "label 5": 1}, {"liver": 2}, {"label 5": 3}], 1.0)
+    parts = join_frames(
+        [{"liver": 0, "label 5": 1}, {"liver": 2}, {"label 5": 3}], Loop.even(3, 1.0)
+    )
     assert list(chosen_parts(parts, "Liver")) == ["liver-0", "liver-1"]
     assert list(chosen_parts(parts, 5)) == ["label 5-0", "label 5-2"]
     assert list(chosen_parts(parts, "*ver,label 5-2")) == ["liver-0", "liver-1", "label 5-2"]

@@ -1,5 +1,6 @@
 """Labels, colors, times and thickness pass through every stage, and so do shared walls."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -258,3 +259,100 @@ def test_a_label_that_is_absent_from_a_frame_is_drawn_in_the_others(tmp_path):
     run("render", tmp_path / "a.glb", "--label", "label 3", "-o", tmp_path / "a.gif", "--size", 40)
     with Image.open(tmp_path / "a.gif") as picture:
         assert picture.n_frames == 2
+
+
+def balls(spacing, *placed):
+    """Labels from 1 for balls, each (x from the centre, radius). An overlap has their sum."""
+    shape = np.ceil(np.array((25, 26, 44)) / spacing).astype(int)
+    grid = sampled(lambda points: points[..., 0], shape, spacing, CENTRE - (21.3, 12.6, 11.7))
+    offsets = voxel_centres(grid) - CENTRE
+    insides = [np.linalg.norm(offsets - (x, 0, 0), axis=-1) < r for x, r in placed]
+    return grid.with_data(sum(n * each for n, each in enumerate(insides, 1)).astype(np.uint8))
+
+
+def ball_volume(radius):
+    return pytest.approx(4 / 3 * np.pi * radius**3, rel=0.08)
+
+
+def test_a_fusion_judges_pieces_after_the_crop_and_the_margin():
+    scans = [balls(each, (-8, 8), (10, 6)) for each in ((3, 1.1, 1), (1, 1.1, 3))]
+    scans = [scan.with_data(scan.data != 0) for scan in scans]
+    box = (CENTRE[0] - 5, -99, -99, 99, 99, 199)
+    fusion = ts.fuse(scans, crop=box, largest=1)
+    assert fusion.mesh.volume == ball_volume(6)
+    assert np.array_equal(fusion.poses[1], ts.fuse(scans).poses[1])
+    grown = ts.fuse(scans, register=False, margin=1, min_volume=2500).mesh
+    assert grown.volume == ball_volume(9)
+
+
+@pytest.mark.parametrize(("options", "radius"), [({"min_volume": 1500}, 8), ({"margin": -2}, 6)])
+def test_overlapping_segments_are_interpolated_and_shaped_apart(options, radius):
+    names = {1: "A", 2: "B", 3: "A + B"}
+    scan = replace(balls((2, 1.1, 1), (-3, 8), (4, 8)), label_names=names, overlaps={3: (1, 2)})
+    series = ts.TimeSeries([scan, scan], (0, 1))
+    for made in (
+        ts.interpolate(scan, **options),
+        ts.interpolate_time(series, frames=3, **options)[1],
+    ):
+        assert (made.label_names, made.overlaps) == (names, scan.overlaps)
+        for name, x in ("A", -3), ("B", 4):
+            segment = ts.segment(made, label=name)
+            assert segment.voxel_volume == ball_volume(radius)
+            assert centroid(segment.mask) == pytest.approx(CENTRE + np.array((x, 0, 0)), abs=0.3)
+
+
+@pytest.mark.parametrize("gap", [None, 1])
+def test_a_new_frame_is_hollowed_itself(gap):
+    series = ts.TimeSeries([balls((1.2, 1.1, 1), (0, radius)) for radius in (6, 10)], (0, 1))
+    middle = ts.interpolate_time(series, frames=3, hollow=2, gap=gap)[1]
+    assert ts.segment(middle).voxel_volume == ball_volume(np.cbrt(8**3 - 6**3))
+
+
+def test_a_shaped_structure_follows_its_own_voxels_and_not_the_array_it_came_from():
+    scan = balls((1.2, 1.1, 1), (0, 8))
+    scan = scan.with_data(scan.data != 0)
+    grown = ts.segment(scan, margin=1)
+    scan.data[:] = False
+    assert ts.surface(grown).volume == ball_volume(9)
+    grown.volume.data[:10] = False
+    assert ts.surface(grown).volume == pytest.approx(grown.voxel_volume, rel=0.03)
+
+
+def test_new_slices_make_room_for_a_margin():
+    scan = balls((2, 1.1, 1), (0, 10))
+    for made in (
+        ts.interpolate(scan, margin=6),
+        ts.interpolate(ts.segment(scan, margin=6)),
+        ts.interpolate(scan.with_data(scan.data * 7), margin=6),
+    ):
+        assert ts.segment(made).voxel_volume == pytest.approx(4 / 3 * np.pi * 16**3, rel=0.025)
+
+
+@pytest.mark.parametrize("pixel", [None, 0.5])
+@pytest.mark.parametrize("kind", ["thin mask", "thick mask", "thick labels"])
+def test_new_voxels_change_only_where_shaping_reaches(kind, pixel):
+    scan = scan_of(kind, flawed)
+    plain, cut, closed = (
+        ts.interpolate(scan, pixel=pixel, **each) for each in ({}, {"crop": CUT}, {"closing": 1.6})
+    )
+    heights = voxel_centres(plain)[..., 2]
+    assert not cut.data[heights > CUT_HEIGHT].any()
+    assert np.mean((cut.data != plain.data)[heights < CUT_HEIGHT - 1.5]) < 2e-4
+    assert np.sum((plain.data != 0) & (closed.data == 0)) < 0.002 * np.count_nonzero(plain.data)
+    assert np.count_nonzero(closed.data) > 1.01 * np.count_nonzero(plain.data)
+
+
+def test_uneven_frames_keep_their_pace_in_a_glb_and_through_simplify(tmp_path):
+    def key_times(path):
+        content = path.read_bytes()
+        length = int.from_bytes(content[12:16], "little")
+        tree = json.loads(content[20 : 20 + length])
+        clock = tree["accessors"][tree["animations"][0]["samplers"][0]["input"]]
+        start = 28 + length + tree["bufferViews"][clock["bufferView"]]["byteOffset"]
+        return np.frombuffer(content, "<f4", clock["count"], start)
+
+    series = ts.TimeSeries([LABELS] * 3, (2.0, 2.1, 2.9))
+    ts.save(ts.label_surfaces(series, method="marching-cubes"), tmp_path / "a.glb")
+    run("simplify", tmp_path / "a.glb", "-o", tmp_path / "b.glb", "--triangles", 4000)
+    for name in "a.glb", "b.glb":
+        assert key_times(tmp_path / name) == pytest.approx([0, 0.1, 0.9, 1.35], abs=1e-5)

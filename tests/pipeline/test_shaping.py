@@ -293,3 +293,12 @@ def test_holes_are_filled_within_the_slices_of_the_scanner(order, options, level
     pipe = ts.Volume.from_array(values, (3, 0.9, 0.8)).transposed(order)
     assert ts.surface(pipe, level, fill_holes=True, **options).validity.genus == 1
     assert ts.surface(pipe, level, fill_holes="slices", **options).validity.genus == 0
+
+
+def test_a_slit_that_a_margin_closes_is_then_filled_within_its_slices():
+    _, j, i = np.indices((6, 34, 36))
+    ring = np.abs(np.hypot(j - 16.3, i - 17.6) - 9) < 2
+    pipe = ts.Volume.from_array(ring & ((np.abs(j - 16.5) > 1) | (i < 17)), (1.2, 0.9, 0.8))
+    plain, filled = (ts.surface(pipe, margin=1.5, fill_holes=each) for each in (True, "slices"))
+    assert (plain.validity.genus, filled.validity.genus) == (1, 0)
+    assert filled.volume > 1.2 * plain.volume
