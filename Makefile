@@ -12,7 +12,8 @@ test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
 	$(BIN)/pytest --numprocesses 2
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer \
+	    tests/pipeline/test_shaping.py tests/pipeline/test_carried.py
 
 test-oldest:  ## the kernel and format tests, with each dependency at its floor
 	bash .ci/check-oldest $(PYTHON)

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError, log
 from ...core.image.volume import Volume, depth_within
 from ...core.mesh.mesh import Mesh
+from ...core.progress import track
 from ..morphology.solids import Solids
 from ..segmentation import regions
 from .selection import Selection
@@ -31,7 +32,9 @@ class Stage(NamedTuple):
 
 def clean_and_shape(solids: Solids, selections: Iterable[Selection]) -> Solids:
     """Run the stages of the options that are set. If none has anything to do, return `solids`."""
-    for stage, value, selection in _asked_for(selections):
+    stages = list(_asked_for(selections))
+    is_slow = any(selection.shapes for _, _, selection in stages)
+    for stage, value, selection in track(stages, "Shaping" if is_slow else None):
         solids = stage.run(solids, value, selection)
     return solids
 
