@@ -9,6 +9,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.kernels.jit import inline, jit
 
+# In gaps. Just under half: beside a missing slice it is exactly half, and rounding would decide.
+_LEAST_SPAN = 0.499
+
 
 class Support(NamedTuple):
     """The slices that the spline across one gap passes through.
@@ -28,7 +31,7 @@ def support_of(positions: Array, gap: int, *, cubic: bool) -> Support:
     """
     before, after = gap, gap + 1
     if cubic:
-        least = (positions[gap + 1] - positions[gap]) / 2
+        least = _LEAST_SPAN * (positions[gap + 1] - positions[gap])
         earlier = np.flatnonzero(positions <= positions[gap] - least)
         later = np.flatnonzero(positions >= positions[gap + 1] + least)
         before = int(earlier[-1]) if earlier.size else before
