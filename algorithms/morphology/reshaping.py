@@ -11,8 +11,9 @@ from .hermite import Edges, HermiteGrid
 #: negative outside that; and (n, 3) vectors of any length across its boundary.
 Claim = Callable[[Array], tuple[Array, Array]]
 
-# A claim is nearly linear along an edge, so most roots are found in two rounds.
-_MOST_ROUNDS = 6
+# A claim is nearly linear along an edge, so most roots are found in two rounds. One at a kink,
+# such as the edge of a crop's box, takes more.
+_MOST_ROUNDS = 10
 
 # A root is found if the claim there is within this fraction of a step of zero.
 _PRECISION = 0.003

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -18,7 +17,7 @@ from ..interpolation import INTERPOLATIONS
 from ..interpolation.positions import thick_first
 from ..morphology.solids import Solids, VoxelSolids
 from ..segmentation.labels import Label
-from ..surface import SURFACES
+from ..surface.methods import SURFACES, TRACING
 from .choices import PRIOR, RECONSTRUCT, Meshing
 from .selecting import Selected, select, select_frames
 from .selection import Level, Selection
@@ -146,8 +145,12 @@ def voxel_solids(
             stacks = [whole[start:stop] for start, stop in pairwise(cuts)]
         else:
             stacks = [whole] if meshing.bridge_gaps else whole.stacks()
+        if meshing.interpolation is not None or meshing.method in TRACING:
+            stacks = [stack.transposed(thick_first(stack.volume)) for stack in stacks]
         if meshing.interpolation is not None:
-            stacks = list(map(partial(_interpolated, meshing.interpolation), stacks))
+            from ..interpolation.outputs import refined
+
+            stacks = [refined(stack, INTERPOLATIONS[meshing.interpolation]) for stack in stacks]
         return [join([method(stack) for stack in stacks])]
 
     return structure_solids(structure, mesher)
@@ -158,9 +161,3 @@ def structure_solids(
 ) -> VoxelSolids:
     scan = structure.volume
     return VoxelSolids(scan, 1, thick_axis(scan.geometry), structure, mesher)
-
-
-def _interpolated(interpolation: str, stack: Structure) -> Structure:
-    from ..interpolation.outputs import refined
-
-    return refined(stack.transposed(thick_first(stack.volume)), INTERPOLATIONS[interpolation])

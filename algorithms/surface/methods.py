@@ -22,6 +22,9 @@ SURFACES: "MethodTable[Mesh]" = MethodTable(
     },
 )
 
+#: Those that trace outlines, and so need the scanner's slices across the first axis.
+TRACING = ("contours", "fast-triangulation")
+
 #: The methods with which touching labels share their wall. Each takes a `Volume` of the labels 1
 #: to n, that n, the map that they came from, and any options by keyword.
 SHARING: "MethodTable[list[Mesh]]" = MethodTable(

@@ -88,7 +88,7 @@ def test_a_margin_gives_another_ball(margin, name):
     assert_is_the_ball(mesh, 0.04, 4.5, RADIUS + margin)
 
 
-@pytest.mark.parametrize("name", [name for name in GRIDS if name != "uneven and leaning"])
+@every_grid
 def test_a_crop_cuts_at_each_of_its_six_sides(name):
     box = CENTRE + np.array([(-5.1, -4.3, -3.6), (4.6, 5.4, 4.9)])
     mesh = ts.surface(ball_on(name), 240, "marching-cubes", crop=box[::-1])

@@ -164,14 +164,7 @@ def face_normals_at_vertices(mesh):
     return sums
 
 
-def depends_on(name, change):
-    """Outlines are traced in the array's own slices, whichever axis is thick."""
-    return name.startswith(("contours", "fast-triangulation")) and CHANGES[change].order[0] != 0
-
-
-@pytest.mark.parametrize(
-    ("name", "change"), [pair for pair in product(MESHES, CHANGES) if not depends_on(*pair)]
-)
+@pytest.mark.parametrize(("name", "change"), list(product(MESHES, CHANGES)))
 def test_a_mesh_and_its_normals_follow_the_scan(name, change):
     c = CHANGES[change]
     for found, wanted in zip(MESHES[name](c), plain(name), strict=True):
