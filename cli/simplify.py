@@ -7,7 +7,6 @@ import typer
 
 import tomosurf as ts
 
-from ..core.labels.frames import loop_of
 from . import options
 from .options import name_or_pair
 
@@ -25,6 +24,7 @@ def simplify(
     space: options.Space = "LPS",
 ) -> None:
     """Make a mesh smaller, and keep it a solid. An animation stays one."""
+    from ..core.labels.frames import loop_of
     from . import steps
 
     if tolerance is None and triangles is None:

@@ -76,13 +76,12 @@ def assert_respected(options, meshes):
         margin + (CUT_HEIGHT if "crop" in options else CENTRE[2] + 9),
         abs=0.08 if "crop" in options else 0.7,
     )
-    assert (
-        holds(meshes, np.array((-8.0, 3.0, -1.0))) == ("hollow" not in options) or not fills_cavity
-    )
-    if "opening" not in options:
-        assert holds(meshes, SPECK) != bool(drops_speck) or "hollow" in options
-    elif drops_speck:
+    if fills_cavity:  # An open cavity would have a wall of its own here.
+        assert holds(meshes, np.array((-8.0, 3.0, -1.0))) == ("hollow" not in options)
+    if drops_speck:
         assert not holds(meshes, SPECK)
+    elif not {"opening", "hollow"} & set(options):
+        assert holds(meshes, SPECK)
     assert holds(meshes, IN_FIN) == ("opening" not in options)
     if not margin and "hollow" not in options:
         assert holds(meshes, IN_SLIT) == ("closing" in options)
