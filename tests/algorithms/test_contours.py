@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 import tomosurf as ts
-from support.solids import assert_solid
+from support.solids import ORIGIN, assert_solid
 from tomosurf.core.transforms import rigid, transformed
 
 
@@ -193,3 +193,14 @@ def test_real_bone_has_the_area_and_place_of_marching_cubes(file, choice, data):
 def test_a_volume_is_no_slice():
     with pytest.raises(ts.InputError, match="one slice"):
         ts.contours.trace(ts.Volume.from_array(np.ones((3, 3, 3))))
+
+
+def test_the_method_contours_takes_a_matching_ratio_too():
+    _, j, i = np.indices((1, 62, 75))
+    y, x = 0.9 * (j - 30.2), 0.7 * (i - 37.6)
+    stars = [20 + 4 * np.cos(tips * np.arctan2(y, x) + 1) - np.hypot(x, y) for tips in (3, 7)]
+    scan = ts.Volume.from_array(np.concatenate(stars), (2, 0.9, 0.7), ORIGIN)
+    matched, optimal, beyond = (
+        ts.surface(scan, 0, "contours", matching_ratio=ratio).area for ratio in (0, 2, 9)
+    )
+    assert beyond == optimal != matched

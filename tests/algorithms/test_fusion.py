@@ -172,3 +172,14 @@ def test_no_register_trusts_the_headers(tmp_path):
     job = "fuse", tmp_path / "a.nii", tmp_path / "b.nii", "-o", tmp_path / "a.stl"
     assert "moved by 0.00 mm" in run(*job, "--no-register")
     assert "moved by 1." in run(*job)
+
+
+def test_a_turn_is_found_far_from_the_origin_of_the_world():
+    phantom = named("rounded-box")
+    turn = (3, 0, 4)
+    far_from_near = rigid(shift=(-140, 210, -630))
+    scans = [AXIAL.mask(phantom), SAGITTAL.mask(phantom.posed(turn, SHIFT))]
+    fused = ts.fuse([scan.moved(far_from_near) for scan in scans], "dual-surface-nets")
+    left_over = np.linalg.inv(far_from_near) @ fused.poses[1] @ far_from_near @ rigid(turn, SHIFT)
+    assert np.linalg.norm(left_over[:3, 3]) < 0.5
+    assert degrees_turned(left_over) < 1

@@ -107,3 +107,9 @@ def test_the_commands(tmp_path):
     )
     assert "1 piece, 0 cavities" in said
     assert "solid, 0 crossing faces" in said
+
+
+def test_each_frame_of_a_list_gets_the_whole_count():
+    frames = [ts.surface(ball(radius)[0], 0, "marching-cubes") for radius in (6, 7.5, 9)]
+    counts = [len(frame.faces) for frame in ts.simplify(frames, triangles=300)]
+    assert counts == pytest.approx([295] * 3, abs=5)

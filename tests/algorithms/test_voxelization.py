@@ -86,3 +86,10 @@ def test_labels_on_another_grid_are_those_of_the_nearest_voxel_and_none_beyond()
     expected = np.pad(labels.data, ((0, 0), (0, 0), (0, 9)))[*np.moveaxis(nearest, -1, 0)]
     assert np.array_equal(found.data, expected)
     assert (found.label_names, found.label_colors) == (labels.label_names, labels.label_colors)
+
+
+def test_a_grid_of_the_same_shape_in_another_place_is_another_grid():
+    labels = pebble_labels()
+    grid = ts.Volume.from_array(labels.data, SPACING, labels.index_to_world((1, 2, 3)))
+    expected = np.pad(labels.data[1:, 2:, 3:], ((0, 1), (0, 2), (0, 3)))
+    assert np.array_equal(ts.voxelize(labels, grid).data, expected)
