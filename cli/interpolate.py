@@ -101,12 +101,10 @@ def interpolate(
 
 def _announced(scan: "Scan", selection: "Selection") -> dict[str, Any]:
     """Say what will be chosen, and give the keywords for that, with an automatic level settled."""
-    from ..algorithms.pipeline.selection import Role
+    from ..algorithms.pipeline.selecting import keeps_labels
     from ..algorithms.pipeline.stages import described
-    from ..core.image.volume import holds_label_numbers
 
-    frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
-    if not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, frames)):
+    if keeps_labels(scan, selection):
         report("Selected", described("each label", [selection]))
         return selection.given()
     return select(scan, selection)[0].selections[0].given()

@@ -153,19 +153,18 @@ def _mesh_frames(
     paths: list[Path], label: object, frame: int | None
 ) -> tuple[list[dict[str, Any]], float]:
     """An animated GLB gives its frames, with the parts' names less the frame's number."""
-    from ..core.labels.frames import plain_frames
+    from ..core.labels.frames import loop_of, plain_frames
     from ..core.labels.naming import chosen_parts
-    from ..formats.meshes import loop_seconds
     from . import steps
 
     parts = chosen_parts(steps.read_meshes(paths), label)
     report("Read", f"{sum(len(mesh.faces) for mesh in parts.values()):,} triangles")
-    if len(paths) > 1 or (seconds := loop_seconds(paths[0])) is None:
+    if len(paths) > 1 or (loop := loop_of(parts)) is None:
         return [parts], 0.0
     frames = plain_frames(parts, paths[0].stem)
     if frame is not None and frame not in range(len(frames)):
         raise InputError(f"There is no frame {frame}: {paths[0]} has 0 to {len(frames) - 1}.")
-    return frames if frame is None else [frames[frame]], seconds
+    return frames if frame is None else [frames[frame]], loop.seconds
 
 
 def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:

@@ -137,14 +137,6 @@ def read_meshes(path: Path) -> dict[str, Mesh]:
         return meshes
 
 
-def loop_seconds(path: Path) -> float | None:
-    """For a GLB file in which our frames play, the length of their loop."""
-    with reading(path, "a mesh"):
-        names = without_animation(path.read_bytes())[1] if path.suffix.lower() == ".glb" else {}
-    loop = loop_of(names.values())
-    return loop.seconds if loop else None
-
-
 def _merged(mesh: Mesh) -> Mesh:
     return Mesh(*merge_equal_points(mesh.vertices, mesh.faces))
 

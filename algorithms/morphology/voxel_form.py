@@ -13,7 +13,7 @@ from ...core.image.geometry import regridded
 from ...core.image.structure import Structure, at_least
 from ...core.image.volume import Volume
 from ...core.limits import check_limit
-from ...core.mesh.bvh import build_bvh
+from ...core.mesh.bvh import Bvh, build_bvh
 from ...core.mesh.mesh import Mesh
 from ..filters.boxes import box_morphology
 from ..segmentation.regions import with_inside
@@ -117,7 +117,7 @@ def on_finer_voxels(structure: Structure, mesh: Mesh, step: float) -> Structure:
     inside = inside_of(mesh, grid)
     distances = np.full(inside.shape, 2 * step, dtype=np.float32)
     near = _beside_surface(inside)
-    distances[near] = _distances(mesh, grid, near)
+    distances[near] = _distances(build_bvh(mesh), grid, near)
     field = grid.with_data(np.where(inside, distances, -distances))
     return with_inside(replace(structure, volume=field, level=0.0, _label_map=None), inside)
 
@@ -136,13 +136,14 @@ def with_surface(structure: Structure, mesh: Mesh, inside: Array | None = None) 
     if structure.is_mask or structure.is_empty or not inside.any():
         return made
     beside = _beside_surface(inside)
-    before = _distances(marching_cubes(structure), scan, beside)
+    tree = build_bvh(mesh)
+    before = _distances(build_bvh(marching_cubes(structure)), scan, beside)
     moved = beside & (inside != structure.mask.data)
-    moved[beside] |= np.abs(_distances(mesh, scan, beside) - before) > _MOVED * min(scan.spacing)
+    moved[beside] |= np.abs(_distances(tree, scan, beside) - before) > _MOVED * min(scan.spacing)
     patch = box_morphology(np.logical_or, moved, (1, 1, 1))
 
     values = made.volume.data.astype(np.result_type(made.volume.data, np.float32))
-    distances = np.where(inside[patch], 1, -1) * _distances(mesh, scan, patch)
+    distances = np.where(inside[patch], 1, -1) * _distances(tree, scan, patch)
     values[patch] = structure.level + _contrast(structure) * distances
     return with_inside(replace(made, volume=scan.with_data(values)), inside)
 
@@ -152,8 +153,8 @@ def _beside_surface(inside: Array) -> Array:
     return ndimage.binary_dilation(inside) & ~ndimage.binary_erosion(inside, border_value=1)
 
 
-def _distances(mesh: Mesh, grid: Volume, voxels: Array) -> Array:
-    return distances_to(build_bvh(mesh), grid.index_to_world(np.argwhere(voxels)))
+def _distances(tree: Bvh, grid: Volume, voxels: Array) -> Array:
+    return distances_to(tree, grid.index_to_world(np.argwhere(voxels)))
 
 
 def _contrast(structure: Structure) -> float:

@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, kernel_samples
 from ...core.errors import choose, configure
 from ...core.image.structure import Structure
-from ...core.image.volume import Volume, holds_label_numbers, require_volume
+from ...core.image.volume import Volume, require_volume
 from ..interpolation import INTERPOLATIONS, outputs
 from ..interpolation.sweep import Method
 from ..segmentation.labels import Label
 from .choices import INTERPOLATION
 from .layers import layer_by_layer
 from .new_slices import NewSlices, interpolated_labels, interpolated_structure
-from .selection import Level, Role, Selection
+from .selecting import keeps_labels
+from .selection import Level, Selection
 
 _GRAY_METHODS = {name: name for name in ("nearest", "gray-linear", "gray-cubic")}
 
@@ -55,7 +56,7 @@ def interpolate(
     """
     selection, own = Selection.split(options, level=level, label=label)
     slices = NewSlices(method_for(method, own), positions, gap, pixel, bridge_gaps)
-    if isinstance(scan, Volume) and not selection.given(Role.CHOOSES) and holds_label_numbers(scan):
+    if isinstance(scan, Volume) and keeps_labels(scan, selection):
         slices = replace(slices, keep_extent=bool(scan.overlaps))
         return layer_by_layer(
             [scan.measured()], lambda maps: [interpolated_labels(maps[0], selection, slices)]

@@ -9,7 +9,13 @@ import numpy as np
 
 from ...core.errors import InputError, log
 from ...core.image.structure import Structure
-from ...core.image.volume import TimeSeries, Volume, has_thick_slices, require_volume
+from ...core.image.volume import (
+    TimeSeries,
+    Volume,
+    has_thick_slices,
+    holds_label_numbers,
+    require_volume,
+)
 from ..segmentation.labels import select_labels
 from ..segmentation.presets import apply_preset
 from ..segmentation.thresholds import automatic_level, threshold
@@ -92,6 +98,12 @@ def select(subject: Volume | Structure, selection: Selection) -> Selected:
     scan = require_volume(subject)
     structure = _chosen(scan, selection)
     return _selected(scan, structure, selection)
+
+
+def keeps_labels(scan: Volume | TimeSeries, selection: Selection) -> bool:
+    """Whether new slices or frames of it are a label map, and not the mask of one structure."""
+    frames = scan.frames if isinstance(scan, TimeSeries) else (scan,)
+    return not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, frames))
 
 
 def select_frames(series: TimeSeries, selection: Selection) -> list[Selected]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array, finite_array, positive_number, whole_number
 from ...core.errors import InputError, require, warn
 from ...core.image.structure import Structure
-from ...core.image.volume import TimeSeries, Volume, gap_in_pixels, holds_label_numbers
+from ...core.image.volume import TimeSeries, Volume, gap_in_pixels
 from ...core.limits import check_limit
 from ...core.progress import track
 from ..interpolation import SHAPE_METHODS
@@ -27,7 +27,7 @@ from .interpolating import method_for
 from .layers import layer_by_layer
 from .new_slices import NewSlices, interpolated_labels, interpolated_structure
 from .segmenting import segment_frames, segmented
-from .selecting import select
+from .selecting import keeps_labels, select
 from .selection import Level, Role, Selection
 
 # From this slice gap in pixels on, distances are taken within each slice. Across such slices they
@@ -90,7 +90,7 @@ def interpolate_time(
             return segmented(select(mask, last), keep_grid=True).mask
         return interpolated_structure(mask, last, slices)
 
-    if not selection.given(Role.CHOOSES) and any(map(holds_label_numbers, series)):
+    if keeps_labels(series, selection):
         maps = [frame.measured() for frame in series]
         return TimeSeries(tuple(layer_by_layer(maps, of_labels)), wanted)
     chosen = segment_frames(series, first)
