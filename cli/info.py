@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -116,6 +117,10 @@ def _summary_lines(facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Slices", f"{slices}, {'' if facts['regular'] else 'typically '}{gap:.4g} mm apart"
     if thickness := facts["thickness_mm"]:
         yield "Thickness", f"{thickness:.4g} mm"
+    elif thicknesses := facts["slice_thicknesses_mm"]:
+        runs = groupby(f"{each:.4g} mm" for each in thicknesses)
+        in_turn = (f"{counted(len(list(run)), 'slice')} of {size}" for size, run in runs)
+        yield "Thickness", some_of(in_turn, 6)
     yield "Pixels", f"{rows} rows x {columns} columns, {row_mm:.4g} x {column_mm:.4g} mm"
     yield "Plane", facts["plane"] + oblique
     yield "Extent", _extent(facts)

@@ -28,6 +28,7 @@ from .arrays import (
 )
 from .atomic import atomic_file
 from .caret import label_table, read_label_table
+from .thickness_notes import THICKNESSES_KEY, thicknesses_note, with_noted_thicknesses
 
 # `xyzt_units` holds two codes. Any that is not listed counts as mm, or as seconds.
 _SPACE_BITS = 0x07
@@ -40,6 +41,8 @@ _FORM_FIELDS = (
     *("sform_code", "srow_x", "srow_y", "srow_z"),
 )
 _LABEL_INTENT = 1002
+_COMMENT_EXTENSION = 6
+_THICKNESSES_PREFIX = f"{THICKNESSES_KEY}=".encode()
 _PADDING_NOTE = re.compile(r"padding=(\S+):(\S+)")
 _THICKNESS_NOTE = re.compile(r"thickness=([0-9]*\.?[0-9]*[1-9][0-9]*(?:e[+-]?[0-9]{1,2})?)(?: |$)")
 _MODALITY_NOTE = re.compile(r"modality=(\w+)")
@@ -75,7 +78,7 @@ def _scan(
     step = float(header["pixdim"][4]) if header["pixdim"][4] > 0 else 1.0
     seconds = _SECONDS_PER_UNIT.get(int(header["xyzt_units"]) & _TIME_BITS, 1.0)
     world_from_index = _world_from_index(path, header, spacing)
-    return scan_of(
+    scan = scan_of(
         path,
         data,
         world_from_index,
@@ -88,6 +91,16 @@ def _scan(
         **read_label_table(header),
         **about,
     )
+    return with_noted_thicknesses(scan, _noted_thicknesses(header), path)
+
+
+def _noted_thicknesses(header: Any) -> str:
+    """They are in an extension, since the description is too short for them."""
+    for extension in header.extensions:
+        if extension.content.startswith(_THICKNESSES_PREFIX):
+            note: bytes = extension.content.removeprefix(_THICKNESSES_PREFIX)
+            return note.rstrip(b"\0").decode(errors="replace")
+    return ""
 
 
 def _read_analyze(path: Path, voxel_file: Path, spacing: Spacing | None) -> Scan:
@@ -252,6 +265,9 @@ def nifti_image(scan: Scan, path: Path | str) -> Any:
     if volume.label_names or volume.label_colors:
         header["intent_code"] = _LABEL_INTENT
         header.extensions.append(label_table(volume))
+    if thicknesses := thicknesses_note(volume):
+        content = _THICKNESSES_PREFIX + thicknesses.encode()
+        header.extensions.append(nibabel.nifti1.Nifti1Extension(_COMMENT_EXTENSION, content))
     return kind(data.T, header.get_best_affine(), header)
 
 

@@ -31,6 +31,7 @@ from .arrays import (
 from .atomic import atomic_file
 from .label_notes import labels_from_json, labels_to_json
 from .slicer_segments import merged_layers, segments_in, split_into_layers
+from .thickness_notes import THICKNESSES_KEY, thicknesses_note, with_noted_thicknesses
 from .voxel_files import data_files, voxels_as_text, voxels_in
 
 # The signs that take each named space to LPS. The standard makes the scanner's space LPS too.
@@ -86,9 +87,10 @@ def read_nrrd(path: Path, spacing: Spacing | None) -> Scan:
         if "tomosurf_padding" in notes:
             about["padding"] = tuple(map(float, notes["tomosurf_padding"].split()))
         times = np.array(notes.get("tomosurf_times", "").split(), float)
-        return scan_of(
+        scan = scan_of(
             path, data, world_from_index, spacing, times if times.size else None, **about
         )
+        return with_noted_thicknesses(scan, notes.get(THICKNESSES_KEY, ""), path)
 
 
 def _read_header(file: BinaryIO) -> tuple[dict[str, Any], dict[str, str]]:
@@ -248,6 +250,8 @@ def write_nrrd(scan: Scan, path: Path) -> None:
         header["tomosurf_modality"] = volume.modality
     if volume.thickness:
         header["tomosurf_thickness"] = str(volume.thickness)
+    if thicknesses := thicknesses_note(volume):
+        header[THICKNESSES_KEY] = thicknesses
     if volume.padding is not None:
         header["tomosurf_padding"] = " ".join(map(str, volume.padding))
     with atomic_file(path) as file:

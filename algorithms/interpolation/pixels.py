@@ -73,4 +73,5 @@ class _Grid:
             thickness=scan.thickness,
             sources=scan.sources,
             _header=scan._header,
+            _thicknesses=scan._thicknesses,
         )

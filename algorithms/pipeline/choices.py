@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import log
 from ...core.image.geometry import steps_across, thick_axis
-from ...core.image.volume import Volume, gap_in_pixels, has_thick_slices
+from ...core.image.volume import Volume, gap_in_pixels, greatest_thickness, has_thick_slices
 from .selecting import Selected
 
 INTERPOLATION = "guided"
@@ -100,7 +100,7 @@ def _best_for(selected: Selected) -> str:
 
 def _are_cuts(scan: Volume) -> bool:
     gap, _ = steps_across(scan.geometry, thick_axis(scan.geometry))
-    return (scan.thickness or np.inf) < _LEAST_FILL * gap
+    return (greatest_thickness(scan) or np.inf) < _LEAST_FILL * gap
 
 
 def choose_fusion(scans: Sequence[Selected], options: Collection[str]) -> str:

@@ -38,6 +38,7 @@ def describe(scan: Volume | TimeSeries | Mesh | Mapping[str, Sequence[Array]]) -
     volume = require_volume(scan[0] if isinstance(scan, TimeSeries) else scan)
     geometry, measured = volume.geometry, volume.measured()
     normal = np.abs(volume.transposed(thick_first(volume)).geometry.normal)
+    thicknesses = volume.slice_thicknesses
     labels = present_labels(measured) if measured.kind == "labels" else []
     return {
         "modality": volume.modality,
@@ -46,6 +47,7 @@ def describe(scan: Volume | TimeSeries | Mesh | Mapping[str, Sequence[Array]]) -
         "dtype": str(volume.data.dtype),
         "spacing_mm": volume.spacing,
         "thickness_mm": volume.thickness,
+        "slice_thicknesses_mm": None if thicknesses is None else thicknesses.tolist(),
         "origin_mm": geometry.origins[0].tolist(),
         "row_step_mm": geometry.row_step.tolist(),
         "column_step_mm": geometry.column_step.tolist(),

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, choose
 from ...core.image.geometry import resliced, slices_at
-from ...core.image.volume import Volume, require_volume
+from ...core.image.volume import Volume, greatest_thickness, on_grid_of, require_volume
 from ...core.limits import check_limit
 from ..filters.resampling import resample_to_grid
 from ..interpolation.positions import thick_first
@@ -34,7 +33,7 @@ def reconstruct(
     What lies within a slab was never measured: the detail there is an estimate.
 
     scans: one gray scan, or several of one object, such as an axial and a sagittal. Each slice is
-        taken as the mean over its `thickness`, or if that is unknown over the gap. The result has
+        taken as the mean over its thickness, or if that is unknown over the gap. The result has
         the first one's axes and brightness, and covers all that any of them does.
     like: a volume whose grid the result is to have. If its slices are thick, each is an average.
         Where no scan reaches, the result has their lowest value.
@@ -61,7 +60,7 @@ def reconstruct(
         )
     elif like is not None and (edges := _edges_in_line(like, given[0])) is not None:
         thin = thin_scan(given[0], prior, edges)
-        return replace(thin, geometry=like.geometry, thickness=like.thickness)
+        return on_grid_of(like, thin, thin.data)
     else:
         thin = thin_scan(given[0], prior)
     return thin if like is None else as_seen_by(like, thin, min(s.data.min() for s in given))
@@ -89,7 +88,7 @@ def _edges_in_line(like: Volume, scan: Volume) -> Array | None:
     faces = wanted.index_to_world([(k - 0.5, 0, 0) for k in range(slices + 1)])
     edges = (faces - stack.geometry.origins[0]) @ stack.geometry.normal
     is_within = low - 0.01 < edges[0] < edges[-1] < high + 0.01
-    is_thin = max(wanted.spacing[0], like.thickness or 0) < 0.75 * stack.spacing[0]
+    is_thin = max(wanted.spacing[0], greatest_thickness(like) or 0) < 0.75 * stack.spacing[0]
     return (
         edges
         if stack.shape[1:] == (rows, columns) and off_line < 0.01 and is_within and is_thin
@@ -115,4 +114,4 @@ def as_seen_by(like: Volume, thin: Volume, lowest: float) -> Volume:
         values = combined(forward, np.nan_to_num(fine, copy=False))
         values /= np.where(weights > 0.01, weights, np.nan)
     data = np.nan_to_num(values, copy=False, nan=float(lowest)).transpose(order)
-    return replace(thin, data=data, geometry=like.geometry, thickness=like.thickness)
+    return on_grid_of(like, thin, data)

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.errors import choose, log
 from ...core.image.geometry import resliced, slices_at
-from ...core.image.volume import Box, Volume
+from ...core.image.volume import Box, Volume, with_thickness
 from ...core.kernels.intrinsics.scalars import unsigned
 from ...core.kernels.jit import jit
 from ...core.kernels.threads import parallel_map
@@ -46,7 +46,7 @@ def thin_scan(
         edges = thin_edges(slabs, min(stack.spacing[1:]))
     check_limit("voxels", (len(edges) - 1) * stack.data[0].size, "The reconstruction")
     data = np.ascontiguousarray(stack.data, dtype=np.float32)
-    if scan.thickness is None and len(edges) - 1 > len(data):
+    if scan.slice_thicknesses is None and len(edges) - 1 > len(data):
         log.info("The slices' thickness is not known, so it is taken to be their gap.")
     step = float(np.median(np.diff(edges)))
     geometry = resliced(stack.geometry, slices_at(stack.geometry, (edges[1:] + edges[:-1]) / 2))
@@ -81,17 +81,22 @@ def joined_stacks(stacks: list[Volume]) -> Volume:
 
 def _without_repeats(stack: Volume) -> Volume:
     """Two slices in nearly one place, as where two acquisitions meet, become their mean. Their
-    difference would otherwise be taken for a steep slope, and ring."""
+    difference would otherwise be taken for a steep slope, and ring. Slabs whose thicknesses
+    differ much are no repeats: each says something of its own."""
     gaps = stack.geometry.gaps
     origins = stack.geometry.origins.copy()
-    firsts = 1 + np.flatnonzero(gaps[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
+    thicknesses = slabs_of(stack).thicknesses
+    do_differ = stack.thickness is None and stack.slice_thicknesses is not None
+    faces_apart = gaps + np.abs(np.diff(thicknesses)) / 2 if do_differ else gaps
+    firsts = 1 + np.flatnonzero(faces_apart[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
     if not firsts.size:
         return stack
     data = stack.data.astype(np.float32)
-    for values in data, origins:
+    for values in data, origins, thicknesses:
         values[firsts] = (values[firsts] + values[firsts + 1]) / 2
     data, origins = (np.delete(values, firsts + 1, axis=0) for values in (data, origins))
-    return replace(stack, data=data, geometry=replace(stack.geometry, origins=origins))
+    merged = replace(stack, data=data, geometry=replace(stack.geometry, origins=origins))
+    return with_thickness(merged, np.delete(thicknesses, firsts + 1)) if do_differ else merged
 
 
 def spline(slabs: Slabs, data: Array, edges: Array) -> Array:

@@ -46,12 +46,28 @@ def slabs_of(stack: Volume) -> Slabs:
     """Where the thickness is unknown, it is the gap."""
     centres = stack.slice_positions
     gaps = stack.geometry.gaps
-    threes = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 1, "reflect"), 3)
-    usual = np.pad(np.median(threes, axis=1), 1, "edge")
-    pitches = np.minimum(usual[:-1], usual[1:])[: len(centres)]
-    thicknesses = pitches if stack.thickness is None else np.full(len(centres), stack.thickness)
+    thicknesses = stack.slice_thicknesses
+    pitches = _pitches(gaps)[: len(centres)]
+    if stack.thickness is not None:
+        thicknesses = np.full(len(centres), stack.thickness)
+    elif thicknesses is None:
+        thicknesses = pitches
+    else:
+        # Slices of one thickness were acquired together. The gap to the next such run says
+        # nothing of their pitch.
+        changes = 1 + np.flatnonzero(np.diff(thicknesses))
+        for run in np.split(np.arange(len(centres)), changes):
+            if len(run) > 1:
+                pitches[run] = _pitches(gaps[run[:-1]])
     ends = -gaps[0] / 2, centres[-1] + gaps[-1] / 2
     return Slabs(centres, thicknesses, pitches, ends, float(np.sqrt(np.prod(stack.spacing[1:]))))
+
+
+def _pitches(gaps: Array) -> Array:
+    """(gaps + 1,): the smaller of the usual gaps on the two sides of each slice."""
+    threes = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 1, "reflect"), 3)
+    usual = np.pad(np.median(threes, axis=1), 1, "edge")
+    return np.minimum(usual[:-1], usual[1:])
 
 
 def thin_edges(slabs: Slabs, step: float) -> Array:
@@ -83,13 +99,22 @@ def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
     edges = thin_edges(slabs, slabs.pitches.min() / _SPLINE_STEPS)
     step = edges[1] - edges[0]
     forward = sparse.csr_array(averaging(edges, *slabs.bounds))
-    overlapping = (slabs.thicknesses[1:] > _OVERLAP * np.diff(slabs.centres)).any()
-    stiffness = _STIFFNESS_IN_OVERLAP if overlapping else _STIFFNESS
     count = len(edges) - 1
     curvature = sparse.diags_array((1.0, -2.0, 1.0), offsets=(0, 1, 2), shape=(count - 2, count))
-    weight = stiffness * (pitch / np.pi / step) ** 4 * step / pitch
-    system = sparse.csc_array(forward.T @ forward + weight * curvature.T @ curvature)
+    stiffness = _stiffness_at(slabs, (edges[1:-2] + edges[2:-1]) / 2)
+    weights = sparse.diags_array(stiffness * (pitch / np.pi / step) ** 4 * step / pitch)
+    system = sparse.csc_array(forward.T @ forward + curvature.T @ weights @ curvature)
     return sparse.csr_array(averaging(edges, lows, highs)) @ splu(system).solve(forward.T.toarray())
+
+
+def _stiffness_at(slabs: Slabs, places: Array) -> Array:
+    """It is high only within a pitch of slabs that overlap, as where two acquisitions meet."""
+    mean_thicknesses = (slabs.thicknesses[1:] + slabs.thicknesses[:-1]) / 2
+    firsts = np.flatnonzero(mean_thicknesses > _OVERLAP * np.diff(slabs.centres))
+    lows = (slabs.centres - slabs.pitches)[firsts, None]
+    highs = (slabs.centres + slabs.pitches)[firsts + 1, None]
+    is_near = ((lows < places) & (places < highs)).any(axis=0)
+    return np.where(is_near, _STIFFNESS_IN_OVERLAP, _STIFFNESS)
 
 
 def combined(matrix: Array, slices: Array, total: Array | None = None) -> Array:

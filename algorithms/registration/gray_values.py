@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.image.volume import Volume, depth_within
+from ...core.image.volume import Volume, depth_within, greatest_thickness
 from ...core.transforms import degrees_turned, transformed
 from ..filters.resampling import Sampler
 from ..interpolation.positions import thick_first
@@ -67,7 +67,9 @@ class Pyramid:
         stack = scan.transposed(thick_first(scan))
         voxel_mm = _VOXEL_IN_BLURS * blur_mm
         coarse = block_means(stack, (0, voxel_mm, voxel_mm))
-        coarse = replace(coarse, thickness=stack.thickness or stack.spacing[0])
+        coarse = replace(coarse, thickness=stack.thickness, _thicknesses=stack._thicknesses)
+        if coarse.slice_thicknesses is None:
+            coarse = replace(coarse, thickness=stack.spacing[0])
         low = -stack.geometry.gaps[0] / 2
         high = stack.slice_positions[-1] + stack.geometry.gaps[-1] / 2
         count = max(int(np.ceil((high - low) / blur_mm / _VOXEL_IN_BLURS - 0.01)), 2)
@@ -84,7 +86,9 @@ class Pyramid:
 
 def build_pyramids(scans: Sequence[Volume], thin_slices: ThinSlices) -> list[Pyramid]:
     """All with the blur that the thickest slices need."""
-    blur_mm = _BLUR_IN_GAPS * max(max(*scan.spacing, scan.thickness or 0) for scan in scans)
+    blur_mm = _BLUR_IN_GAPS * max(
+        max(*scan.spacing, greatest_thickness(scan) or 0) for scan in scans
+    )
     return [Pyramid(scan, blur_mm, thin_slices) for scan in scans]
 
 

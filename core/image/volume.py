@@ -9,7 +9,7 @@ from functools import cached_property
 from importlib import import_module
 from itertools import pairwise, product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from ..errors import InputError, require
 from .content import Kind, is_two_valued, looks_like_labels
 from .geometry import Geometry, is_thick, regridded, steps_across, thick_axis
 from .header import Header
+from .thickness import SliceThicknesses
 
 Box = tuple[slice, slice, slice]
 
@@ -46,7 +47,8 @@ class Volume(_Convertible):
     data: [slice, row, column], bool or any real dtype. CT is in Hounsfield units.
     geometry: where each voxel lies.
     modality: "CT", "MR" and so on, or "" if the file does not say.
-    thickness: the mm over which a slice averages, or None if that is unknown. It moves no slice.
+    thickness: the mm over which a slice averages. It moves no slice. It is None if that is unknown,
+        or differs from slice to slice: see `slice_thicknesses`.
     padding: the lowest and highest value that mark "nothing was measured here".
     label_names: for a label map, the name of each label that has one. Names make it a label map.
     label_colors: for a label map, the (red, green, blue) from 0 to 1 of each label that has one.
@@ -65,16 +67,33 @@ class Volume(_Convertible):
     label_colors: Mapping[int, tuple[float, float, float]] = field(default_factory=dict)
     sources: tuple[Path, ...] = ()
     _header: Header = field(default_factory=Header)
+    _thicknesses: SliceThicknesses | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _voxels(self.data))
-        if self.thickness is not None:
-            object.__setattr__(self, "thickness", positive_number(self.thickness, "The thickness"))
         require(self.geometry, Geometry, "For a spacing, use `Volume.from_array`.")
         if len(self.geometry.origins) != len(self.data):
             raise InputError(
                 f"There are {len(self.data)} slices but {len(self.geometry.origins)} origins."
             )
+        self._settle_thickness()
+
+    def _settle_thickness(self) -> None:
+        """Leave one thickness for all slices, or differing ones that fit the grid, or neither."""
+        common = self.thickness
+        differing = self._thicknesses if common is None else None
+        if isinstance(common, list | tuple | np.ndarray):
+            differing = SliceThicknesses.of(common, self.geometry, self.shape)
+            common = None
+        if differing is not None:
+            values = differing.on(self.geometry, self.shape)
+            if values is None or np.ptp(values) == 0:
+                common = None if values is None else values[0]
+                differing = None
+        if common is not None:
+            common = positive_number(common, "The thickness")
+        object.__setattr__(self, "thickness", common)
+        object.__setattr__(self, "_thicknesses", differing)
 
     @classmethod
     def from_array(
@@ -83,7 +102,7 @@ class Volume(_Convertible):
         spacing: ArrayLike = (1.0, 1.0, 1.0),
         origin: ArrayLike = (0.0, 0.0, 0.0),
         slice_positions: ArrayLike | None = None,
-        thickness: float | None = None,
+        thickness: ArrayLike | None = None,
         *,
         direction: ArrayLike | None = None,
         affine: ArrayLike | None = None,
@@ -95,7 +114,7 @@ class Volume(_Convertible):
         spacing: (slice, row, column) in mm.
         origin: (x, y, z) of the centre of the first voxel.
         slice_positions: for uneven gaps, each slice's distance from `origin` in mm.
-        thickness: the mm over which a slice averages, if that is known.
+        thickness: the mm over which a slice averages, if that is known; or one for each slice.
         direction: as in ITK, a 3 x 3 matrix or its nine numbers row by row. Its columns are the
             unit vectors in LPS along which the column, the row and the slice number rise.
         affine: instead of all but `thickness`, 4 x 4 from [slice, row, column, 1] to LPS.
@@ -119,7 +138,7 @@ class Volume(_Convertible):
                 raise InputError("The direction's columns must be unit vectors. See `affine`.")
             turn[:3, 3] = start - turn[:3, :3] @ start
             geometry = geometry.moved(turn)
-        return cls(voxels, geometry, thickness=thickness)
+        return with_thickness(cls(voxels, geometry), thickness)
 
     def __repr__(self) -> str:
         size = " x ".join(map(str, self.shape))
@@ -141,6 +160,18 @@ class Volume(_Convertible):
     def slice_positions(self) -> Array:
         """Each slice's distance in mm from the first, measured across the slices."""
         return self.geometry.slice_positions
+
+    @property
+    def slice_thicknesses(self) -> Array | None:
+        """The mm over which each of the scanner's slices averages, or None if that is unknown.
+
+        To set them, give a list as the `thickness`. Resampled slices do not inherit them.
+        """
+        if self._thicknesses is not None:
+            return self._thicknesses.on(self.geometry, self.shape)
+        if self.thickness is None:
+            return None
+        return np.full(self.shape[thick_axis(self.geometry)], self.thickness)
 
     @cached_property
     def kind(self) -> Kind:
@@ -179,6 +210,7 @@ class Volume(_Convertible):
             thickness=self.thickness,
             sources=self.sources,
             _header=self._header,
+            _thicknesses=self._thicknesses,
         )
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> Volume:
@@ -197,14 +229,18 @@ class Volume(_Convertible):
         )
         axis = thick_axis(geometry)
         thickness = self.thickness if axis == thick_axis(self.geometry) else None
-        if thickness is None and abs(kept[axis].step) > 1:
-            thickness = self.spacing[axis]
-        return replace(self, data=data, geometry=geometry, thickness=thickness)
+        part = replace(self, data=data, geometry=geometry, thickness=thickness)
+        if part.slice_thicknesses is None and abs(kept[axis].step) > 1:
+            return replace(part, thickness=self.spacing[axis])
+        return part
 
     def moved(self, new_from_old: ArrayLike) -> Volume:
         """The same voxels after a 4 x 4 transform of the world."""
         matrix = finite_array(new_from_old, (4, 4), "The transform")
-        return replace(self, geometry=self.geometry.moved(matrix), _header=Header())
+        moved = replace(self, geometry=self.geometry.moved(matrix), _header=Header())
+        if self._thicknesses is None or thick_axis(moved.geometry) != thick_axis(self.geometry):
+            return moved
+        return with_thickness(moved, self.slice_thicknesses)
 
     def transposed(self, axes: Sequence[int]) -> Volume:
         """The same voxels in the same places, with the array's axes in another order."""
@@ -272,6 +308,28 @@ class TimeSeries(_Convertible):
 
     def __getitem__(self, frame: int) -> Volume:
         return self.frames[frame]
+
+
+def with_thickness(scan: Volume, thickness: ArrayLike | None) -> Volume:
+    """`scan` with one thickness for all its slices, or one for each, or none that is known."""
+    return replace(scan, thickness=cast(float | None, thickness), _thicknesses=None)
+
+
+def on_grid_of(like: Volume, scan: Volume, data: Array) -> Volume:
+    """`scan` with other voxels, which lie where those of `like` do and are as thick."""
+    return replace(
+        scan,
+        data=data,
+        geometry=like.geometry,
+        thickness=like.thickness,
+        _thicknesses=like._thicknesses,
+    )
+
+
+def greatest_thickness(scan: Volume) -> float | None:
+    """That of the thickest slice, in mm, or None if it is unknown."""
+    thicknesses = scan.slice_thicknesses
+    return None if thicknesses is None else float(thicknesses.max())
 
 
 def gap_in_pixels(scan: Volume) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array, unit
 from ...core.errors import InputError, NoImagesError, ReadError, warn
-from ...core.image.geometry import Geometry, missing_slices
+from ...core.image.geometry import Geometry, missing_slices, thick_axis
 from ...core.image.header import Header
 from ...core.image.volume import TimeSeries, Volume
 from ...core.limits import check_limit
@@ -33,6 +33,10 @@ from .times import time_order
 
 # A thickness of more gaps than this is a whole slab's or a mistake.
 _MOST_GAPS_THICK = 5
+
+# Thicknesses that differ by less than this fraction are one, rounded differently.
+_SAME_THICKNESS = 0.01
+
 _SIBLINGS_TRIED = 20
 
 
@@ -65,12 +69,13 @@ def read_dicom(
         names = dict.fromkeys(f"{image.path.name} ({why})" for image, why in left_out)
         warn(f"Left out of the stack: {some_of(names, 10)}.")
     _warn_of_gaps(geometry, frames[0])
+    thickness: Any = _thickness(frames[0], geometry) if spacing is None else None
     volumes = tuple(
         Volume(
             data,
             geometry,
             modality=stack.series.modality,
-            thickness=_thickness(frames[0], geometry) if spacing is None else None,
+            thickness=thickness,
             padding=padding,
             sources=tuple(paths),
             _header=header,
@@ -197,11 +202,16 @@ def _geometry(origin: Path, stack: Stack, images: list[Image], spacing: Spacing 
     return Geometry(origins, row_mm * down_column, column_mm * along_row, gap * across)
 
 
-def _thickness(images: list[Image], geometry: Geometry) -> float | None:
-    """The tag's value, if it is the same for all slices and could be true."""
+def _thickness(images: list[Image], geometry: Geometry) -> float | Array | None:
+    """The tag's value, or each slice's if they differ. None unless all could be true."""
     values = np.array([image.thickness for image in images])
-    is_plausible = 0 < values[0] <= _MOST_GAPS_THICK * geometry.spacing[0]
-    return float(values[0]) if is_plausible and np.allclose(values, values[0], 0.01) else None
+    if np.allclose(values, values[0], _SAME_THICKNESS):
+        is_plausible = 0 < values[0] <= _MOST_GAPS_THICK * geometry.spacing[0]
+        return float(values[0]) if is_plausible else None
+    gaps = np.pad(geometry.gaps, 1, "edge")
+    wider_gaps = np.maximum(gaps[:-1], gaps[1:])
+    are_plausible = (values > 0) & (values <= _MOST_GAPS_THICK * wider_gaps)
+    return values if are_plausible.all() and thick_axis(geometry) == 0 else None
 
 
 def _warn_of_gaps(geometry: Geometry, images: list[Image]) -> None:

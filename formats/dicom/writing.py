@@ -12,6 +12,7 @@ from pydicom.valuerep import format_number_as_ds
 
 from ...core.arrays import Array, unit
 from ...core.errors import WriteError
+from ...core.image.geometry import thick_axis
 from ...core.image.volume import TimeSeries, Volume
 from ...core.progress import track
 from ..arrays import Scan
@@ -47,6 +48,7 @@ def write_dicom(scan: Scan, folder: Path) -> None:
     if folder.exists() and not all(_OUR_FILES.fullmatch(path.name) for path in folder.iterdir()):
         raise WriteError(f"{folder} is not empty. Give a new folder for the DICOM series.")
     dataset = _series(frames, np.asarray(getattr(scan, "times", [])).tolist(), folder)
+    thicknesses = _differing_thicknesses(frames[0])
     slope = float(dataset.RescaleSlope)
     intercept = float(dataset.RescaleIntercept)
     with staged(folder) as (partial, target), staged(folder) as (previous, _):
@@ -58,6 +60,8 @@ def write_dicom(scan: Scan, folder: Path) -> None:
                 entropy_srcs=[dataset.SeriesInstanceUID, str(number)]
             )
             dataset.ImagePositionPatient = _decimals(frames[n].geometry.origins[k])
+            if thicknesses is not None:
+                dataset.SliceThickness = format_number_as_ds(float(thicknesses[k]))
             if isinstance(scan, TimeSeries):
                 dataset.TriggerTime = format_number_as_ds(1000 * float(scan.times[n]))
             stored = np.round((frames[n].data[k].astype(np.float64) - intercept) / slope)
@@ -87,6 +91,8 @@ def _series(frames: tuple[Volume, ...], times: list[float], folder: Path) -> Dat
         repr((volume.shape, volume.modality, volume.thickness, volume.padding, times)).encode()
     )
     digest.update(f"{labels_to_json(volume)} {volume._header.frame_of_reference}".encode())
+    if (thicknesses := _differing_thicknesses(volume)) is not None:
+        digest.update(thicknesses.tobytes())
     for array in (
         geometry.origins,
         geometry.row_step,
@@ -134,6 +140,12 @@ def _series(frames: tuple[Volume, ...], times: list[float], folder: Path) -> Dat
             stored = np.clip(round((value - intercept) / slope), -(2**15), 2**15 - 1)
             dataset.add_new(keyword, "SS", int(stored))
     return dataset
+
+
+def _differing_thicknesses(volume: Volume) -> Array | None:
+    """Each file's own thickness, if they differ and the files are the scanner's slices."""
+    differ = volume.thickness is None and thick_axis(volume.geometry) == 0
+    return volume.slice_thicknesses if differ else None
 
 
 def _rescale(frames: tuple[Volume, ...], folder: Path) -> tuple[float, float]:

@@ -152,6 +152,7 @@ def test_info_explains_the_tilted_head(data):
     said = run("info", data / "ct-head-tilted")
     for words in "18.5 degrees", "gantry tilt", "13 of 4 mm, 1 of 1.08 mm, 13 of 7 mm", "padding":
         assert words in said
+    assert "14 slices of 4 mm, 14 slices of 7 mm" in said
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,7 @@ def test_a_scan():
         "dtype": "int16",
         "spacing_mm": (2, 0.9, 0.7),
         "thickness_mm": 1.5,
+        "slice_thicknesses_mm": [1.5, 1.5, 1.5],
         "origin_mm": [11, -4, 30],
         "row_step_mm": [0, 0, -0.9],
         "column_step_mm": [0, 0.7, 0],
