@@ -151,7 +151,7 @@ def compare(
     if isinstance(subject, Phantom):
         if options := selection.without(Role.CHOOSES).given():
             raise InputError(f"A phantom is exact as it is, and takes no {', '.join(options)}.")
-        whole = Structure(kind.scanner.scan(subject), kind.scanner.level)
+        whole = Structure(kind.scanner.scan(subject), kind.scanner.level_for(subject))
     else:
         whole = as_structure(subject, selection)
     if not chosen and whole.is_mask:  # From a mask it would be `smooth` again.

@@ -6,6 +6,7 @@ scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 
 from .catalogue import PHANTOMS as PHANTOMS
 from .catalogue import named
+from .layered import layered_shell
 from .phantom import Phantom
 from .scanner import Scanner
 from .shapes import (
@@ -26,6 +27,7 @@ __all__ = [
     "Scanner",
     "cone",
     "head",
+    "layered_shell",
     "marschner_lobb",
     "named",
     "rounded_box",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from ..core.errors import choose
-from . import shapes, skull
+from . import layered, shapes, skull
 from .phantom import Phantom
 
 _OFF_GRID = (0.13, -0.21, 0.87)  # In mm, so that no centre falls on a voxel's.
@@ -17,6 +17,7 @@ PHANTOMS: dict[str, Callable[[], Phantom]] = {
     "torus": lambda: shapes.torus().posed((32, 14, 0), _OFF_GRID),
     "rounded-box": lambda: shapes.rounded_box().posed((21, -13, 17), _OFF_GRID),
     "shell": lambda: shapes.shell().posed(shift=_OFF_GRID),
+    "layered-shell": lambda: layered.layered_shell().posed((11, -7, 24), _OFF_GRID),
     "tube": lambda: shapes.tube().posed((0, 0, 23), _OFF_GRID),
     "vessel": lambda: shapes.vessel().posed(shift=_OFF_GRID),
     "ventricle": lambda: shapes.ventricle().posed((24, 17, 0), _OFF_GRID),

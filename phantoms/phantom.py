@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,14 +20,37 @@ _NUDGE_MM = 1e-6
 _LEAST_STEP_MM = 0.02
 
 
+class Layer(NamedTuple):
+    """formula: of all that the layer's outer surface encloses, as for a `Phantom`.
+    value: in Hounsfield units, from that surface in to the next layer's.
+    """
+
+    formula: Formula
+    value: float
+
+
+class Materials(NamedTuple):
+    """The gray values of a phantom that has its own.
+
+    background: the value outside every layer.
+    layers: from the outermost in. Each lies wholly within the one before.
+    level: the value at the phantom's surface.
+    """
+
+    background: float
+    layers: tuple[Layer, ...]
+    level: float
+
+
 @dataclass(frozen=True, eq=False)
 class Phantom:
     """formula: positive inside, zero on the surface, and never more than the distance to it.
-    bounds: (2, 3) the corners of a box around the shape, before it is posed.
+    bounds: (2, 3) the corners of a box around the shape and its materials, before it is posed.
     is_distance: whether the formula is the distance itself.
     volume, area, genus, components: as for a `Mesh`; None where they are not known exactly.
     is_smooth: it has no edge, tip or crease.
     signal: for a test pattern, its values from 0 to 1, of which the surface is the level 0.5.
+    materials: its own gray values, if it has more than a scanner's `outside` and `inside`.
     """
 
     name: str
@@ -40,6 +64,7 @@ class Phantom:
     components: int | None = 1
     is_smooth: bool = True
     signal: Formula | None = None
+    materials: Materials | None = None
     world_from_shape: Array = field(default_factory=lambda: np.eye(4))
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,7 @@ from ..core.image.volume import TimeSeries, Volume
 from ..core.kernels.threads import parallel_map
 from ..core.limits import check_limit
 from ..core.transforms import rigid
-from .phantom import Phantom
+from .phantom import Layer, Materials, Phantom
 
 # The directions along a row and down a column, as DICOM scanners usually have them.
 _ORIENTATIONS = {
@@ -38,7 +38,7 @@ class Scanner:
     orientation: "axial", "coronal" or "sagittal".
     turn: turns the whole grid, for an oblique scan: an axis times degrees.
     tilt: degrees of gantry tilt. The slices lean about their rows; the table's path does not.
-    outside, inside: the two values, in Hounsfield units.
+    outside, inside: the two values, in Hounsfield units, of a phantom that has none of its own.
     """
 
     pixel: float | tuple[float, float] = 0.5
@@ -69,6 +69,14 @@ class Scanner:
         """The value of a voxel that is half inside."""
         return (self.outside + self.inside) / 2
 
+    def level_for(self, phantom: Phantom) -> float:
+        """The value at a phantom's surface: `level`, unless the phantom has values of its own."""
+        return self._materials(phantom).level
+
+    def _materials(self, phantom: Phantom) -> Materials:
+        own = require(phantom, Phantom, "`named` gives one.").materials
+        return own or Materials(self.outside, (Layer(phantom.formula, self.inside),), self.level)
+
     @property
     def _pixel(self) -> Array:
         return np.broadcast_to(finite_array(np.atleast_1d(self.pixel), (None,), "pixel"), 2)
@@ -89,22 +97,30 @@ class Scanner:
 
     def scan(self, phantom: Phantom) -> Volume:
         """float32 gray values, with partial volume, blur and noise."""
+        geometry, plane = self._grid([phantom])
+        materials = self._materials(phantom)
+        values = np.full((len(geometry.origins), *plane.shape[:2]), float(materials.background))
+        around = materials.background
+        for layer in materials.layers:
+            enclosed = replace(phantom, formula=layer.formula)
+            values += (layer.value - around) * self._blurred_fraction(enclosed, geometry, plane)
+            around = layer.value
+        if self.noise:
+            values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
+        thickness = self.gap if self.thickness is None else self.thickness or self.gap / 100
+        return Volume(values.astype(np.float32), geometry, modality="CT", thickness=thickness)
+
+    def _blurred_fraction(self, phantom: Phantom, geometry: Geometry, plane: Array) -> Array:
+        """How much of each voxel is inside, as the scanner sees it."""
         from scipy.ndimage import gaussian_filter
 
-        geometry, plane = self._grid([phantom])
         slices = parallel_map(
             lambda origin: self._filled_fraction(phantom, origin + plane, geometry.normal),
             geometry.origins,
             "Scanning",
         )
-        fraction = gaussian_filter(
-            np.stack(slices), (0, *(self.blur / self._pixel)), mode="nearest"
-        )
-        values = self.outside + (self.inside - self.outside) * fraction
-        if self.noise:
-            values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
-        thickness = self.gap if self.thickness is None else self.thickness or self.gap / 100
-        return Volume(values.astype(np.float32), geometry, modality="CT", thickness=thickness)
+        sigmas = 0, *(self.blur / self._pixel)
+        return np.asarray(gaussian_filter(np.stack(slices), sigmas, mode="nearest"))
 
     def _filled_fraction(self, phantom: Phantom, points: Array, normal: Array) -> Array:
         """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""

@@ -104,6 +104,5 @@ def input_kind(structure: Structure) -> str:
 def scanned(phantom: Phantom, pixel: float, gap: float) -> tuple[Structure, Structure]:
     """A perfect mask, and a gray scan with partial volume, 0.6 pixels of blur and 1% noise."""
     scanner = Scanner(pixel, gap, blur=0.6 * pixel, noise=10)
-    return Structure.from_mask(scanner.mask(phantom)), Structure(
-        scanner.scan(phantom), scanner.level
-    )
+    gray = Structure(scanner.scan(phantom), scanner.level_for(phantom))
+    return Structure.from_mask(scanner.mask(phantom)), gray
