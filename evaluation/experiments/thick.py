@@ -1,12 +1,13 @@
 """Thin gray scans averaged into thick slabs, as a scanner would, and reconstructed."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...algorithms.interpolation.positions import thick_first
+from ...algorithms.pipeline.choices import PRIOR
 from ...algorithms.pipeline.meshing import surface
 from ...algorithms.pipeline.reconstructing import as_seen_by, reconstruct
 from ...algorithms.pipeline.segmenting import segmented_from
@@ -21,6 +22,7 @@ from ...core.transforms import rigid
 from ...phantoms import Phantom
 from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
+from ..metrics.volumes import invented_and_lost
 from ..sampling import averaged, zoomed
 from .context import RunContext, Subject, scanned, still
 from .surfaces import ERROR_RANGE_IN_GAPS, error_maps
@@ -45,6 +47,9 @@ _STACKS = (
 #: A method's mesh, and how to get the gray values behind it if it has any.
 Made = tuple[Mesh, Callable[[], Volume] | None]
 
+#: Finds the subject's structure in any version of its scan.
+Chooser = Callable[[Volume], Structure]
+
 
 def thick(subject: Subject, context: RunContext) -> None:
     meshers = context.under_test.meshers
@@ -52,44 +57,61 @@ def thick(subject: Subject, context: RunContext) -> None:
         n for n in ("reconstruct", "smooth", *context.under_test.outside_meshers) if n in meshers
     ]
     for factor, thin, choose in _cases(subject, context) if names else ():
-        case = _Case(thin, choose, context)
+        case = ThickCase(thin, choose)
         for profile in PROFILES:
             slabs = averaged(thin, factor, profile)
             trials = {BASELINE: partial(case.zoom, slabs)}
-            trials |= {name: partial(case.mesh, name, slabs) for name in names}
+            for name in names:
+                method = (
+                    case.reconstructed
+                    if name == "reconstruct"
+                    else partial(case.mesh, meshers[name])
+                )
+                trials[name] = partial(method, slabs)
             if "reconstruct" in names:
-                trials["reconstruct, spline"] = partial(case.untrained, slabs)
-            case.run("thick", profile, factor, trials)
+                trials["reconstruct, spline"] = partial(case.reconstructed, slabs, "spline")
+            _run(case, ("thick", profile, factor), trials, context)
 
 
 def thick_fusion(subject: Subject, context: RunContext) -> None:
     for factor, whole, choose in _cases(subject, context):
         if "reconstruct" not in context.under_test.fusions or not whole.geometry.is_regular:
             return
-        thin = whole[tuple(slice(side // factor * factor) for side in whole.shape)]
-        case, rng = _Case(thin, choose, context), np.random.default_rng(0)
-        noise, centre = (
-            _NOISE * np.ptp(np.percentile(thin.data, (1, 99))),
-            thin.corners.mean(axis=0),
-        )
-        for profile in PROFILES:
-            scans = []
-            for order, gain, turn, shift in _STACKS:
-                slabs = averaged(thin.transposed(order), factor, profile)
-                data = gain * (slabs.data + noise * rng.standard_normal(slabs.shape, np.float32))
-                scans.append(replace(slabs, data=data).moved(rigid(turn, shift, centre)))
+        case = ThickCase(cut_to_whole_slabs(whole, factor), choose)
+        for profile, scans in crossed_slabs(case.thin, factor):
             trials = {BASELINE: partial(case.zoom, scans[0])}
             for count, name in enumerate(("one scan", "two scans", "three scans"), start=1):
                 trials[name] = partial(case.fused, scans[:count])
-            case.run("thick-fusion", profile, factor, trials)
+            _run(case, ("thick-fusion", profile, factor), trials, context)
 
 
-def _cases(
-    subject: Subject, context: RunContext
-) -> list[tuple[int, Volume, Callable[[Volume], Structure]]]:
-    """Each factor, the thin scan cut to a whole number of slabs, and how to find its structure."""
+def cut_to_whole_slabs(scan: Volume, factor: int) -> Volume:
+    """Along all three axes."""
+    return scan[tuple(slice(side // factor * factor) for side in scan.shape)]
+
+
+def crossed_slabs(thin: Volume, factor: int) -> Iterator[tuple[str, list[Volume]]]:
+    """Each profile, and three thick scans across each other with noise, gains and wrong headers."""
+    rng = np.random.default_rng(0)
+    noise = _NOISE * np.ptp(np.percentile(thin.data, (1, 99)))
+    centre = thin.corners.mean(axis=0)
+    for profile in PROFILES:
+        scans = []
+        for order, gain, turn, shift in _STACKS:
+            slabs = averaged(thin.transposed(order), factor, profile)
+            data = gain * (slabs.data + noise * rng.standard_normal(slabs.shape, np.float32))
+            scans.append(replace(slabs, data=data).moved(rigid(turn, shift, centre)))
+        yield profile, scans
+
+
+def _cases(subject: Subject, context: RunContext) -> list[tuple[int, Volume, Chooser]]:
     subject = still(subject)
     whole = scanned(subject, context.pixel, 1.0)[1] if isinstance(subject, Phantom) else subject
+    return thin_scans(whole, [n for n in context.every if n in _USUAL_FACTORS] or context.every)
+
+
+def thin_scans(whole: Structure, factors: Sequence[int]) -> list[tuple[int, Volume, Chooser]]:
+    """Each factor, the thin scan cut to a whole number of slabs, and how to find its structure."""
     selected = select(whole, Selection())
     if (
         not selected.is_gray
@@ -97,33 +119,30 @@ def _cases(
         or not whole.volume.geometry.is_regular
     ):
         return []
-    scan, choose = selected.values, partial(segmented_from, selected)
-    scan = scan.measured().transposed(thick_first(scan))
-    factors = [n for n in context.every if n in _USUAL_FACTORS] or context.every
+    scan = selected.values.measured().transposed(thick_first(selected.values))
+    choose = partial(segmented_from, selected)
     count = scan.shape[0]
     return [(n, scan[: count // n * n], choose) for n in factors if count // n >= _LEAST_SLABS]
 
 
-class _Case:
-    def __init__(
-        self, thin: Volume, choose: Callable[[Volume], Structure], context: RunContext
-    ) -> None:
+class ThickCase:
+    """A thin scan, whose surface is the truth, and the ways to get that back from its slabs."""
+
+    def __init__(self, thin: Volume, choose: Chooser) -> None:
         self.thin = thin
         self.choose = choose
-        self.context = context
         self.reference = Reference(marching_cubes(choose(thin)), _SAMPLES)
 
     def zoom(self, slabs: Volume) -> Made:
         values = zoomed(slabs, self.thin)
         return marching_cubes(self.choose(values)), lambda: values
 
-    def mesh(self, name: str, slabs: Volume) -> Made:
-        mesh = self.context.under_test.meshers[name](self.choose(slabs))
-        return mesh, partial(reconstruct, slabs, self.thin) if name == "reconstruct" else None
+    def mesh(self, mesher: Callable[[Structure], Mesh], slabs: Volume) -> Made:
+        return mesher(self.choose(slabs)), None
 
-    def untrained(self, slabs: Volume) -> Made:
-        mesh = surface(self.choose(slabs), method="reconstruct", prior="spline")
-        return mesh, partial(reconstruct, slabs, self.thin, method="spline")
+    def reconstructed(self, slabs: Volume, prior: str = PRIOR) -> Made:
+        mesh = surface(self.choose(slabs), method="reconstruct", prior=prior)
+        return mesh, partial(reconstruct, slabs, self.thin, method=prior)
 
     def fused(self, scans: list[Volume]) -> Made:
         values = reconstruct(scans)
@@ -131,23 +150,29 @@ class _Case:
             as_seen_by, self.thin, values, values.data.min()
         )
 
-    def run(
-        self, experiment: str, profile: str, factor: int, trials: Mapping[str, Callable[[], Made]]
-    ) -> None:
-        found = {
-            name: self.context.trial((experiment, profile, factor, name), trial, self._score)
-            for name, trial in trials.items()
-        }
-        meshes = {name: result[0] for name, result in found.items() if result}
-        if self.context.pictures and profile == PROFILES[0] and meshes:
-            gap = factor * self.thin.spacing[0]
-            worst = ERROR_RANGE_IN_GAPS * gap
-            caption = f"Slabs of {gap:.3g} mm; darkest red is {worst:.3g} mm or more"
-            self.context.show(experiment, caption, error_maps(meshes, self.reference, worst))
+    def mesh_scores(self, mesh: Mesh) -> dict[str, float]:
+        return self.reference.score(mesh) | invented_and_lost(mesh, self.reference.mesh)
 
-    def _score(self, result: Made) -> dict[str, float]:
+    def score(self, result: Made) -> dict[str, float]:
         mesh, values = result
-        return self.reference.score(mesh) | (gray_scores(values(), self.thin) if values else {})
+        return self.mesh_scores(mesh) | (gray_scores(values(), self.thin) if values else {})
+
+
+def _run(
+    case: ThickCase,
+    key: tuple[str, str, int],
+    trials: Mapping[str, Callable[[], Made]],
+    context: RunContext,
+) -> None:
+    """key: the experiment, the profile and the factor."""
+    experiment, profile, factor = key
+    found = {name: context.trial((*key, name), trial, case.score) for name, trial in trials.items()}
+    meshes = {name: result[0] for name, result in found.items() if result}
+    if context.pictures and profile == PROFILES[0] and meshes:
+        gap = factor * case.thin.spacing[0]
+        worst = ERROR_RANGE_IN_GAPS * gap
+        caption = f"Slabs of {gap:.3g} mm; darkest red is {worst:.3g} mm or more"
+        context.show(experiment, caption, error_maps(meshes, case.reference, worst))
 
 
 def gray_scores(found: Volume, truth: Volume) -> dict[str, float]:

@@ -4,6 +4,7 @@ table      each metric's name, unit, direction and meaning
 formulas   the arithmetic that the others share, and `score` too
 masks      `score_masks`
 surfaces   `score_surface`
+volumes    invented and lost volume
 pictures   `score_frame`
 """
 

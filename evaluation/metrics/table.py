@@ -150,6 +150,22 @@ METRICS = {
         digits=2,
         slack=0.05,
     ),
+    "invented_volume": Metric(
+        "Invented volume",
+        "The part of the result that is more than 2 mm from any of the true object.",
+        unit="mm³",
+        better="lower",
+        digits=1,
+        slack=2,
+    ),
+    "lost_volume": Metric(
+        "Lost volume",
+        "The part of the true object that is more than 2 mm from any of the result.",
+        unit="mm³",
+        better="lower",
+        digits=1,
+        slack=2,
+    ),
     "normal_error": Metric(
         "Normal error",
         "The mean angle between the way that the surface faces and the way that it should.",

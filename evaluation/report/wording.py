@@ -4,16 +4,23 @@ from typing import NamedTuple
 
 
 class Section(NamedTuple):
-    """setting: what a row's setting means. metrics: the columns; the first one ranks."""
+    """setting: what a row's setting means.
+    metrics: the columns; the first one ranks.
+    baseline: the method beside whose `TAILS` the terminal shows the others'.
+    """
 
     title: str
     method: str
     setting: str
     metrics: tuple[str, ...]
     pictures: str
+    baseline: str | None = None
 
 
-_THICK_METRICS = ("mean_distance", "p95_distance", "normal_error", "psnr", "ssim", "solid")
+#: The metrics of a mesh's worst places, which a mean hides.
+TAILS = ("p95_distance", "max_distance", "invented_volume", "lost_volume")
+
+_THICK_METRICS = ("mean_distance", *TAILS, "normal_error", "psnr", "ssim", "solid")
 
 SECTIONS = {
     "thick": Section(
@@ -23,6 +30,7 @@ SECTIONS = {
         "Thin slices to a slab",
         _THICK_METRICS,
         "Pale is on the true surface; the redder, the further from it.",
+        baseline="b-spline",
     ),
     "thick-fusion": Section(
         "Thick scans across each other",
@@ -31,6 +39,7 @@ SECTIONS = {
         "Thin slices to a slab",
         _THICK_METRICS,
         "Pale is on the true surface; the redder, the further from it.",
+        baseline="b-spline",
     ),
     "slices": Section(
         "Estimating missing slices",
