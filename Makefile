@@ -39,8 +39,12 @@ bench: $(VENV)/.everything  ## needs TOMOSURF_DATA, and nothing else running
 baseline: $(VENV)/.everything  ## accept today's phantom figures, pictures and public names
 	TOMOSURF_ACCEPT=1 $(BIN)/pytest tests/evaluation/test_regression.py tests/test_public_names.py
 
-figures tables: $(VENV)/.everything  ## redraw the manual's pictures; print its measured tables
-	PYTHONPATH=tests $(BIN)/python docs/$@.py
+figures: $(VENV)/.everything  ## redraw the manual's pictures
+	PYTHONPATH=tests $(BIN)/python docs/figures.py
+
+tables: $(VENV)/.everything  ## print the manual's measured tables
+	PYTHONPATH=tests $(BIN)/python docs/thick_tables.py
+	PYTHONPATH=tests $(BIN)/python docs/tables.py
 
 weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: 75 minutes; needs TOMOSURF_DATA
 	$(BIN)/pip install --quiet --editable ".[train]"

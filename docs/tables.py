@@ -1,11 +1,15 @@
-"""Print the measured tables of the manual: `make tables`. It takes about forty minutes."""
+"""Print the measured tables of the manual: `make tables`, or `docs/tables.py NAME...`.
 
-import sys
+Those on thick slices come from thick_tables.py.
+"""
+
 from itertools import product
 
 import igl
 import numpy as np
+from printing import print_chosen, table
 from scipy.stats import gmean
+from thick_tables import held_out_objects
 
 import tomosurf as ts
 from support.scans import chest_folder, data_folder
@@ -18,11 +22,6 @@ PEER_NAMES = [peer.rpartition(":")[2] for peer in MESHING_PEERS]
 PAPER = ["gray-linear", "gray-cubic", "shape-linear", "shape-cubic"]
 SHAPES = ["sphere", "cone", "torus", "rounded-box", "shell", "tube", "vessel", "ventricle", "head"]
 PHANTOMS = {name: f"phantom:{name}" for name in SHAPES}
-
-
-def table(head, rows):
-    print("\n".join("| " + " | ".join(row) + " |" for row in (head, ["---"] * len(head), *rows)))
-    print(flush=True)
 
 
 def real_objects():
@@ -70,33 +69,6 @@ def interpolation():
     print(
         f"guided over the paper's best: {gmean(mismatch[:, 5] / mismatch[:, :4].min(axis=1)):.3f}"
     )
-
-
-def unseen_objects():
-    """None of these scans was used to train or tune the prior."""
-    aorta = ts.load(data_folder() / "ct-aorta/ct.nii.gz")
-    return {
-        "Skull": ts.segment(ts.load(data_folder() / "ct-skull"), 300),
-        "Bone and contrast": ts.segment(aorta, 250),
-        "Lungs": ts.segment(aorta, upper=-500),
-        "White matter": ts.segment(ts.load(data_folder() / "mr-brain"), 58),
-    }
-
-
-def thick():
-    objects = unseen_objects()
-    for experiment in "thick", "thick-fusion":
-        rows = scores(objects, experiments=[experiment], methods=["reconstruct"], every=[3, 5])
-        lines = []
-        for profile, method in dict.fromkeys((key[1], key[3]) for key in rows):
-            cases = [(name, profile, factor) for name in objects for factor in (3, 5)]
-            pairs = [[rows[*case, m].scores for m in (method, "b-spline")] for case in cases]
-            ratios = [a["mean_distance"] / b["mean_distance"] for a, b in pairs]
-            gain = np.mean([a["psnr"] - b["psnr"] for a, b in pairs])
-            lines.append(
-                [method, profile, f"{gmean(ratios):.2f}", f"{max(ratios):.2f}", f"{gain:+.1f}"]
-            )
-        table(["Method", "Profile", "Distance", "Worst case", "PSNR, dB"], lines)
 
 
 def cell(rows):
@@ -202,7 +174,7 @@ def distances(mesh, other):
 
 
 def simplification():
-    objects = unseen_objects() | {"Chest bone": ts.segment(ts.load(chest_folder()), 300)}
+    objects = held_out_objects() | {"Chest bone": ts.segment(ts.load(chest_folder()), 300)}
     lines = []
     for name, tenth in (
         ("Skull", False),
@@ -245,7 +217,4 @@ def simplification():
 
 
 if __name__ == "__main__":
-    parts = thick, interpolation, surfaces, phantoms, fusion, displays, simplification
-    for part in parts:
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            part()
+    print_chosen(interpolation, surfaces, phantoms, fusion, displays, simplification)
