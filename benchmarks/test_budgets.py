@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,17 +18,17 @@ from tomosurf.phantoms import Scanner, sphere
 
 # Linux keeps the peak of a new program's own memory here. `ru_maxrss` would inherit its parent's.
 MEASURED = """
-import atexit, re, runpy
+import atexit, re, runpy, sys
 atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
-runpy.run_module("tomosurf", run_name="__main__")
+runpy.run_module(sys.argv.pop(1), run_name="__main__")
 """
 
 
-def command(*arguments, cwd, **environment):
+def command(*arguments, cwd, module="tomosurf", **environment):
     """Seconds, peak megabytes, and what it printed."""
     start = time.perf_counter()
     done = subprocess.run(
-        [sys.executable, "-c", MEASURED, *map(str, arguments)],
+        [sys.executable, "-c", MEASURED, module, *map(str, arguments)],
         cwd=cwd,
         env=os.environ | environment,
         check=True,
@@ -108,6 +109,29 @@ def test_thick_chest(note, chest, tmp_path):
     _, (seconds, peak, said) = (command(*job, cwd=tmp_path) for _ in range(2))
     note(f"{seconds:.1f} s and {peak:.0f} MB from 5 mm slabs to the bone's mesh")
     assert "reconstruct" in said
+
+
+@pytest.mark.parametrize("job", ["reconstruct", "mesh"])
+def test_head_beside_a_zoom(note, data, tmp_path, job):
+    """The ratios hold from one machine to the next, as seconds do not."""
+    head = data / "ct-head-tilted"
+    if job == "mesh":
+        ours = "mesh", head, "--level", 300, "-o", "ours.stl"
+        theirs = head, "zoom.stl", 300
+    else:
+        ours = "reconstruct", head, "-o", "ours.nii"
+        theirs = head, "zoom.nii"
+    path = os.pathsep.join((str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")))
+    zoom = partial(command, *theirs, cwd=tmp_path, module="zoom_script", PYTHONPATH=path)
+
+    _, *rounds = [(command(*ours, cwd=tmp_path)[:2], zoom()[:2]) for _ in range(4)]
+    (seconds, peak), (zoom_seconds, zoom_peak) = np.median(rounds, axis=0)
+    note(
+        f"{seconds:.1f} s and {peak:.0f} MB: {seconds / zoom_seconds:.1f} times the zoom's time, "
+        f"{peak / zoom_peak:.1f} times its memory"
+    )
+    (own,), (peer,) = (tmp_path.glob(f"{name}.*") for name in ("ours", "zoom"))
+    assert own.stat().st_size == pytest.approx(peer.stat().st_size, rel=0.5)
 
 
 def test_print_job(note, data, tmp_path):
