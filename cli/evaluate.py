@@ -79,7 +79,7 @@ def evaluate(
         spacing=options.parse_spacing(spacing),
         workers=workers,
         scheduler=scheduler,
-        **selection.parsed().given(),
+        **selection.parsed().given() | {"realign": selection.realign},
     )
     summarise(results, output)
     if before:

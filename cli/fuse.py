@@ -43,7 +43,7 @@ def fuse(
     steps.check_simplification(tolerance, triangles)
     camera = ts.Camera(name_or_pair(view, "--view"))
     own = options.parse_settings(setting, ts.fuse, ts.segment)
-    arguments = selection.parsed().given()
+    arguments = selection.parsed().given() | {"realign": selection.realign}
     levels = [options.parse_level(each) for each in for_each(level, scans, "--level")]
     arguments["level"] = levels if level and len(level) > 1 else levels[0]
     volumes = sources.read(scans, output, preview)

@@ -8,7 +8,7 @@ from ..algorithms.interpolation import INTERPOLATIONS
 from . import options
 from .console import report
 from .options import option
-from .selection import SelectionFlags, nothing_left, select
+from .selection import SelectionFlags, nothing_left, realigned, select
 from .source import Source
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def interpolate(
     own = options.parse_settings(
         setting, ts.interpolate, ts.interpolate_time, ts.fill_between_slices, ts.segment
     )
-    chosen = selection.parsed()
+    given, chosen = realigned(given, selection.parsed())
     if gray and (chosen.given() or own or isinstance(given, ts.TimeSeries)):
         raise ts.InputError("--gray takes one frame (--frame), and no level, label or option.")
     if not gray:

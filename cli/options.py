@@ -74,6 +74,13 @@ Series = Annotated[
 Spacing = Annotated[
     str | None, option("Slice, row and column spacing in mm, for a file without.", "S,R,C")
 ]
+Realign = Annotated[
+    bool | None,
+    option(
+        "Move back slices that are shifted in their plane, or leave them. By default, "
+        "reconstruction mends what the scanner's geometry explains, and warns of the rest."
+    ),
+]
 Thickness = Annotated[
     float | None,
     option(

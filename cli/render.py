@@ -12,7 +12,7 @@ from ..renderer import DISPLAYS, PROJECTIONS
 from . import options
 from .console import report
 from .options import name_or_pair, numbers, option, parse_size
-from .selection import SelectionFlags, nothing_left, structures
+from .selection import SelectionFlags, nothing_left, realigned, structures
 from .source import Source
 
 if TYPE_CHECKING:
@@ -121,11 +121,14 @@ def _subjects(
     if len(scans) < len(paths):
         if not by_label:
             raise InputError("A level or shaping does not apply to a mesh. Leave it out.")
+        if selection.realign:
+            raise InputError("--realign does not apply beside a mesh, which would not follow.")
         files = [path for path in paths if path not in scans]
         frames, seconds = _mesh_frames(files, selection.label, None if scans else source.frame)
         around = {str(scans[0]): source.read_volume(scans[0], output)} if scans else {}
         return [parts | around for parts in frames], seconds
-    scan, display = source.read(scans[0], output), look["display"]
+    scan, selection = realigned(source.read(scans[0], output), selection)
+    display = look["display"]
     is_series = isinstance(scan, ts.TimeSeries)
     stills: Any = scan if is_series else [scan]
     seconds = playing_time(stills.times) if is_series else 0.0

@@ -1,7 +1,7 @@
 """The flags of a `Selection`, which every command that needs a structure takes alike."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from ..core.errors import InputError
@@ -24,6 +24,7 @@ class SelectionFlags:
     level: options.Level = None
     upper: Annotated[float | None, option("Inside is also at or below this.", "U")] = None
     label: options.Labels = None
+    realign: options.Realign = None
     crop: Annotated[
         str | None,
         option("Keep the box between two corners, in mm (LPS).", "X,Y,Z,X,Y,Z", "--crop"),
@@ -58,6 +59,15 @@ class SelectionFlags:
         if typed.pop("fill_slice_holes"):
             typed["fill_holes"] = "slices"
         return Selection(**typed)
+
+
+def realigned(scan: "Scan", selection: "Selection") -> "tuple[Scan, Selection]":
+    """The scan after `--realign`, and the options that remain. For uses that select nothing too."""
+    from ..algorithms.pipeline.realigning import realign
+
+    if not selection.realign:
+        return scan, selection
+    return realign(scan), replace(selection, realign=False)
 
 
 def select(scan: "Scan", selection: "Selection") -> "list[Selected]":

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from .algorithms.pipeline.label_meshing import label_surfaces as label_surfaces
     from .algorithms.pipeline.meshing import frame_surfaces as frame_surfaces
     from .algorithms.pipeline.meshing import surface as surface
+    from .algorithms.pipeline.realigning import realign as realign
+    from .algorithms.pipeline.realigning import slice_shifts as slice_shifts
     from .algorithms.pipeline.reconstructing import reconstruct as reconstruct
     from .algorithms.pipeline.region_meshing import region_surfaces as region_surfaces
     from .algorithms.pipeline.segmenting import segment as segment
@@ -78,6 +80,7 @@ _NAMES_BY_MODULE = {
     "algorithms.pipeline.filling": "fill_between_slices",
     "algorithms.pipeline.time_interpolating": "interpolate_time",
     "algorithms.pipeline.interpolating": "interpolate interpolate_field interpolate_gray",
+    "algorithms.pipeline.realigning": "realign slice_shifts",
     "algorithms.pipeline.reconstructing": "reconstruct",
     "algorithms.pipeline.segmenting": "segment",
     "algorithms.simplification.simplifying": "simplify",

@@ -1,8 +1,9 @@
 """The public functions: the order of the stages, and every default.
 
-    read -> reconstruct thick slices -> select -> clean and shape -> mesh -> simplify -> write
+    read -> realign -> reconstruct -> select -> clean and shape -> mesh -> simplify -> write
 
     selection   the record of all options that choose, clean and shape a structure
+    realigning  finding and mending slices that are shifted in their plane
     selecting   choosing voxels by a level or a label
     stages      cleaning and shaping, in their one order
     choices     which method runs when none is named

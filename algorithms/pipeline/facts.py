@@ -22,6 +22,7 @@ from ...core.mesh.mesh import Mesh, checked
 from ...core.text import some_of
 from ..interpolation.positions import thick_first
 from ..segmentation.labels import present_labels
+from .realigning import notes_on_shifts
 
 
 def describe(scan: Volume | TimeSeries | Mesh | Mapping[str, Sequence[Array]]) -> dict[str, Any]:
@@ -66,7 +67,7 @@ def describe(scan: Volume | TimeSeries | Mesh | Mapping[str, Sequence[Array]]) -
             if n not in {*labels, *volume.overlaps}
         },
         "times": scan.times.tolist() if isinstance(scan, TimeSeries) else None,
-        "notes": list(_irregularities(volume)),
+        "notes": [*_irregularities(volume), *notes_on_shifts(measured)],
     }
 
 

@@ -78,6 +78,9 @@ def fuse(
         if len(each.structure.stacks()) > 1:
             raise InputError(f"Scan {n} has a void between its slices. Fuse one of its `stacks()`.")
 
+    if name == RECONSTRUCT and all(each.is_gray for each in given):
+        given = [each.checked_for_shifts(f"scan {n}") for n, each in enumerate(given, start=1)]
+
     # Structures that were shaped differently are fused as they are.
     ways = [[own.without(Role.CHOOSES) for own in each.selections] for each in given]
     is_shaped_alike = all(way == ways[0] for way in ways)

@@ -18,6 +18,7 @@ from ..surface.methods import SHARING
 from .choices import Meshing
 from .layers import disjoint_layers, label_solids, ranked
 from .meshing import solids_of
+from .realigning import NEEDS_GRAY_VALUES
 from .selecting import Selected
 from .selection import Selection
 from .stages import clean_and_shape, final_meshes
@@ -46,6 +47,8 @@ def label_surfaces(
 def label_meshes(
     scan: Volume | TimeSeries, selection: Selection, meshing: Meshing
 ) -> dict[str, Mesh]:
+    if selection.realign:
+        raise InputError(NEEDS_GRAY_VALUES)
     if selection.thresholds:
         raise InputError("A mesh for each label takes labels, and no level.")
     meshing = meshing.for_labels()

@@ -120,6 +120,7 @@ def _thinned(
         return selected, None
     from ..reconstruction.one_scan import joined_stacks, thin_scan
 
+    selected = selected.checked_for_shifts()
     scan, structure = selected.values.measured(), selected.structure
     pairs = (
         [(scan, structure)] if bridge_gaps else zip(scan.stacks(), structure.stacks(), strict=True)

@@ -18,7 +18,9 @@ from ..reconstruction.one_scan import joined_stacks, thin_scan
 from ..reconstruction.placement import placements, report
 from ..reconstruction.several_scans import fused_scan
 from ..reconstruction.slabs import averaging, combined, slabs_of, thin_edges
+from . import realigning
 from .choices import PRIOR
+from .selection import yes_or_no
 
 
 def reconstruct(
@@ -27,6 +29,7 @@ def reconstruct(
     register: bool = True,
     *,
     method: str | None = None,
+    realign: bool | None = None,
 ) -> Volume:
     """Thin float32 slices which, averaged back over each scan's slabs, give that scan.
 
@@ -39,6 +42,9 @@ def reconstruct(
         Where no scan reaches, the result has their lowest value.
     register: correct a movement of some millimetres and degrees between the scans.
     method: "learned", the default, or "spline", which has had no training.
+    realign: first move back slices that are shifted in their plane, as the function `realign`
+        does. By default, those that follow from the scanner's geometry are mended, and any others
+        are warned of. False leaves them all, in silence.
     """
     given = [_gray(scan) for scan in (scans if isinstance(scans, Sequence) else [scans])]
     if not given:
@@ -46,6 +52,7 @@ def reconstruct(
     choose(dict.fromkeys(PRIORS), prior := method or PRIOR, "method of reconstruction")
     if like is not None:
         check_limit("voxels", require_volume(like).data.size, "The reconstruction")
+    given = _realigned(given, realign)
     stacks = given[0].stacks()
     if len(given) == 1 and len(stacks) > 1 and like is None:
         return joined_stacks([thin_scan(stack, prior) for stack in stacks])
@@ -74,6 +81,14 @@ def _gray(scan: Volume) -> Volume:
             "averages. `interpolate` gives it new slices, and `fuse` combines several."
         )
     return scan
+
+
+def _realigned(scans: list[Volume], choice: bool | None) -> list[Volume]:
+    if choice is not None:
+        return list(map(realigning.realign, scans)) if yes_or_no(choice, "realign") else scans
+    if len(scans) == 1:
+        return [realigning.realigned_by_default(scans[0])]
+    return [realigning.realigned_by_default(s, f"scan {n}") for n, s in enumerate(scans, start=1)]
 
 
 def _edges_in_line(like: Volume, scan: Volume) -> Array | None:

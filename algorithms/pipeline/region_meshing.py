@@ -18,6 +18,7 @@ from ..surface import SURFACES
 from ..voxelization.outlines import outline_mask
 from .choices import Meshing
 from .meshing import mesh_of, solids_of
+from .realigning import NEEDS_GRAY_VALUES
 from .selecting import select
 from .selection import Role, Selection
 from .stages import clean_and_shape, final_meshes
@@ -40,6 +41,8 @@ def region_surfaces(
     options: as for `surface`, such as `margin`.
     """
     selection, own = Selection.split(options)
+    if selection.realign:
+        raise InputError(NEEDS_GRAY_VALUES)
     if selection.given(Role.CHOOSES):
         raise InputError("Outlines have no gray values. Choose a region by its label.")
     interpolation = own.pop("interpolation", "auto")

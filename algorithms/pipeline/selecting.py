@@ -19,6 +19,7 @@ from ...core.image.volume import (
 from ..segmentation.labels import select_labels
 from ..segmentation.presets import apply_preset
 from ..segmentation.thresholds import automatic_level, threshold
+from .realigning import realign, realigned_by_default
 from .selection import Role, Selection
 
 # A thin scan is seldom reconstructed. From this many voxels on, it is not kept in memory for that.
@@ -55,6 +56,14 @@ class Selected:
         if self.scan is None:
             return Selected(replace(self.structure, volume=values), self.selections)
         return Selected(_chosen(values, self.selections[0]), self.selections, values)
+
+    def checked_for_shifts(self, name: str = "the scan") -> Selected:
+        """As it is to be reconstructed. Unless `realign` was given, see `realigned_by_default`."""
+        if not self.is_gray or any(each.realign is not None for each in self.selections):
+            return self
+        scan = self.values.measured()
+        mended = realigned_by_default(scan, name)
+        return self if mended is scan else self.in_place_of_values(mended)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +105,8 @@ def select(subject: Volume | Structure, selection: Selection) -> Selected:
     if isinstance(subject, Structure):
         return _taken_up(subject, selection)
     scan = require_volume(subject)
+    if selection.realign:
+        scan = realign(scan)
     structure = _chosen(scan, selection)
     return _selected(scan, structure, selection)
 
@@ -108,8 +119,10 @@ def keeps_labels(scan: Volume | TimeSeries, selection: Selection) -> bool:
 
 def select_frames(series: TimeSeries, selection: Selection) -> list[Selected]:
     """Every frame by one rule: an automatic level is found once, and a label may be absent."""
+    if selection.realign:
+        series = realign(series)
     if isinstance(selection.level, str):
-        return [select(frame, selection) for frame in series]
+        return [_selected(frame, _chosen(frame, selection), selection) for frame in series]
     stacked = np.concatenate([frame.data for frame in series])
     as_one = replace(series[0], data=stacked, geometry=Volume.from_array(stacked).geometry)
     whole = _chosen(as_one, selection)
@@ -131,12 +144,16 @@ def _selected(scan: Volume, structure: Structure, selection: Selection) -> Selec
 
 
 def _taken_up(structure: Structure, further: Selection) -> Selected:
+    if further.realign:
+        raise InputError("This structure is already segmented: give `realign` to `segment`.")
     if further.given(Role.CHOOSES):
         raise InputError("This structure is already segmented: give it no level and no label.")
     origin = structure._valid_origin if isinstance(structure, Segmented) else None
     if origin is None:
         return Selected(structure, (further,))
     selections = (*origin.selections, further) if further.edits else origin.selections
+    if further.realign is False:
+        selections = (replace(selections[0], realign=False), *selections[1:])
     is_final = len(origin.selections) == 1 and not origin.selections[0].shapes
     return replace(origin, selections=selections, cleaned=structure if is_final else None)
 

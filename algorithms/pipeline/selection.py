@@ -37,6 +37,12 @@ def _kind_of_filling(value: Any, name: str) -> bool | str:
     return value
 
 
+def yes_or_no(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True, False or None, not {value!r}.")
+    return bool(value)
+
+
 def _point(value: ArrayLike, name: str) -> tuple[float, ...]:
     return tuple(finite_array(value, (3,), name).tolist())
 
@@ -58,6 +64,10 @@ class Selection:
     upper: inside also means `value <= upper`. It may be given without a level.
     label: one label of a label map by number or name, or several, which are united. A text may
         hold commas, ranges and wildcards: "liver,rib_*,92-115".
+    realign: first move back the slices of a gray scan that are shifted in their plane, as the
+        function `realign` does. By default they are looked for only when thick slices are
+        reconstructed: those that follow from the scanner's geometry are mended, and any others
+        are warned of. False leaves them all, in silence.
 
     The others apply in this order. One that finds nothing to do changes nothing.
 
@@ -77,6 +87,7 @@ class Selection:
     _: KW_ONLY
     upper: float | None = field(default=None, metadata=_as(Role.CHOOSES))
     label: Label = field(default=None, metadata=_as(Role.CHOOSES))
+    realign: bool | None = field(default=None, metadata=_as(Role.CHOOSES, yes_or_no))
     crop: ArrayLike | None = field(default=None, metadata=_as(Role.TRIMS, _box))
     closing: float | None = field(default=None, metadata=_as(Role.TRIMS, positive_number))
     fill_holes: bool | Literal["slices"] = field(

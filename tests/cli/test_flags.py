@@ -193,6 +193,8 @@ def reconstruct_rows():
         Writes(job.format("thick.nii"), "--like gray.nii", thin("thick.nii", like="gray.nii")),
         Writes(two, "--no-register", thin("thick.nii", "side.nii", register=False)),
         Passes(f"{two} --no-register", "--register", "reconstruct", "register", [True]),
+        Passes(two, "--realign", "reconstruct", "realign", [True]),
+        Passes(two, "--no-realign", "reconstruct", "realign", [False]),
     ]
 
 

@@ -92,7 +92,8 @@ def macros(**sequences):
 
 
 def test_an_enhanced_file_with_its_frames_in_any_order(tmp_path):
-    slices = [egg_series()[n] for n in np.random.default_rng(0).permutation(15)]
+    order = np.random.default_rng(0).permutation(15)
+    slices = [egg_series()[n] for n in order]
     moved = dict.fromkeys(("ImagePositionPatient", "ImageOrientationPatient", "PixelSpacing"))
     dataset = image(
         stored(slices[0]), NumberOfFrames=15, SOPClassUID=uid.EnhancedCTImageStorage, **moved
@@ -110,10 +111,13 @@ def test_an_enhanced_file_with_its_frames_in_any_order(tmp_path):
         macros(
             PlanePositionSequence={"ImagePositionPatient": each.ImagePositionPatient},
             PixelValueTransformationSequence={"RescaleSlope": 1, "RescaleIntercept": -n},
+            PixelMeasuresSequence={"SliceThickness": 1 + order[n] / 8},
         )
         for n, each in enumerate(slices)
     ]
-    assert_is_the_egg(ts.load(write(tmp_path, [dataset])))
+    scan = ts.load(write(tmp_path, [dataset]))
+    assert_is_the_egg(scan)
+    assert scan.slice_thicknesses == pytest.approx(1 + np.arange(15) / 8)
 
 
 FORMATS = [

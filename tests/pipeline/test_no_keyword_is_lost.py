@@ -11,6 +11,7 @@ import pytest
 
 import tomosurf as ts
 from support.lopsided import BODY_CENTRE, LEVEL, pebble, pebble_labels
+from support.shifts import ONE_SLICE, grove, with_shifts
 from support.solids import ORIGIN
 from tomosurf.algorithms.fusion import FUSIONS
 from tomosurf.algorithms.interpolation import INTERPOLATIONS
@@ -163,6 +164,10 @@ ROUTES = {
         {"axis": 2},
     ),
     "one reconstruction": (partial(ts.reconstruct, GRAY), {"method": "spline", "like": THIN_GRAY}),
+    "a reconstruction of shifted slices": (
+        partial(ts.reconstruct, with_shifts(grove(), ONE_SLICE), method="spline", realign=False),
+        {"realign": True},
+    ),
     "a reconstruction of stacks": (
         partial(ts.reconstruct, with_a_void(GRAY)),
         {"method": "spline"},
