@@ -14,6 +14,7 @@ from ...core.kernels.jit import jit
 from ...core.kernels.threads import parallel_map
 from ...core.limits import check_limit
 from ..interpolation.positions import thick_first
+from .junctions import without_covered_slices
 from .methods import PRIORS
 from .network import Cell, UNet, passes_for
 from .profiles import COEFFICIENTS, FILLS, NEIGHBOURS, profile_basis
@@ -81,14 +82,13 @@ def joined_stacks(stacks: list[Volume]) -> Volume:
 
 def _without_repeats(stack: Volume) -> Volume:
     """Two slices in nearly one place, as where two acquisitions meet, become their mean. Their
-    difference would otherwise be taken for a steep slope, and ring. Slabs whose thicknesses
-    differ much are no repeats: each says something of its own."""
+    difference would otherwise be taken for a steep slope, and ring."""
+    stack = without_covered_slices(stack)
     gaps = stack.geometry.gaps
     origins = stack.geometry.origins.copy()
     thicknesses = slabs_of(stack).thicknesses
     do_differ = stack.thickness is None and stack.slice_thicknesses is not None
-    faces_apart = gaps + np.abs(np.diff(thicknesses)) / 2 if do_differ else gaps
-    firsts = 1 + np.flatnonzero(faces_apart[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
+    firsts = 1 + np.flatnonzero(gaps[1:-1] < _REPEAT * np.minimum(gaps[:-2], gaps[2:]))
     if not firsts.size:
         return stack
     data = stack.data.astype(np.float32)

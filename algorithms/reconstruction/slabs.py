@@ -99,22 +99,14 @@ def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
     edges = thin_edges(slabs, slabs.pitches.min() / _SPLINE_STEPS)
     step = edges[1] - edges[0]
     forward = sparse.csr_array(averaging(edges, *slabs.bounds))
+    mean_thicknesses = (slabs.thicknesses[1:] + slabs.thicknesses[:-1]) / 2
+    overlapping = (mean_thicknesses > _OVERLAP * np.diff(slabs.centres)).any()
+    stiffness = _STIFFNESS_IN_OVERLAP if overlapping else _STIFFNESS
     count = len(edges) - 1
     curvature = sparse.diags_array((1.0, -2.0, 1.0), offsets=(0, 1, 2), shape=(count - 2, count))
-    stiffness = _stiffness_at(slabs, (edges[1:-2] + edges[2:-1]) / 2)
-    weights = sparse.diags_array(stiffness * (pitch / np.pi / step) ** 4 * step / pitch)
-    system = sparse.csc_array(forward.T @ forward + curvature.T @ weights @ curvature)
+    weight = stiffness * (pitch / np.pi / step) ** 4 * step / pitch
+    system = sparse.csc_array(forward.T @ forward + weight * curvature.T @ curvature)
     return sparse.csr_array(averaging(edges, lows, highs)) @ splu(system).solve(forward.T.toarray())
-
-
-def _stiffness_at(slabs: Slabs, places: Array) -> Array:
-    """It is high only within a pitch of slabs that overlap, as where two acquisitions meet."""
-    mean_thicknesses = (slabs.thicknesses[1:] + slabs.thicknesses[:-1]) / 2
-    firsts = np.flatnonzero(mean_thicknesses > _OVERLAP * np.diff(slabs.centres))
-    lows = (slabs.centres - slabs.pitches)[firsts, None]
-    highs = (slabs.centres + slabs.pitches)[firsts + 1, None]
-    is_near = ((lows < places) & (places < highs)).any(axis=0)
-    return np.where(is_near, _STIFFNESS_IN_OVERLAP, _STIFFNESS)
 
 
 def combined(matrix: Array, slices: Array, total: Array | None = None) -> Array:

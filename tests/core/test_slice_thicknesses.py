@@ -8,7 +8,7 @@ import pytest
 
 import tomosurf as ts
 from support.dicom import egg_series, write
-from tomosurf.algorithms.reconstruction.slabs import averaging, slabs_of, spline_matrix
+from tomosurf.algorithms.reconstruction.slabs import slabs_of
 from tomosurf.core.image.geometry import resliced
 from tomosurf.core.transforms import rigid
 
@@ -105,17 +105,21 @@ def test_each_acquisition_keeps_its_own_pitch_where_two_meet():
     assert slabs.thicknesses == pytest.approx(HEAD_THICKNESSES)
 
 
-def test_an_overlap_stiffens_the_spline_only_near_it():
-    slabs = slabs_of(head(np.zeros((8, 2, 3))))
-    assert spline_matrix(slabs, *slabs.bounds)[6] == pytest.approx(np.eye(8)[6], abs=2e-3)
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_slice_that_a_thicker_one_covers_does_not_ring(step):
+    values = 40.3 + 2 * HEAD_POSITIONS
+    values[3] += 30  # The two acquisitions disagree.
+    scan = head(values[:, None, None] * np.ones((8, 2, 3)))[::step]
+    thin = ts.reconstruct(scan, method="spline")
+    heights = thin.geometry.origins[:, 2] - 2
+    assert thin.data[:, 1, 2] == pytest.approx(40.3 + 2 * heights, abs=0.5)
 
 
-def test_overlapping_slabs_of_two_thicknesses_both_count():
-    edges = np.linspace(-2, 37.5, 396)
-    halves = HEAD_THICKNESSES / 2
-    forward = averaging(edges, HEAD_POSITIONS - halves, HEAD_POSITIONS + halves)
-    profile = 100 * np.sin((edges[1:] + edges[:-1]) / 8)
-    scan = head((forward @ profile)[:, None, None] * np.ones((8, 2, 3)))
-    assert abs(scan.data[3, 0, 0] - scan.data[4, 0, 0]) > 20
+def test_repeats_of_one_thickness_become_their_mean_and_the_others_keep_theirs():
+    thicknesses = (2, 2, 2, 2, 2, 2, 6, 6)
+    positions = np.array((0, 2, 4, 4.2, 6.2, 8.2, 12.2, 18.2))
+    data = np.random.default_rng(2).normal(40, 9, (8, 2, 3))
+    scan = ts.Volume.from_array(data, (1, 0.2, 0.25), (3, 1, 2), positions, thicknesses)
     back = ts.reconstruct(scan, like=scan, method="spline")
-    assert back.data == pytest.approx(scan.data, abs=2)
+    assert back.data[5:] == pytest.approx(data[5:], abs=0.5)
+    assert back.data[2:4].mean(axis=0) == pytest.approx(data[2:4].mean(axis=0), abs=0.5)
