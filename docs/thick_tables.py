@@ -1,12 +1,13 @@
 """Print the manual's tables on thick slices: `make tables`, or `docs/thick_tables.py NAME...`.
 
-thick    one scan of each held-out object, beside a B-spline zoom
-pair     a scanner's own thick slices against its thin ones
-vault    the top of a real skull, in each phase of the slabs
-walls    how far false bone reaches on layered shells
-fusion   two and three scans across each other
-spline   as `thick`, with the prior that has had no training
-gray     the PSNR of one scan's gray values
+thick              one scan of each held-out object, beside a B-spline zoom
+pair               a scanner's own thick slices against its thin ones
+vault              the top of a real skull, in each phase of the slabs
+walls              how far false bone reaches on layered shells
+fusion             two and three scans across each other, with a box profile
+fusion_triangular  the same with a triangular profile
+spline             as `thick`, with the prior that has had no training
+gray               the PSNR of one scan's gray values
 
 A cell of two figures is "ours / the zoom's". Distances are in mm and volumes in mm³. A ratio is
 ours over the zoom's. None of the real scans was used to train or tune the prior.
@@ -140,25 +141,35 @@ def gray():
     table(["Prior", "Profile", "PSNR, dB"], lines)
 
 
-def fusion():
-    """Two and three scans, with 1% noise, unequal gains and wrong headers"""
+def several_scans(wanted_profile):
     cases = {}
     for name, factor, whole, choose in held_out_scans():
         case = ThickCase(cut_to_whole_slabs(whole, factor), choose)
-        for profile, scans in crossed_slabs(case.thin, factor):
-            zoom = case.score(case.zoom(scans[0]))
-            for count in 2, 3:
-                ours = case.score(case.fused(scans[:count]))
-                cases[str(count), profile, name, str(factor)] = ours, zoom
+        scans = next(
+            s for profile, s in crossed_slabs(case.thin, factor) if profile == wanted_profile
+        )
+        zoom = case.score(case.zoom(scans[0]))
+        for count in 2, 3:
+            cases[str(count), name, str(factor)] = case.score(case.fused(scans[:count])), zoom
     cases = dict(sorted(cases.items()))
-    print_cases(["Scans", "Profile", "Object", "Slices to a slab"], cases)
-    print_summary(["Scans", "Profile"], cases)
+    print_cases(["Scans", "Object", "Slices to a slab"], cases)
+    print_summary(["Scans"], cases)
 
     gains = {}
-    for key, (ours, zoom) in cases.items():
-        gains.setdefault(key[:2], []).append(ours["psnr"] - zoom["psnr"])
-    lines = [[*key, f"{np.mean(found):+.1f}"] for key, found in gains.items()]
-    table(["Scans", "Profile", "Gain in PSNR, dB"], lines)
+    for (count, *_), (ours, zoom) in cases.items():
+        gains.setdefault(count, []).append(ours["psnr"] - zoom["psnr"])
+    lines = [[count, f"{np.mean(found):+.1f}"] for count, found in gains.items()]
+    table(["Scans", "Gain in PSNR, dB"], lines)
+
+
+def fusion():
+    """Two and three scans, with 1% noise, unequal gains and wrong headers: box profile"""
+    several_scans("box")
+
+
+def fusion_triangular():
+    """Two and three scans: triangular profile"""
+    several_scans("triangular")
 
 
 def within(mesh, scan, slices=0.0):
@@ -328,4 +339,4 @@ def walls():
 
 
 if __name__ == "__main__":
-    print_chosen(thick, pair, vault, walls, fusion, spline, gray)
+    print_chosen(thick, pair, vault, walls, fusion, fusion_triangular, spline, gray)
