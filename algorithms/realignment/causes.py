@@ -28,10 +28,31 @@ _STEP_PENALTY = 7.0
 _CYCLE_PENALTY = 5.0
 _JITTER_PENALTY = 4.0
 _KINK_PENALTY = 4.0
+_CALM_PENALTY = 8.0
+_END_PENALTY = 2.5  # Added for each trusted offset that is lacking on one side.
+_SHORTNESS_PENALTY = 1.5  # Added for each that is lacking in all.
 _IRREGULARITY_PENALTY = 4.0  # For each factor of e by which it exceeds the usual.
 
 # In pixels: how far anatomy's offsets scatter beyond their known errors.
 _USUAL_IRREGULARITY = 0.3
+
+# A shift stands out only among calm slices: so many trusted offsets on each side of it.
+_ENOUGH_ON_A_SIDE = 3
+
+# With fewer trusted offsets in all, it is not known how wild this anatomy is.
+_ENOUGH_OFFSETS = 10
+
+# With fewer than this, any anatomy could pass for a step or for jitter, so neither is considered.
+_LEAST_OFFSETS = 6
+
+# The fraction of its variance that an offset keeps in a calm scan.
+_CALM = 0.15
+
+# In pixels: an offset with so large an error keeps all of it.
+_NEVER_CALM = 2.0
+
+# In pixels: the error that remains in the calmest scan.
+_LEAST_CALM_ERROR = 0.055
 
 # In slices: interleaved passes, and groups that were acquired together.
 _PERIODS = (2, 3, 4)
@@ -54,7 +75,7 @@ class Causes(NamedTuple):
 
     offsets: (alternatives, slices - 2, patterns) that each pattern gives.
     shifts: (alternatives, slices, patterns) that it consists of. For anatomy they are zero.
-    penalties: for each of `_VARIANCES`.
+    penalties: (alternatives, _VARIANCES).
     """
 
     offsets: Array
@@ -71,18 +92,30 @@ class Explanation(NamedTuple):
 
 def explain(offsets: Offsets, runs: list[range]) -> Explanation:
     """runs: the slices that were acquired together, and may share a cycle."""
+    # The variances allow for neighbouring structures that bend together. Where a scan's offsets
+    # are plainly much calmer than that, smaller shifts stand out.
+    variances = offsets.variances
+    shrinkage = np.minimum(_CALM + variances / _NEVER_CALM**2, 1)
+    calm_variances = np.minimum(shrinkage * variances + _LEAST_CALM_ERROR**2, variances)
+    calm = _best_search(offsets._replace(variances=calm_variances), runs)
+    calm = calm._replace(score=calm.score - _CALM_PENALTY)
+    return max(_best_search(offsets, runs), calm, key=lambda explanation: explanation.score)
+
+
+def _best_search(offsets: Offsets, runs: list[range]) -> Explanation:
     from_shifts = offsets.from_shifts
     anatomy = [*_bends(from_shifts), _irregularity(from_shifts)]
-    patterns = _patterns(from_shifts, runs)
-    jitter = [_moves(from_shifts, np.eye(from_shifts.shape[1])[None], _JITTER_PENALTY)]
+    patterns = _patterns(offsets, runs)
+    jitter = _jitter(offsets)
 
     # A cause that is taken early can hide a better one: two kinks imitate a step, and jitter
     # anything. So each family has its turn at going first.
-    found = (
+    found = [
         _search(offsets, anatomy, patterns + jitter),
         _search(offsets, patterns, anatomy + jitter),
-        _search(offsets, jitter, anatomy + patterns),
-    )
+    ]
+    if jitter:
+        found.append(_search(offsets, jitter, anatomy + patterns))
     return max(found, key=lambda explanation: explanation.score)
 
 
@@ -101,7 +134,7 @@ def _search(offsets: Offsets, first: list[Causes], later: list[Causes]) -> Expla
     for kind, own in zip(kinds, chosen, strict=True):
         for n in np.flatnonzero(own):
             shifts += _VARIANCES[own[n]] * kind.shifts[n] @ (kind.offsets[n].T @ whitened.T)
-            score -= kind.penalties[own[n]]
+            score -= kind.penalties[n, own[n]]
     return Explanation(shifts, float(score))
 
 
@@ -134,16 +167,27 @@ def _gains(kind: Causes, chosen: Array, precision: Array, values: Array) -> Arra
     changes = (_VARIANCES - _VARIANCES[chosen, None])[..., None]
     growth = np.maximum(1 + changes * strengths[:, :, None], np.finfo(float).tiny ** 0.25)
     gains = (changes * signals**2 / growth - np.log(growth)).sum(axis=(0, 3)) / 2
-    return gains - (kind.penalties - kind.penalties[chosen, None])
+    return gains - (kind.penalties - np.take_along_axis(kind.penalties, chosen[:, None], 1))
 
 
 def _of_anatomy(offsets: Array, penalties: Array) -> Causes:
     alternatives, inner, patterns = offsets.shape
-    return Causes(offsets, np.zeros((alternatives, inner + 2, patterns)), penalties)
+    shifts = np.zeros((alternatives, inner + 2, patterns))
+    return Causes(offsets, shifts, np.tile(penalties, (alternatives, 1)))
 
 
-def _moves(from_shifts: Array, shifts: Array, penalty: float) -> Causes:
-    return Causes(from_shifts @ shifts, shifts, penalty * np.sign(_VARIANCES))
+def _moves(offsets: Offsets, shifts: Array, penalty: float | Array) -> Causes:
+    lacking = max(_ENOUGH_OFFSETS - int(offsets.is_trusted.sum()), 0)
+    penalty = penalty + _SHORTNESS_PENALTY * lacking
+    return Causes(offsets.from_shifts @ shifts, shifts, np.outer(penalty, np.sign(_VARIANCES)))
+
+
+def _end_penalties(offsets: Offsets, places: Array) -> Array:
+    """For a shift at each of these slice numbers, if one side of it has few trusted offsets."""
+    trusted = 1 + np.flatnonzero(offsets.is_trusted)
+    before = (trusted < places[:, None]).sum(axis=1)
+    after = (trusted > places[:, None]).sum(axis=1)
+    return _END_PENALTY * np.maximum(_ENOUGH_ON_A_SIDE - np.minimum(before, after), 0)
 
 
 def _bends(from_shifts: Array) -> list[Causes]:
@@ -162,17 +206,24 @@ def _irregularity(from_shifts: Array) -> Causes:
     return _of_anatomy(np.eye(len(from_shifts))[None], _IRREGULARITY_PENALTY * excess)
 
 
-def _patterns(from_shifts: Array, runs: list[range]) -> list[Causes]:
+def _jitter(offsets: Offsets) -> list[Causes]:
+    if np.count_nonzero(offsets.is_trusted) < _LEAST_OFFSETS:
+        return []
+    return [_moves(offsets, np.eye(offsets.from_shifts.shape[1])[None], _JITTER_PENALTY)]
+
+
+def _patterns(offsets: Offsets, runs: list[range]) -> list[Causes]:
     """Single slices, steps and cycles."""
-    count = from_shifts.shape[1]
-    steps = np.triu(np.ones((count, count)))[1:]
-    kinds = [
-        _moves(from_shifts, np.eye(count)[:, :, None], _ONE_SLICE_PENALTY),
-        _moves(from_shifts, steps[:, :, None], _STEP_PENALTY),
-    ]
+    count = offsets.from_shifts.shape[1]
+    at_slices = _end_penalties(offsets, np.arange(count))
+    at_gaps = _end_penalties(offsets, np.arange(count - 1) + 0.5)
+    kinds = [_moves(offsets, np.eye(count)[:, :, None], _ONE_SLICE_PENALTY + at_slices)]
+    if np.count_nonzero(offsets.is_trusted) >= _LEAST_OFFSETS:
+        steps = np.triu(np.ones((count, count)))[1:]
+        kinds.append(_moves(offsets, steps[:, :, None], _STEP_PENALTY + at_gaps))
     for run, period in product(runs, _PERIODS):
         if len(run) >= _LEAST_PERIODS * period:
             phases = np.zeros((count, period))
             phases[run, np.remainder(run, period)] = 1
-            kinds.append(_moves(from_shifts, phases[None], _CYCLE_PENALTY))
+            kinds.append(_moves(offsets, phases[None], _CYCLE_PENALTY))
     return kinds

@@ -57,11 +57,13 @@ class Offsets(NamedTuple):
     """Lengths are in the scan's rows and columns. Only the inner slices have an offset.
 
     values, variances: (2, slices - 2), along the rows' axis and the columns'.
+    is_trusted: (slices - 2,) whether its error is small, as it is not where an object ends.
     from_shifts: (slices - 2, slices) the matrix from the slices' shifts to their offsets.
     """
 
     values: Array
     variances: Array
+    is_trusted: Array
     from_shifts: Array
 
     def without(self, shifts: Array) -> "Offsets":
@@ -89,7 +91,12 @@ def offsets_of(stack: Volume) -> Offsets:
     values, variances = _consensus(votes, precisions)
     variances = _with_doubt(variances, _share_found(tracks, is_found))
     of_origins = from_shifts @ in_plane_offsets(stack.geometry, stack.geometry.origins[0])
-    return Offsets((factor * values + of_origins).T, factor**2 * variances.T, from_shifts)
+    return Offsets(
+        values=(factor * values + of_origins).T,
+        variances=factor**2 * variances.T,
+        is_trusted=variances.max(axis=1) < _DOUBTFUL**2,
+        from_shifts=from_shifts,
+    )
 
 
 def _block_means(data: Array, factor: int) -> Array:

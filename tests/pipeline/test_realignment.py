@@ -1,6 +1,7 @@
 """Shifted slices are found, named and mended, and anatomy that slants or curves is left alone."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -126,18 +127,25 @@ CALLS = {
     "reconstruct": lambda scan, **own: ts.reconstruct(scan, method="spline", **own).data,
     "surface": lambda scan, **own: ts.surface(scan, LEVEL, prior="spline", **own).vertices,
     "fuse": lambda scan, **own: (
-        ts.fuse([grove(), scan], register=False, level=LEVEL, prior="spline", **own).mesh.vertices
+        ts.fuse(
+            [grove()[5:10], scan[:12]], register=False, level=LEVEL, prior="spline", **own
+        ).mesh.vertices
     ),
     "segment": lambda scan, **own: ts.segment(scan, LEVEL, largest=2, **own).mask.data,
     "interpolate": lambda scan, **own: ts.interpolate(scan, "nearest", LEVEL, **own).data,
 }
 
 
+@cache
+def left_as_it_is(call):
+    return CALLS[call](SHIFTED, realign=False)
+
+
 @pytest.mark.parametrize("call", CALLS)
 def test_the_option_equals_the_function(call):
     mended = CALLS[call](SHIFTED, realign=True)
     assert np.array_equal(mended, CALLS[call](ts.realign(SHIFTED)))
-    assert not np.array_equal(mended, CALLS[call](SHIFTED, realign=False))
+    assert not np.array_equal(mended, left_as_it_is(call))
 
 
 @pytest.mark.parametrize("call", ["reconstruct", "surface", "fuse"])
@@ -145,7 +153,7 @@ def test_by_default_they_are_named_and_left(call):
     name = "scan 2" if call == "fuse" else "the scan"
     with pytest.warns(ts.TomosurfWarning, match=rf"In {name}.* slice 7 by 2\.[56] mm.*--realign"):
         plain = CALLS[call](SHIFTED)
-    assert np.array_equal(plain, CALLS[call](SHIFTED, realign=False))
+    assert np.array_equal(plain, left_as_it_is(call))
 
 
 def test_a_segmented_structure_remembers_the_choice():
@@ -222,6 +230,14 @@ def test_other_shifts_under_a_tilt_are_not_put_down_to_the_gantry(step):
     with pytest.warns(ts.TomosurfWarning, match="as after a movement"):
         plain = CALLS["reconstruct"](scan)
     assert np.array_equal(plain, CALLS["reconstruct"](scan, realign=False))
+
+
+@pytest.mark.parametrize("plane", ["tra", "cor"])
+def test_a_real_series_has_none_but_shows_a_shift_of_one_pixel(plane, data):
+    scan = ts.load(data / "mr-prostate" / plane)
+    assert not ts.slice_shifts(scan).any()
+    shifts = (np.arange(scan.shape[0])[:, None] == 8) * (0.8, 0.6)
+    assert found_in(with_shifts(scan, shifts)) == pytest.approx(shifts, abs=0.25)
 
 
 def test_the_tilted_head_has_its_pairs_mended(data):
