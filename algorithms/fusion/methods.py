@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from .result import Fusion
 
 #: A method takes a list of `Structure`s that are already in one space, and options by keyword.
-#: "reconstruct" takes their gray scans instead, and gives a thin one to select from.
+#: "reconstruct" takes their gray scans instead, and whether it may deform them. It gives a thin one
+#: to select from.
 FUSIONS: "MethodTable[Fusion | Volume]" = MethodTable(
     __package__,
     {

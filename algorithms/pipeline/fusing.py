@@ -96,7 +96,8 @@ def fuse(
         _warn_of_doubts(n, degrees_turned(pose), agreement)
 
     if name == RECONSTRUCT and are_gray:
-        thin = fuser([each.values.measured() for each in given], prior=own.get("prior", PRIOR))
+        measured = [each.values.measured() for each in given]
+        thin = fuser(measured, register, prior=own.get("prior", PRIOR))
         fusion = _from_thin_slices(given[0], thin)
     else:
         # Masks average nothing, so there is nothing to reconstruct from them.

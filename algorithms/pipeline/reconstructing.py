@@ -62,9 +62,8 @@ def reconstruct(
     if len(given) > 1:
         found = placements(given, register=register)
         report(found, given)
-        thin = fused_scan(
-            [p.matched(s).moved(p.pose) for p, s in zip(found, given, strict=True)], prior
-        )
+        placed = [p.matched(s).moved(p.pose) for p, s in zip(found, given, strict=True)]
+        thin = fused_scan(placed, prior, may_deform=register).volume
     elif like is not None and (edges := _edges_in_line(like, given[0])) is not None:
         thin = thin_scan(given[0], prior, edges)
         return on_grid_of(like, thin, thin.data)

@@ -6,8 +6,12 @@ one_scan        the priors, and one scan's reconstruction
 junctions       where slices of two thicknesses meet
 tilt            putting tilted slices in line with their normal
 placement       where several scans lie, and how bright they are, against the first
+harmonization   their contrasts, their bias fields, and motion that is not rigid
+projector       from any thin volume to one scan's slabs, and back
+disagreement    where they contradict each other
 scan_weights    how much each of them counts at each place
-several_scans   iterative back-projection
+constraints     making an estimate average back to one of them
+several_scans   the order of these steps
 
 docs/reconstruction.md explains the method and its limits.
 """

@@ -14,13 +14,14 @@ from .one_scan import thin_scan
 _MIN_CORRELATION = 0.7  # Scans with less are unlikely to show the same thing.
 
 
+def spline_slices(stack: Volume, edges: Array) -> Volume:
+    """Thin slices for comparing scans. What the learned prior adds would be blurred away."""
+    return thin_scan(stack, "spline", edges)
+
+
 def spline_pyramids(scans: Sequence[Volume]) -> list[Pyramid]:
-    """The scans blurred alike. What the learned prior adds would be blurred away."""
-
-    def thin_slices(stack: Volume, edges: Array) -> Volume:
-        return thin_scan(stack, "spline", edges)
-
-    return build_pyramids(scans, thin_slices)
+    """The scans blurred alike."""
+    return build_pyramids(scans, spline_slices)
 
 
 def placements(scans: Sequence[Volume], *, register: bool) -> list[Placement]:

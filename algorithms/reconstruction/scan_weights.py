@@ -1,5 +1,5 @@
-"""How much each of several scans counts at each place: less where it contradicts the others, and
-less towards an edge beyond which another goes on."""
+"""How much each of several scans counts at each place: less where it contradicts an earlier one,
+and less towards an edge beyond which another goes on."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,85 +11,83 @@ from ...core.arrays import Array
 from ...core.image.geometry import Geometry
 from ...core.image.volume import Volume, depth_within
 from ..filters.resampling import resample_to_grid
-from .placement import spline_pyramids
+from ..registration.gray_values import widest_gap
+from .disagreement import Disagreement
 
-# A scan counts half where, blurred, it differs from the others by this many usual differences.
-_OUTLIER_IN_USUAL_DIFFERENCES = 4.0
-_MIN_USUAL_DIFFERENCE = 0.015  # Of the scan's contrast. Without noise, all else would be outliers.
-_EDGE_QUANTILE = 0.9  # The usual difference is measured on steeper voxels, where scans differ most.
+_STEP_IN_GAPS = 0.6  # Weights are smooth, so their grid can be this coarse.
+_FADE_IN_GAPS = 3.0  # Before its edge, a scan fades out over this distance, and leaves no seam.
+_TINY_MM = 1e-6  # Keeps a point outside all scans from dividing by zero.
 
-_MIN_WEIGHT_OF_FIRST = 0.2  # Higher than the others', so that it decides where two disagree.
-_MIN_WEIGHT_OF_OTHERS = 0.02  # Above zero, so that there is a mean wherever there is a scan.
+_MIN_AGREEMENT = 0.005  # Above zero, so that there is a mean wherever there is a scan.
 
-_FADE_IN_BLURS = 6.0  # Before its edge, a scan fades out over this distance, and leaves no seam.
-_TINY = 1e-30  # Keeps a blank scan from dividing by zero.
+_TRUST_QUANTILE = 0.9  # Of the disagreement: high enough to find the edges in a scan of much air.
+_HALF_TRUST = (
+    0.6  # In tolerances. Simulated scans stay below half of this, and real ones reach 1.1.
+)
+
+_UNTRUSTED_SHARE = 0.1  # In the mean, against the scan before it. More would draw in its noise.
+_MIN_SHARE = 0.01  # However many untrusted scans come before it.
 
 
 class ScanWeights(NamedTuple):
-    """volumes: for each scan, over just its region: 1 where it agrees with another or is alone.
-    mismatch: the fraction of an edge's height by which the scans usually differ.
+    """volume: over just the scan's region: 1 where it agrees with the earlier ones or is alone.
+    trust: near 1 if it agrees with them nearly everywhere, and far within the tolerance.
+    share: a factor on its weights in the mean of all scans.
     """
 
-    volumes: list[Volume]
-    mismatch: float
+    volume: Volume
+    trust: float
+    share: float
+
+    @property
+    def in_mean(self) -> Volume:
+        return self.volume.with_data(np.float32(self.share) * self.volume.data)
 
 
-def weigh_scans(scans: Sequence[Volume]) -> ScanWeights:
-    """scans: in one space and one brightness, each with its slices along the first axis."""
-    pyramids = spline_pyramids(scans)
-    images = [pyramid.at(1) for pyramid in pyramids]
-    fade_mm = _FADE_IN_BLURS * pyramids[0].blur_mm
-    volumes = []
-    mismatches = []
-    for n, (scan, image) in enumerate(zip(scans, images, strict=True)):
-        # All blurred images on this scan's grid. They are NaN where they do not reach.
-        grid = _spanning_grid(scan, image)
-        others = [resample_to_grid(each, grid, image.shape) for each in images]
-        own = others.pop(n)
-        own = np.where(np.isnan(own), image.data, own)
-
-        # It is enough to agree with one other scan.
-        differences = np.fmin.reduce(np.abs(np.array(others) - own))
-        usual_difference, edge_height = _medians_at_edges(differences, own)
-        if usual_difference:
-            mismatches.append(usual_difference / (edge_height + _TINY))
-
-        scale = max(usual_difference, _MIN_USUAL_DIFFERENCE * np.ptp(own), _TINY)
-        agreement = _agreement(differences, _OUTLIER_IN_USUAL_DIFFERENCES * scale)
-        agreement = np.maximum(agreement, _MIN_WEIGHT_OF_OTHERS if n else _MIN_WEIGHT_OF_FIRST)
-        points = grid.index_to_world(np.moveaxis(np.indices(image.shape), 0, -1))
-        volumes.append(Volume(agreement * _fading(scans, n, points, fade_mm), grid))
-    return ScanWeights(volumes, float(np.mean(mismatches or [0])))
+def weigh_scans(
+    stacks: Sequence[Volume], disagreements: Sequence[Disagreement]
+) -> list[ScanWeights]:
+    """disagreements: of each stack but the first."""
+    gap_mm = widest_gap(stacks)
+    found = [ScanWeights(_fading(stacks, 0, gap_mm), trust=1, share=1)]
+    for n, disagreement in enumerate(disagreements, start=1):
+        fading = _fading(stacks, n, gap_mm)
+        volume = fading.with_data(fading.data * _agreement(disagreement, like=fading))
+        trust = _trust(disagreement)
+        share = max(found[-1].share * max(trust, _UNTRUSTED_SHARE), _MIN_SHARE)
+        found.append(ScanWeights(volume, trust, share))
+    return found
 
 
-def _spanning_grid(scan: Volume, image: Volume) -> Geometry:
-    """The grid of a blurred image of the scan, stretched to end exactly where its pixels do."""
-    steps = np.array((1, *np.divide(scan.shape[1:], image.shape[1:])))
-    slice_numbers = scan.world_to_index(image.geometry.origins) * (1, 0, 0)
-    origins = scan.index_to_world(slice_numbers + (steps - 1) / 2)
-    row_step = steps[1] * scan.geometry.row_step
-    column_step = steps[2] * scan.geometry.column_step
-    return Geometry(origins, row_step, column_step)
+def _agreement(disagreement: Disagreement, like: Volume) -> Array:
+    """From 1 down to 0, and a half at the tolerance. Low values spread to their neighbours."""
+    ratios = np.nan_to_num(resample_to_grid(disagreement.in_tolerances, like.geometry, like.shape))
+    agreement = ndimage.minimum_filter(1 / (1 + ratios**4), 3)
+    return np.maximum(ndimage.uniform_filter(agreement, 3), _MIN_AGREEMENT)
 
 
-def _medians_at_edges(differences: Array, image: Array) -> tuple[float, float]:
-    """At the image's steepest voxels: the median difference, and the median height of the edge.
-    Both are 0 if no difference is known."""
-    is_known = ~np.isnan(differences)
-    if not is_known.any():
-        return 0, 0
-    heights = ndimage.morphological_gradient(image, 3)
-    is_edge = is_known & (heights >= np.quantile(heights[is_known], _EDGE_QUANTILE))
-    return np.median(differences[is_edge]), np.median(heights[is_edge])
+def _trust(disagreement: Disagreement) -> float:
+    ratios = disagreement.in_tolerances.data[disagreement.is_shared]
+    if not ratios.size:
+        return 1
+    return float(1 / (1 + (np.quantile(ratios, _TRUST_QUANTILE) / _HALF_TRUST) ** 4))
 
 
-def _agreement(differences: Array, half_at: float) -> Array:
-    """From 1 down to 0 as the difference grows. Low values spread to their neighbours, smoothly."""
-    weights = 1 / (1 + (np.nan_to_num(differences) / half_at) ** 4)
-    return ndimage.gaussian_filter(ndimage.minimum_filter(weights, 3), 1)
+def _fading(stacks: Sequence[Volume], n: int, gap_mm: float) -> Volume:
+    """1 where scan `n` is at least half as deep as any other, and 0 at its edge."""
+    grid, shape = _spanning_grid(stacks[n], _STEP_IN_GAPS * gap_mm)
+    points = grid.index_to_world(np.moveaxis(np.indices(shape), 0, -1))
+    depths = np.array([depth_within(stack, points) for stack in stacks], np.float32)
+    depths = depths.clip(_TINY_MM, _FADE_IN_GAPS * gap_mm)
+    return Volume(np.minimum(2 * depths[n] / depths.max(axis=0), 1) ** 2, grid)
 
 
-def _fading(scans: Sequence[Volume], n: int, points: Array, fade_mm: float) -> Array:
-    """1 where points lie at least half as deep in scan `n` as in any other, and 0 at its edge."""
-    depths = np.clip([depth_within(scan, points) for scan in scans], 0, fade_mm)
-    return np.minimum(2 * depths[n] / depths.max(axis=0), 1) ** 2
+def _spanning_grid(stack: Volume, step_mm: float) -> tuple[Geometry, tuple[int, ...]]:
+    """Even voxels of about this size, but no finer than its pixels, that fill the stack."""
+    corner = stack.index_to_world(np.full(3, -0.5))
+    sides = stack.index_to_world(np.diag(stack.shape) - 0.5) - corner
+    step_mm = max(step_mm, min(stack.spacing))
+    counts = np.maximum(np.round(np.linalg.norm(sides, axis=1) / step_mm), 1).astype(int)
+    steps = sides / counts[:, None]
+    origins = corner + steps.sum(axis=0) / 2 + np.arange(counts[0])[:, None] * steps[0]
+    return Geometry(origins, steps[1], steps[2], steps[0]), tuple(counts.tolist())

@@ -66,10 +66,7 @@ class Pyramid:
     def __init__(self, scan: Volume, blur_mm: float, thin_slices: ThinSlices) -> None:
         stack = scan.transposed(thick_first(scan))
         voxel_mm = _VOXEL_IN_BLURS * blur_mm
-        coarse = block_means(stack, (0, voxel_mm, voxel_mm))
-        coarse = replace(coarse, thickness=stack.thickness, _thicknesses=stack._thicknesses)
-        if coarse.slice_thicknesses is None:
-            coarse = replace(coarse, thickness=stack.spacing[0])
+        coarse = with_coarser_pixels(stack, voxel_mm)
         low = -stack.geometry.gaps[0] / 2
         high = stack.slice_positions[-1] + stack.geometry.gaps[-1] / 2
         count = max(int(np.ceil((high - low) / blur_mm / _VOXEL_IN_BLURS - 0.01)), 2)
@@ -84,11 +81,23 @@ class Pyramid:
         return blurred_to(volume, blur_mm, own_variance=_VOXEL_VARIANCE, truncate=4)
 
 
+def with_coarser_pixels(stack: Volume, pixel_mm: float) -> Volume:
+    """The same slabs, in blocks of pixels up to this size. An unknown thickness becomes the gap."""
+    coarse = block_means(stack, (0, pixel_mm, pixel_mm))
+    coarse = replace(coarse, thickness=stack.thickness, _thicknesses=stack._thicknesses)
+    if coarse.slice_thicknesses is None:
+        return replace(coarse, thickness=stack.spacing[0])
+    return coarse
+
+
+def widest_gap(scans: Sequence[Volume]) -> float:
+    """In mm: the widest usual gap, or the thickest slab, of any of them."""
+    return max(max(*scan.spacing, greatest_thickness(scan) or 0) for scan in scans)
+
+
 def build_pyramids(scans: Sequence[Volume], thin_slices: ThinSlices) -> list[Pyramid]:
     """All with the blur that the thickest slices need."""
-    blur_mm = _BLUR_IN_GAPS * max(
-        max(*scan.spacing, greatest_thickness(scan) or 0) for scan in scans
-    )
+    blur_mm = _BLUR_IN_GAPS * widest_gap(scans)
     return [Pyramid(scan, blur_mm, thin_slices) for scan in scans]
 
 

@@ -119,14 +119,16 @@ def test_without_registration_the_headers_stand():
     motion = np.eye(4)
     motion[0, 3] = 1.2
     scans = [pebble(AXIAL), pebble(SAGITTAL).moved(motion)]
-    registered, as_placed = (
-        misplacement(
-            ts.surface(ts.reconstruct(scans, None, register, method="spline"), LEVEL).vertices
-        )[0]
-        for register in (True, False)
-    )
-    assert abs(registered) < 0.1
-    assert 0.3 < as_placed < 0.9
+
+    def misplacement_of(register):
+        thin = ts.reconstruct(scans, None, register, method="spline")
+        return misplacement(ts.surface(thin, LEVEL).vertices)[0]
+
+    assert abs(misplacement_of(register=True)) < 0.1
+    # The second scan is left where it contradicts the first, which therefore decides.
+    with pytest.warns(ts.TomosurfWarning, match="Scan 2 disagrees with scan 1 in .* overlap"):
+        as_placed = misplacement_of(register=False)
+    assert abs(as_placed) < 0.3
 
 
 def test_simplifying_stops_at_the_tolerance_or_the_count_whichever_comes_first():

@@ -198,7 +198,8 @@ def test_a_scan_that_disagrees_with_two_others_is_weighted_down():
     scans = [Scanner(1, 4, blur=0.6, orientation=o).scan(sphere(20)) for o in planes]
     points = scans[2].index_to_world(np.moveaxis(np.indices(scans[2].shape), 0, -1))
     scans[2].data[np.linalg.norm(points, axis=-1) < 6] = 0
-    thin = ts.reconstruct(scans, register=False)
+    with pytest.warns(ts.TomosurfWarning, match="Scan 3 disagrees with the scans before it"):
+        thin = ts.reconstruct(scans, register=False)
     assert Sampler(thin).at(np.random.default_rng(0).uniform(-3, 3, (50, 3))).min() > 900
 
 
