@@ -45,6 +45,7 @@ figures: $(VENV)/.everything  ## redraw the manual's pictures
 tables: $(VENV)/.everything  ## print the manual's measured tables
 	PYTHONPATH=tests $(BIN)/python docs/thick_tables.py
 	PYTHONPATH=tests $(BIN)/python docs/shift_tables.py
+	PYTHONPATH=tests $(BIN)/python docs/prostate_table.py
 	PYTHONPATH=tests $(BIN)/python docs/tables.py
 
 weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: 75 minutes; needs TOMOSURF_DATA
