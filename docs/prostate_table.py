@@ -1,6 +1,6 @@
 """Print the manual's figures on `mr-prostate`, where nothing is simulated: `make tables`.
 
-It takes about two minutes.
+It takes about three minutes.
 """
 
 import warnings
@@ -12,6 +12,7 @@ from scipy import ndimage
 import tomosurf as ts
 from support.scans import data_folder
 from support.sharpness import kept_edge_strength, round_the_prostate, shared_voxels
+from tomosurf.algorithms.pipeline.reconstructing import as_seen_by
 from tomosurf.algorithms.reconstruction.harmonization import harmonize
 from tomosurf.algorithms.reconstruction.placement import placements
 
@@ -40,11 +41,16 @@ def correlations(predicted, target, where):
     return [np.corrcoef(each[:, where])[0, 1] for each in (pair, details)]
 
 
-def prediction(target, others):
-    """The correlations of the better zoom and of the fusion, as cells of a table."""
+def seen_by(scan, thin):
+    """Averaged into a scan's slices, as by the `like` of `reconstruct`."""
+    return as_seen_by(scan, thin, thin.data.min())
+
+
+def prediction(target, others, thin):
+    """The correlations of the better zoom and of their fusion `thin`, as cells of a table."""
     where = shared_voxels(target, others)
     zooms = np.max([correlations(zoomed_into(target, s), target, where) for s in others], axis=0)
-    fusion = correlations(ts.reconstruct(others, like=target).data, target, where)
+    fusion = correlations(seen_by(target, thin).data, target, where)
     return ["{:.3f} / {:.2f}".format(*pair) for pair in (zooms, fusion)]
 
 
@@ -66,34 +72,33 @@ def seam_ratio(scan):
     return steps[is_border].mean() / steps[~is_border].mean()
 
 
-def edge_row(name, scans, judged):
-    where = shared_voxels(judged, [scan for scan in scans if scan is not judged])
-    kept = kept_edge_strength(ts.reconstruct(scans, like=judged), judged, where)
-    return [*name, *(f"{each:.2f}" for each in kept)]
+def edge_row(names, thin, judged_name, judged, others):
+    kept = kept_edge_strength(seen_by(judged, thin), judged, shared_voxels(judged, others))
+    return [", ".join(names), judged_name, *(f"{each:.2f}" for each in kept)]
 
 
 def prostate():
     """Three real series of one prostate"""
     warnings.simplefilter("ignore", ts.TomosurfWarning)  # These series do disagree.
     series = dict(zip(PLANES, round_the_prostate(data_folder(), PLANES, WIDTH_MM), strict=True))
-
-    rows = []
+    predictions = []
+    edges = []
     for plane, target in series.items():
         names = [name for name in PLANES if name != plane]
-        others = [series[name] for name in names]
-        cells = prediction(target, others) + prediction(target, aligned_with(target, others))
-        rows.append([plane, ", ".join(names), *cells])
-    table(["Predicted", "From", "Zoom", "Fusion", "Zoom, aligned", "Fusion, aligned"], rows)
+        first, second = others = [series[name] for name in names]
+        thin = ts.reconstruct(others)
+        aligned = aligned_with(target, others)
+        as_acquired = prediction(target, others, thin)
+        without_motion = prediction(target, aligned, ts.reconstruct(aligned))
+        predictions.append([plane, ", ".join(names), *as_acquired, *without_motion])
+        edges.append(edge_row(names, thin, names[0], first, [second]))
+        # The later scan was moved, so its edges are looked for where they then lie.
+        edges.append(edge_row(names, thin, names[1], aligned_with(first, [second])[0], [first]))
+    first, *others = series.values()
+    edges.append(edge_row(PLANES, ts.reconstruct([first, *others]), PLANES[0], first, others))
 
-    rows = []
-    for names in ("tra", "sag"), PLANES, ("sag", "tra"), ("cor", "tra"):
-        scans = [series[name] for name in names]
-        rows.append(edge_row((", ".join(names), names[0]), scans, scans[0]))
-    # A later scan is moved, so its edges are looked for where they then lie.
-    (second,) = aligned_with(series["tra"], [series["sag"]])
-    rows.append(edge_row(("tra, sag", "sag"), [series["tra"], second], second))
-    table(["Fused", "Averaged back into", "Edge strength kept", "At strong edges"], rows)
-
+    table(["Predicted", "From", "Zoom", "Fusion", "Zoom, aligned", "Fusion, aligned"], predictions)
+    table(["Fused", "Averaged back into", "Edge strength kept", "At strong edges"], edges)
     print(f"Seams of tra alone: {seam_ratio(ts.load(data_folder() / 'mr-prostate' / 'tra')):.2f}")
 
 
