@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
+from ...core.image.geometry import regridded
 from ...core.image.volume import Volume
 from ...core.kernels.threads import parallel_map
 from ..filters.resampling import Sampler, resample_to_grid
@@ -18,6 +19,8 @@ from .slabs import combined
 _UNTRUSTED_BLUR_IN_GAPS = 0.16
 
 _SHADING_IN_GAPS = 1.0  # What remains of a difference after this much blur is shading.
+
+_TAPER_IN_GAPS = 0.7  # Beyond the first scan, its correction dies out over this distance.
 
 
 @dataclass(frozen=True)
@@ -56,14 +59,16 @@ class Constraint:
         """
         residuals = self._residuals(estimate)
         residuals = self._blurred(residuals, (1 - self.trust) * _UNTRUSTED_BLUR_IN_GAPS)
-        self._add(estimate, step * self.weights * residuals)
+        _add(estimate, self.projector.back_project(step * self.weights * residuals))
 
     def impose(self, estimate: Volume) -> None:
         """In place, and with all detail. Only the shading fades with the weights, so that it passes
         without a seam into that of a scan which goes on."""
         residuals = self._residuals(estimate)
         shading = self._blurred(residuals, _SHADING_IN_GAPS)
-        self._add(estimate, residuals - (1 - self.weights) * shading)
+        correction = self.projector.back_project(residuals - (1 - self.weights) * shading)
+        gap_mm = self.gap_in_pixels[0] * correction.spacing[1]
+        _add(estimate, _tapered(correction, _TAPER_IN_GAPS * gap_mm))
 
     def _residuals(self, estimate: Volume) -> Array:
         return np.nan_to_num(self.slices - self.projector.project(estimate))
@@ -73,10 +78,18 @@ class Constraint:
         sigmas = (0, *(sigma_in_gaps * self.gap_in_pixels))
         return ndimage.gaussian_filter(slices, sigmas, truncate=3)
 
-    def _add(self, estimate: Volume, residuals: Array) -> None:
-        sampler = Sampler(self.projector.back_project(residuals), outside=0)
 
-        def correct_slice(k: int) -> None:
-            estimate.data[k] += sampler.slice_of(estimate.geometry, k, estimate.shape[1:])
+def _add(estimate: Volume, correction: Volume) -> None:
+    sampler = Sampler(correction, outside=0)
 
-        parallel_map(correct_slice, range(len(estimate.data)))
+    def correct_slice(k: int) -> None:
+        estimate.data[k] += sampler.slice_of(estimate.geometry, k, estimate.shape[1:])
+
+    parallel_map(correct_slice, range(len(estimate.data)))
+
+
+def _tapered(volume: Volume, width_mm: float) -> Volume:
+    """With a border on every side, in which its values fall to zero."""
+    widths = np.round(width_mm / np.array(volume.spacing)).astype(int)
+    data = np.pad(volume.data, np.column_stack((widths, widths)), "linear_ramp")
+    return Volume(data, regridded(volume.geometry, -widths, (1, 1, 1), len(data)))

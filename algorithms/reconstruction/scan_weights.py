@@ -49,11 +49,15 @@ def weigh_scans(
 ) -> list[ScanWeights]:
     """disagreements: of each stack but the first."""
     gap_mm = widest_gap(stacks)
-    found = [ScanWeights(_fading(stacks, 0, gap_mm), trust=1, share=1)]
+    trusts = [_trust(each) for each in disagreements]
+
+    # Against untrusted scans, which count little in the mean, the first must fade more steeply.
+    fading = _fading(stacks, 0, gap_mm)
+    found = [ScanWeights(fading.with_data(fading.data ** (3 - 2 * min(trusts))), trust=1, share=1)]
     for n, disagreement in enumerate(disagreements, start=1):
         fading = _fading(stacks, n, gap_mm)
         volume = fading.with_data(fading.data * _agreement(disagreement, like=fading))
-        trust = _trust(disagreement)
+        trust = trusts[n - 1]
         share = max(found[-1].share * max(trust, _UNTRUSTED_SHARE), _MIN_SHARE)
         found.append(ScanWeights(volume, trust, share))
     return found
