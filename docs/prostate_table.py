@@ -95,10 +95,14 @@ def prostate():
         # The later scan was moved, so its edges are looked for where they then lie.
         edges.append(edge_row(names, thin, names[1], aligned_with(first, [second])[0], [first]))
     first, *others = series.values()
-    edges.append(edge_row(PLANES, ts.reconstruct([first, *others]), PLANES[0], first, others))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ts.TomosurfWarning)
+        thin = ts.reconstruct([first, *others])
+    edges.append(edge_row(PLANES, thin, PLANES[0], first, others))
 
     table(["Predicted", "From", "Zoom", "Fusion", "Zoom, aligned", "Fusion, aligned"], predictions)
     table(["Fused", "Averaged back into", "Edge strength kept", "At strong edges"], edges)
+    print(f"Fusing {', '.join(PLANES)} warns:", *(each.message for each in caught), sep="\n- ")
     print(f"Seams of tra alone: {seam_ratio(ts.load(data_folder() / 'mr-prostate' / 'tra')):.2f}")
 
 
