@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := algorithms cli core evaluation formats phantoms renderer
 
-.PHONY: demo test test-bounds test-oldest test-wheel lint types format bench baseline figures tables weights clean
+.PHONY: demo test test-bounds test-oldest test-training test-wheel lint types format bench baseline figures tables weights clean
 
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
@@ -17,6 +17,9 @@ test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array in
 
 test-oldest:  ## the kernel and format tests, with each dependency at its floor
 	bash .ci/check-oldest $(PYTHON)
+
+test-training: $(VENV)/.training  ## training, and that our inference equals PyTorch's
+	$(BIN)/pytest tests/prior
 
 test-wheel: $(VENV)/.everything  ## install the wheel in an empty environment and run the main job
 	bash .ci/check-wheel $(BIN)/python
@@ -48,8 +51,8 @@ tables: $(VENV)/.everything  ## print the manual's measured tables
 	PYTHONPATH=tests $(BIN)/python docs/prostate_table.py
 	PYTHONPATH=tests $(BIN)/python docs/tables.py
 
-weights: $(VENV)/.product  ## retrain the prior of `reconstruct`: 75 minutes; needs TOMOSURF_DATA
-	$(BIN)/pip install --quiet --editable ".[train]"
+# It goes on from build/training.pt, if an earlier run left that.
+weights: $(VENV)/.training  ## retrain the prior of `reconstruct`: 2 hours; needs TOMOSURF_DATA
 	PYTHONPATH=tests $(BIN)/python -m training.train
 
 clean:
@@ -62,4 +65,9 @@ $(VENV)/.product: pyproject.toml
 
 $(VENV)/.everything: $(VENV)/.product
 	$(BIN)/pip install --quiet --editable ".[cluster,peers,dev]"
+	touch $@
+
+# The version of PyTorch that made the weights.
+$(VENV)/.training: $(VENV)/.everything
+	$(BIN)/pip install --quiet --editable ".[train]" torch==2.13.0
 	touch $@

@@ -1,117 +1,169 @@
-"""Batches of simulated thick slices, with the thin ones that the middle slice averaged."""
+"""Batches of simulated thick slices, with the thin ones in and near the middle slice's cell."""
 
+from collections.abc import Mapping
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-import tomosurf as ts
 from tomosurf.algorithms.reconstruction.profiles import (
     FILLS,
     NEIGHBOURS,
+    REACH,
     conditions,
     profile_basis,
+    profile_shares,
 )
+from tomosurf.algorithms.reconstruction.slabs import Slabs, averaging, spline_matrix
 from tomosurf.core.arrays import Array
 
-from .sources import Source
+from .blocks import Blocks, log_uniform
 
-_SIDE = 56  # Of a patch, in pixels.
-_BATCH = 12  # Patches in a step. They share one factor, so that they stack.
+# Thin slices to a thick one, and how often each is drawn. The patches of a batch share one.
+_FACTOR_ODDS = {2: 0.05, 3: 0.22, 4: 0.13, 5: 0.25, 6: 0.08, 8: 0.12, 10: 0.08, 12: 0.04, 14: 0.03}
 
-# Thin slices to a thick one, and how often each is drawn.
-_FACTOR_ODDS = {2: 0.08, 3: 0.27, 4: 0.15, 5: 0.26, 6: 0.1, 8: 0.1, 10: 0.04}
+_PIXELS = 52_000  # In a batch.
 
 _PROFILE_ODDS = {
-    "box": 0.56,  # Slabs that abut.
-    "triangle": 0.2,  # The same, with a triangular profile.
-    "apart": 0.16,  # Slabs with gaps.
-    "overlapping": 0.08,
+    "box": 0.5,  # Slabs that abut.
+    "soft": 0.32,  # The same, with a profile from a trapezoid to a triangle.
+    "apart": 0.12,  # Slabs with gaps.
+    "overlapping": 0.06,
 }
 
-_OBLIQUE_ODDS = 0.15  # A patch is resampled at a random angle, so that no direction is favoured.
-_NEGATED_ODDS = 0.15  # Its contrast is reversed, as between one MR sequence and another.
-_NOISY_ODDS = 0.45  # Noise is added to the thick slices, and not to the truth.
-_END_ODDS = 0.05  # On each side: the middle slice is the last of its stack.
+_DEEP_BLUR_ODDS = 0.25  # The thin slices are themselves thicker than their gap.
+_KERNEL_ODDS = 0.3  # They are softened or sharpened in plane, as by a CT scanner's kernel.
+_KERNEL_SIDE_TAPS = -0.25, 0.25  # Of a filter of three taps. Negative ones sharpen, and ring.
+_NEGATED_ODDS = 0.1  # The contrast is reversed, as between one MR sequence and another.
+_NOISY_ODDS = 0.3  # Each thick slice has noise of its own.
+_NOISE = 0.002, 0.04  # Its standard deviation, as a fraction of the patch's range.
+_END_ODDS = 0.04  # On each side: the middle slice is the last of its stack.
+_LIKELY_END_ODDS = 0.28  # The same above a crown, where nearly every scan of a head stops.
 
-# The noise's standard deviation, as a fraction of the patch's range.
-_NOISE = 0.002, 0.04
+# Each example counts about alike, whatever its contrast. One with hardly any detail is scaled as if
+# that were this fraction of its range.
+_LEAST_DETAIL = 0.02
 
 
 class Batch(NamedTuple):
-    """slices: (n, 5, side + 2, side + 2). detail: (n, factor, side, side), thin less thick.
-    conditions, basis: for each, as `profiles` gives them.
+    """slices: (n, 5, side + 2, side + 2). detail: (n, thin slices, side, side), thin less thick.
+    conditions, basis, shares: for each, as `profiles` gives them.
     """
 
     slices: Array
     detail: Array
     conditions: Array
     basis: Array
+    shares: Array
 
 
-def batch(sources: list[Source], rng: np.random.Generator) -> Batch:
-    factor = rng.choice(list(_FACTOR_ODDS), p=list(_FACTOR_ODDS.values()))
-    odds = np.array([each.weight for each in sources])
-    chosen = rng.choice(len(sources), _BATCH, p=odds / odds.sum())
-    examples = [_example(sources[n], int(factor), rng) for n in chosen]
+def batch(sources: Mapping[Blocks, float], rng: np.random.Generator) -> Batch:
+    """sources: with the odds of each."""
+    factor = int(rng.choice(list(_FACTOR_ODDS), p=list(_FACTOR_ODDS.values())))
+    side = _patch_side(factor)
+    chosen = rng.choice(len(sources), round(_PIXELS / side**2), p=list(sources.values()))
+    examples = [example(list(sources)[n], factor, side, rng) for n in chosen]
     return Batch(*(np.stack(each, dtype=np.float32) for each in zip(*examples, strict=True)))
 
 
-def _example(source: Source, factor: int, rng: np.random.Generator) -> tuple[Array, ...]:
+def _patch_side(factor: int) -> int:
+    """The thicker the slab, the wider the band in which a shallow surface crosses it."""
+    return 56 if factor <= 5 else 64 if factor <= 8 else 88
+
+
+def example(source: Blocks, factor: int, side: int, rng: np.random.Generator) -> Batch:
+    """One patch: a batch's fields without their first axis."""
     count = (2 * NEIGHBOURS + 2) * factor + factor % 2
-    thin, aspect = _block(source, count, rng)
-    first = (count - factor) // 2
-    profile = rng.choice(list(_PROFILE_ODDS), p=list(_PROFILE_ODDS.values()))
-    fill = {"apart": rng.uniform(1 / factor, 1), "overlapping": rng.uniform(1, FILLS[1])}.get(
-        profile, 1
-    )
-    middles = first + (factor - 1) / 2 + factor * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
-    apart = np.abs(np.arange(count) - middles[:, None])
-    if profile == "triangle":
-        weights = np.maximum(factor - apart, 0)
-    else:
-        weights = np.clip(fill * factor / 2 + 0.5 - apart, 0, 1)
-    slices = np.tensordot((weights / weights.sum(axis=1, keepdims=True)).astype("f4"), thin, 1)
+    thin, aspect, likely_end = source.block((count, side + 4, side + 4), factor, rng)
+
+    # The thin slices' edges, in cells from the middle one's centre, and those that its profile has.
+    edges = (np.arange(count + 1) - count / 2) * 2 / factor
+    wanted = np.flatnonzero((edges[1:] > -REACH) & (edges[:-1] < REACH))
+    own_edges = edges[wanted[0] : wanted[-1] + 2]
+
+    # Every image that is needed is a weighted sum of the thin slices.
+    fill, scanner = _slice_profiles(edges, rng)
+    assumed, spline = _assumed_model(count, factor, fill)
+    weights = np.concatenate((scanner, scanner - assumed, np.eye(count)[wanted]))
+    if rng.random() < _DEEP_BLUR_ODDS:
+        weights = weights @ _three_taps(count, rng.uniform(0, 0.25))
+    images = np.tensordot(weights.astype(np.float32), thin, 1)
+    images = _filtered(images, rng.uniform(*_KERNEL_SIDE_TAPS) * (rng.random() < _KERNEL_ODDS))
+    slices, excess, truth = np.split(images, (len(scanner), 2 * len(scanner)))
+
     if rng.random() < _NOISY_ODDS:
-        sigma = np.ptp(slices) * np.exp(rng.uniform(*np.log(_NOISE)))
-        slices += sigma * rng.standard_normal(slices.shape, dtype=np.float32)
+        sigma = np.ptp(slices) * log_uniform(_NOISE, rng)
+        noise = sigma * rng.standard_normal(slices.shape, dtype=np.float32)
+        slices = slices + noise
+        excess = excess + noise
 
     # Beyond an end of the stack, the last slice is repeated.
-    below, above = rng.choice(3, 2, p=(_END_ODDS, _END_ODDS / 2, 1 - 1.5 * _END_ODDS))
-    slices = slices[NEIGHBOURS + np.clip(np.arange(-NEIGHBOURS, NEIGHBOURS + 1), -below, above)]
-    detail = (thin[first : first + factor] - slices[NEIGHBOURS])[:, 1:-1, 1:-1]
+    below, above = (_slices_beyond(way == likely_end, rng) for way in (-1, 1))
+    seen = NEIGHBOURS + np.clip(np.arange(-NEIGHBOURS, NEIGHBOURS + 1), -below, above)
+    slices = slices[seen]
 
-    # Each example counts about alike, whatever its contrast.
-    scale = (np.abs(detail).mean() + 0.02 * np.ptp(slices) + 1e-9) * 4
+    # The answer must average back to the slices, with their noise and their softer profile. So the
+    # truth gets what they have in excess, and as a spline, since steps would show as seams.
+    truth = truth + np.tensordot(spline[wanted], excess[seen], 1)
+    detail = (truth - slices[NEIGHBOURS])[:, 1:-1, 1:-1]
+
+    scale = 4 * (np.abs(detail).mean() + _LEAST_DETAIL * np.ptp(slices)) + 1
     scale *= -1 if rng.random() < _NEGATED_ODDS else 1
-    return (
+    return Batch(
         (slices - slices.mean()) / scale,
         detail / scale,
         conditions(factor * aspect, fill, below == 0, above == 0),
-        profile_basis(np.linspace(-1, 1, factor + 1), fill),
+        profile_basis(own_edges, fill),
+        profile_shares(own_edges),
     )
 
 
-def _block(source: Source, count: int, rng: np.random.Generator) -> tuple[Array, float]:
-    """`count` thin slices round an edge, and their gap in pixels."""
-    volume = source.volume
-    centre = source.centres[rng.integers(len(source.centres))]
-    shape = np.array((count, _SIDE + 2, _SIDE + 2))
-    if rng.random() >= _OBLIQUE_ODDS:
-        order = rng.permutation(3)
-        data = volume.data.transpose(order)
-        steps = np.array(volume.spacing)[order]
-        low = np.clip(centre[order] - shape // 2, 0, data.shape - shape)
-        flips = tuple(np.flatnonzero(rng.random(3) < 0.5))
-        block = np.flip(data[tuple(map(slice, low, low + shape))], flips)
-        return np.ascontiguousarray(block), float(steps[0] / np.sqrt(steps[1] * steps[2]))
-    pixel = np.mean(volume.spacing) * rng.uniform(0.6, 1.1)
-    aspect = rng.uniform(1, 1.5)
-    steps = Rotation.random(random_state=rng).as_matrix() * pixel * np.array([[aspect], [1], [1]])
-    origins = (
-        volume.index_to_world(centre) - shape / 2 @ steps + np.arange(count)[:, None] * steps[0]
-    )
-    grid = ts.Geometry(origins, steps[1], steps[2])
-    if np.isnan([source.sampler.slice_of(grid, k, shape[1:]) for k in (0, count - 1)]).any():
-        return _block(source, count, rng)
-    return np.stack([source.sampler.slice_of(grid, k, shape[1:]) for k in range(count)]), aspect
+def _slices_beyond(is_likely_end: bool, rng: np.random.Generator) -> int:
+    """How many neighbours the middle slice has on one side."""
+    odds = _LIKELY_END_ODDS if is_likely_end else _END_ODDS
+    return int(rng.choice(NEIGHBOURS + 1, p=(odds, odds / 2, 1 - 1.5 * odds)))
+
+
+def _slice_profiles(edges: Array, rng: np.random.Generator) -> tuple[float, Array]:
+    """The slabs' fill, and the (5, thin slices) weights with which the scanner averages them."""
+    kind = rng.choice(list(_PROFILE_ODDS), p=list(_PROFILE_ODDS.values()))
+    fill = 1.0
+    if kind == "apart":
+        fill = round(rng.uniform(max(np.diff(edges)[0] / 2, FILLS[0]), 1), 1)
+    elif kind == "overlapping":
+        fill = round(rng.uniform(1, FILLS[1]), 1)
+    if kind != "soft":
+        return fill, averaging(edges, _CENTRES - fill, _CENTRES + fill)
+
+    # A trapezoid that is at half height at the slab's faces. With flanks 2 wide it is a triangle.
+    flank = min(rng.uniform(0.8, 3), 2)
+    apart = np.abs((edges[1:] + edges[:-1]) / 2 - _CENTRES[:, None])
+    weights = np.clip(0.5 + (1 - apart) / flank, 0, 1)
+    return fill, weights / weights.sum(axis=1, keepdims=True)
+
+
+_CENTRES = 2.0 * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)  # Of the five slices, in cells.
+
+
+@cache
+def _assumed_model(count: int, factor: int, fill: float) -> tuple[Array, Array]:
+    """The matrices from thin slices to the means of box-shaped slabs, and back as a spline."""
+    edges = (np.arange(count + 1) - count / 2) * 2 / factor
+    pitches = np.full(len(_CENTRES), 2.0)
+    slabs = Slabs(_CENTRES, fill * pitches, pitches, (edges[0], edges[-1]), 2 / factor)
+    spline = spline_matrix(slabs, edges[:-1], edges[1:])
+    return averaging(edges, *slabs.bounds), spline.astype(np.float32)
+
+
+def _three_taps(count: int, side_tap: float) -> Array:
+    matrix = side_tap * (np.eye(count, k=-1) + np.eye(count, k=1))
+    return matrix + np.diag(1 - matrix.sum(axis=1))
+
+
+def _filtered(images: Array, side_tap: float) -> Array:
+    """By three taps along rows and columns. A pixel is lost on every side."""
+    if not side_tap:
+        return images[:, 1:-1, 1:-1]
+    middle_tap = 1 - 2 * side_tap
+    images = middle_tap * images[:, 1:-1] + side_tap * (images[:, :-2] + images[:, 2:])
+    return middle_tap * images[..., 1:-1] + side_tap * (images[..., :-2] + images[..., 2:])

@@ -9,7 +9,7 @@ from torch.nn import functional
 from tomosurf.algorithms.reconstruction.profiles import COEFFICIENTS, NEIGHBOURS, conditions
 
 # For each level, from the finest: its channels, and its residual blocks on the way down and up.
-_LEVELS = ((16, 1, 1), (32, 1, 2), (48, 1, 1), (64, 1, 0))
+_LEVELS = ((32, 0, 1), (48, 1, 1), (64, 1, 2), (64, 2, 0))
 _CONDITIONS = len(conditions(4, 1, False, False))
 
 

@@ -2,7 +2,13 @@
 
 slabs           the forward model: which thin slices a thick one averages
 network         the learned prior, a U-Net that gives the profile within a slab
-one_scan        the priors, and one scan's reconstruction
+ensemble        its mean over mirror images and scales, for which `resizing` changes the pixels
+learned         those profiles as thin slices
+guard           bounds on any estimate, from the slices alone
+seams           evening out the slope at the borders between slabs
+consistency     those two, and averaging back to the slices
+one_scan        one scan's reconstruction
+uncertainty     how much of a reconstruction is a guess
 junctions       where slices of two thicknesses meet
 tilt            putting tilted slices in line with their normal
 placement       where several scans lie, and how bright they are, against the first

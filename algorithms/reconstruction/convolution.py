@@ -1,6 +1,7 @@
 """Two-dimensional convolution of (rows, columns, channels) float32 features, on SIMD lanes.
 
-Each lane is an output channel, and several pixels share every load of weights.
+Each lane is an output channel. Several pixels share every load of weights, and two groups of
+channels every load of a pixel.
 """
 
 from typing import NamedTuple
@@ -13,8 +14,9 @@ from ...core.kernels.intrinsics.memory import load_within, store
 from ...core.kernels.intrinsics.scalars import unsigned
 from ...core.kernels.jit import inline, jit
 
-#: A row is written in whole groups of this many pixels. The sums of more overflow AVX2's registers.
+#: A row is written in whole groups of this many pixels. More would overflow the vector registers.
 PIXELS = 6
+_SUMS = 2 * PIXELS  # For two groups of outputs at once.
 
 
 class Walk(NamedTuple):
@@ -52,24 +54,43 @@ def convolve(
     taps = kernel_columns * inputs
     step = reading.pixel
     out = writing.pixel
-    sums = stack_lanes(PIXELS)
+    sums = stack_lanes(_SUMS)
     for j in range(shape[0]):
-        for group in range(groups):
+        for group in range(0, groups, 2):
+            is_pair = group + 1 < groups
             for i in range(0, shape[1], PIXELS):
-                for pixel in range(PIXELS):
-                    sums[pixel] = convert(0, np.float32)
+                for n in range(_SUMS):
+                    sums[n] = convert(0, np.float32)
+
+                # The products. A pair has a loop of its own, which keeps its sums in registers.
                 for row in range(kernel_rows):
                     at = reading.start + j * reading.row + row * kernel_row + i * step
                     first = (group * kernel_rows + row) * taps
-                    for tap in range(taps):
-                        weight = load_within(weights, (first + tap) * LANES)
-                        n = at + tap
-                        for pixel in range(PIXELS):
-                            value = source[unsigned(n + pixel * step)]
-                            sums[pixel] = multiply_add(weight, value, sums[pixel])
-                at = writing.start + j * writing.row + i * out + group * LANES
+                    second = first + kernel_rows * taps
+                    if is_pair:
+                        for tap in range(taps):
+                            one = load_within(weights, (first + tap) * LANES)
+                            other = load_within(weights, (second + tap) * LANES)
+                            for pixel in range(PIXELS):
+                                value = source[unsigned(at + tap + pixel * step)]
+                                _add(sums, pixel, one, value)
+                                _add(sums, PIXELS + pixel, other, value)
+                    else:
+                        for tap in range(taps):
+                            one = load_within(weights, (first + tap) * LANES)
+                            for pixel in range(PIXELS):
+                                _add(sums, pixel, one, source[unsigned(at + tap + pixel * step)])
+
                 for pixel in range(PIXELS):
-                    _finish(target, at + pixel * out, sums[pixel], is_added, floor)
+                    at = writing.start + j * writing.row + (i + pixel) * out + group * LANES
+                    _finish(target, at, sums[pixel], is_added, floor)
+                    if is_pair:
+                        _finish(target, at + LANES, sums[PIXELS + pixel], is_added, floor)
+
+
+@inline
+def _add(sums: Lanes, n: int, weights: Lanes, value: float) -> None:
+    sums[n] = multiply_add(weights, value, sums[n])
 
 
 @inline

@@ -20,7 +20,7 @@ from ..filters.resampling import resample_to_grid
 from ..registration.gray_values import with_coarser_pixels
 from ..registration.overlap import value_range
 from ..registration.pyramid import block_means
-from .placement import spline_slices
+from .one_scan import spline_scan
 from .projector import Projector
 from .slabs import combined, slabs_of, thin_edges
 
@@ -56,7 +56,7 @@ class CoarseScan:
         edges = thin_edges(slabs_of(coarse), step_mm)
         self.stack = stack
         self.gap_mm = gap_mm
-        self.thin = spline_slices(coarse, edges)
+        self.thin = spline_scan(coarse, edges)
         self.projector = Projector.of(coarse, self.thin, edges)
 
 

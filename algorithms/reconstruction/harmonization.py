@@ -20,7 +20,8 @@ from ..registration.gray_values import Pyramid, widest_gap
 from ..registration.intensities import IntensityMap
 from ..registration.overlap import Overlap
 from .disagreement import CoarseScan, Disagreement, earlier_scans
-from .placement import spline_pyramids, spline_slices
+from .one_scan import spline_scan
+from .placement import spline_pyramids
 from .slabs import averaging, combined, slabs_of, thin_edges
 
 _INTENSITY_STEPS = 5  # By then the robust weights have settled.
@@ -59,7 +60,7 @@ def harmonize(stacks: Sequence[Volume], *, may_deform: bool) -> Harmonized:
         done.append(disagreement.scan)
         stack = disagreement.scan.stack
         is_unchanged = stack is pyramid.scan
-        pyramids.append(pyramid if is_unchanged else Pyramid(stack, first.blur_mm, spline_slices))
+        pyramids.append(pyramid if is_unchanged else Pyramid(stack, first.blur_mm, spline_scan))
     return Harmonized([each.stack for each in done], disagreements)
 
 
@@ -149,7 +150,7 @@ def _deformed(stack: Volume, displacements: Sequence[Sampler]) -> Volume:
     """
     slabs = slabs_of(stack)
     edges = thin_edges(slabs, stack.spacing[0] / _SAMPLES_PER_GAP)
-    thin = spline_slices(stack, edges)
+    thin = spline_scan(stack, edges)
     sampler = Sampler(thin, reach=np.inf)
     plane = thin.shape[1:]
     from_origin = first_slice_points(thin) - thin.geometry.origins[0]

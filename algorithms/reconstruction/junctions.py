@@ -4,13 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.image.volume import Volume
+from .slabs import SAME, Slabs
 
 # A gap below this fraction of both its neighbours lies between slabs that mostly overlap.
 _CROWDED = 0.65
 
 # Slabs differ in thickness from this ratio on.
 _THICKER = 1.2
+
+
+def are_at_junctions(slabs: Slabs) -> Array:
+    """For each slab: whether it overlaps one of another thickness, which may contradict it."""
+    lows, highs = slabs.bounds
+    do_overlap = highs[:-1] - lows[1:] > SAME * slabs.pitches[1:]
+    do_differ = np.abs(np.diff(np.log(slabs.thicknesses))) > np.log(_THICKER)
+    borders = np.pad(do_overlap & do_differ, 1)
+    return borders[:-1] | borders[1:]
 
 
 def without_covered_slices(stack: Volume) -> Volume:

@@ -10,5 +10,5 @@ if TYPE_CHECKING:
 #: A prior takes one stack's `Slabs`, its float32 slices and the edges of the thin slices that are
 #: wanted, and gives those slices.
 PRIORS: "MethodTable[Array]" = MethodTable(
-    __package__, {"learned": "one_scan:learned", "spline": "one_scan:spline"}
+    __package__, {"learned": "learned:learned", "spline": "slabs:spline"}
 )

@@ -7,14 +7,13 @@ scaling or shifting the values scales or shifts the result: CT and MR need no no
 
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.kernels.intrinsics.lanes import LANES
 from .convolution import PIXELS, Walk, convolve, packed
-from .profiles import COEFFICIENTS, conditions
+from .profiles import COEFFICIENTS
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 
@@ -22,23 +21,6 @@ _LEVELS = 4
 
 _MARGIN = 8  # In pixels: an image is mirrored so far beyond its border, which then shows no edge.
 _COARSEST = 2 ** (_LEVELS - 1)  # In pixels. Sides are padded to a multiple, so that they halve.
-
-# The mean over mirror images is a few per cent closer. A scan gets as many as fit this many voxels.
-_MIRRORS = [(way, way * y, way * x) for y in (1, -1) for x in (1, -1) for way in (1, -1)]
-_MOST_VOXEL_PASSES = 8_000_000
-
-
-class Cell(NamedTuple):
-    """The arguments of `conditions`."""
-
-    ratio: float
-    fill: float
-    is_first: bool
-    is_last: bool
-
-
-def passes_for(voxels: int) -> int:
-    return next((n for n in (8, 4, 2) if n * voxels <= _MOST_VOXEL_PASSES), 1)
 
 
 @cache
@@ -82,22 +64,18 @@ class UNet:
         self._kernels = _kernels()
         rows, columns = (-(-(side + 2 * _MARGIN) // _COARSEST) * _COARSEST for side in shape)
         self._input = _Features(rows, columns, self._kernels["entry"].shape[-2])
-        widths = [LANES * len(self._kernels[f"encoders.{n}.0.first"]) for n in range(_LEVELS)]
+        entries = "entry", *(f"downs.{level}" for level in range(_LEVELS - 1))
+        widths = [LANES * len(self._kernels[name]) for name in entries]
         self._streams, self._hidden = (
             [_Features(rows >> n, columns >> n, width) for n, width in enumerate(widths)]
             for _ in range(2)
         )
 
-    def coefficients(self, slices: Array, cell: Cell, passes: int) -> Array:
-        """(rows, columns, COEFFICIENTS) from (5, rows, columns): the mean over mirror images."""
-        total = np.zeros((*self._shape, COEFFICIENTS), dtype=np.float32)
-        for z, y, x in _MIRRORS[:passes]:
-            given = conditions(cell.ratio, cell.fill, *(cell.is_first, cell.is_last)[::z])
-            signs = np.float32(z) ** np.arange(COEFFICIENTS, dtype=np.float32)
-            total += self._run(slices[::z, ::y, ::x], given)[::y, ::x] * (signs / passes)
-        return total
+    def run(self, slices: Array, features: Array) -> Array:
+        """(rows, columns, COEFFICIENTS) from (5, rows, columns), which the next run overwrites.
 
-    def _run(self, slices: Array, features: Array) -> Array:
+        features: as `conditions` gives them.
+        """
         rows, columns = self._shape
         given = self._input
         margins = [

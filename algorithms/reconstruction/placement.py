@@ -4,24 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.arrays import Array
 from ...core.errors import log, warn
 from ...core.image.volume import Volume
 from ...core.transforms import degrees_turned, transformed
 from ..registration.gray_values import Placement, Pyramid, build_pyramids, register_gray_scans
-from .one_scan import thin_scan
+from .one_scan import spline_scan
 
 _MIN_CORRELATION = 0.7  # Scans with less are unlikely to show the same thing.
 
 
-def spline_slices(stack: Volume, edges: Array) -> Volume:
-    """Thin slices for comparing scans. What the learned prior adds would be blurred away."""
-    return thin_scan(stack, "spline", edges)
-
-
 def spline_pyramids(scans: Sequence[Volume]) -> list[Pyramid]:
-    """The scans blurred alike."""
-    return build_pyramids(scans, spline_slices)
+    """The scans blurred alike. What the learned prior adds would be blurred away."""
+    return build_pyramids(scans, spline_scan)
 
 
 def placements(scans: Sequence[Volume], *, register: bool) -> list[Placement]:

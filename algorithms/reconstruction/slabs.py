@@ -11,6 +11,9 @@ from ...core.image.volume import Volume
 from ...core.kernels.jit import jit
 from ...core.kernels.threads import parallel_map
 
+#: Places that differ by less than this fraction of a gap count as the same.
+SAME = 0.02
+
 # The spline is solved for at this many places to a slice.
 _SPLINE_STEPS = 8
 
@@ -98,7 +101,7 @@ def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
     pitch = float(np.median(slabs.pitches))
     edges = thin_edges(slabs, slabs.pitches.min() / _SPLINE_STEPS)
     step = edges[1] - edges[0]
-    forward = sparse.csr_array(averaging(edges, *slabs.bounds))
+    forward = _sloped_averaging(edges, *slabs.bounds)
     mean_thicknesses = (slabs.thicknesses[1:] + slabs.thicknesses[:-1]) / 2
     overlapping = (mean_thicknesses > _OVERLAP * np.diff(slabs.centres)).any()
     stiffness = _STIFFNESS_IN_OVERLAP if overlapping else _STIFFNESS
@@ -106,7 +109,33 @@ def spline_matrix(slabs: Slabs, lows: Array, highs: Array) -> Array:
     curvature = sparse.diags_array((1.0, -2.0, 1.0), offsets=(0, 1, 2), shape=(count - 2, count))
     weight = stiffness * (pitch / np.pi / step) ** 4 * step / pitch
     system = sparse.csc_array(forward.T @ forward + weight * curvature.T @ curvature)
-    return sparse.csr_array(averaging(edges, lows, highs)) @ splu(system).solve(forward.T.toarray())
+    return _sloped_averaging(edges, lows, highs) @ splu(system).solve(forward.T.toarray())
+
+
+def _sloped_averaging(edges: Array, lows: Array, highs: Array) -> sparse.csr_array:
+    """`averaging` of even steps that each have the slope from one neighbour to the other. Were they
+    flat, intervals that cut through them would show a ripple."""
+    means = sparse.coo_array(averaging(edges, lows, highs))
+    interval, step = means.coords
+    starts = np.clip(lows[interval], edges[step], edges[step + 1])
+    stops = np.clip(highs[interval], edges[step], edges[step + 1])
+    off_centre = (starts + stops - edges[step] - edges[step + 1]) / (2 * (edges[1] - edges[0]))
+    moments = sparse.csr_array((means.data * off_centre, (interval, step)), means.shape)
+    slopes = sparse.diags_array((-0.5, 0.5), offsets=(-1, 1), shape=(len(edges) - 1,) * 2).tolil()
+    slopes[0, :2] = slopes[-1, -2:] = -1, 1
+    return sparse.csr_array(means + moments @ slopes.tocsr())
+
+
+def linear_matrix(slabs: Slabs, edges: Array) -> Array:
+    """(thin slices, slices): linear interpolation. The outermost slices go on."""
+    middles = (edges[1:] + edges[:-1]) / 2
+    each_alone = np.eye(len(slabs.centres))
+    return np.transpose([np.interp(middles, slabs.centres, values) for values in each_alone])
+
+
+def spline(slabs: Slabs, data: Array, edges: Array) -> Array:
+    """No training: along each line of voxels, the least curved profile with the slabs' means."""
+    return combined(spline_matrix(slabs, edges[:-1], edges[1:]), data)
 
 
 def combined(matrix: Array, slices: Array, total: Array | None = None) -> Array:

@@ -20,7 +20,7 @@ from tomosurf.algorithms.interpolation.optical_flow import optical_flow
 from tomosurf.algorithms.interpolation.outputs import follow_ends
 from tomosurf.algorithms.interpolation.positions import surface_positions
 from tomosurf.algorithms.interpolation.spline import spline_between, support_of
-from tomosurf.algorithms.reconstruction.profiles import profile_basis
+from tomosurf.algorithms.reconstruction.profiles import profile_basis, profile_shares
 from tomosurf.algorithms.reconstruction.slabs import averaging, slabs_of, spline_matrix
 from tomosurf.algorithms.reconstruction.tilt import shifted
 from tomosurf.algorithms.registration.pyramid import block_means, blurred_to
@@ -165,7 +165,14 @@ def test_the_profile_of_a_ramp_is_that_ramp():
 def test_no_profile_changes_the_mean_over_its_slab(fill):
     basis = profile_basis(np.linspace(-fill, fill, 7), fill)
     assert basis.mean(axis=0) == pytest.approx(0, abs=1e-9)
-    assert basis[-1, 1] == pytest.approx(5 / 6 * fill)
+    places = fill * (1 - (np.arange(1000) + 0.5) / 3000)
+    assert basis[-1, 1] == pytest.approx(np.cos(np.pi * (places + 1.5) / 3).mean())
+
+
+def test_the_shares_of_neighbouring_profiles_add_up_to_one():
+    edges = np.array((-0.9, -0.3, 0.45, 0.8, 1.3, 1.9, 2.4))
+    assert sum(profile_shares(edges - centre) for centre in (-2, 0, 2)) == pytest.approx(1)
+    assert profile_shares(edges)[[1, 3, 5]] == pytest.approx((1, 0.45, 0))
 
 
 def test_images_are_shifted_by_fractions_of_a_pixel():

@@ -67,6 +67,12 @@ def test_it_averages_back_to_the_scan_and_beats_a_zoom(method, options):
 
 
 @every_prior
+def test_slices_that_are_thin_already_come_back_as_they_are(method):
+    scan = pebble((1.1, 0.9, 1.0))
+    assert np.abs(ts.reconstruct(scan, method=method).data - scan.data).max() < 0.5
+
+
+@every_prior
 def test_uneven_gaps_and_a_missing_slice(method):
     whole = Scanner(1, 1, thickness=3, blur=0.5).scan(ball := sphere(20))
     kept = np.cumsum([0, 3, 3, 3, 3, 3, 6, 3, 3, 4, 4, 4, 4, 4])
