@@ -61,8 +61,19 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
 
 
 class _NoteHandler(logging.Handler):
+    """Says each note once, though two steps of a command may both come upon its cause."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        say(record.getMessage(), sys.stderr)
+        self.tell(record.getMessage())
+
+    def tell(self, text: str) -> None:
+        if text not in self._said:
+            self._said.add(text)
+            say(text, sys.stderr)
 
 
 @contextmanager
@@ -74,7 +85,7 @@ def _notes() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", TomosurfWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", sys.stderr)
+            warnings.showwarning = lambda message, *_, **__: handler.tell(f"Warning: {message}")
             yield
     finally:
         log.removeHandler(handler)

@@ -35,6 +35,14 @@ def mesh(
         ),
     ] = False,
     bridge_gaps: options.BridgeGaps = False,
+    uncertainty: Annotated[
+        bool,
+        option(
+            "For thick gray slices: store at each vertex how many mm are a guess (.ply, .vtp).",
+            None,
+            "--uncertainty",
+        ),
+    ] = False,
     tolerance: options.Tolerance = None,
     triangles: options.Triangles = None,
     preview: options.Preview = None,
@@ -47,7 +55,8 @@ def mesh(
     from . import steps
     from .meshing import MeshJob, holds_outlines
 
-    steps.check_outputs([scan], (output, "mesh"), (preview, steps.preview_kind(preview)))
+    kind = "mesh with values" if uncertainty else "mesh"
+    steps.check_outputs([scan], (output, kind), (preview, steps.preview_kind(preview)))
     steps.check_simplification(tolerance, triangles)
     camera = ts.Camera(name_or_pair(view, "--view"))
     own = options.parse_settings(setting, ts.surface, ts.segment)
@@ -56,13 +65,14 @@ def mesh(
         Meshing(method, interpolation, bridge_gaps, own),
         split,
         has_parts=output.suffix.lower() in WITH_PARTS,
+        wants_uncertainty=uncertainty,
     )
     if holds_outlines(scan, bool(selection.label or split) and source.series is None):
-        result, volumes = job.from_outlines(scan, source.spacing)
+        made = job.from_outlines(scan, source.spacing)
     else:
-        result, volumes = job.from_scan(lambda: source.read(scan, output, preview))
-    result = steps.simplified(result, tolerance, triangles)
-    steps.write_meshes(result, output, space, preview, camera)
+        made = job.from_scan(lambda: source.read(scan, output, preview))
+    result = steps.simplified(made.meshes, tolerance, triangles)
+    steps.write_meshes(result, output, space, preview, camera, made.uncertainty)
     parts = result if isinstance(result, dict) else {"": result}
-    for name, volume in volumes.items():
+    for name, volume in made.voxel_volumes.items():
         steps.check_volume(name, parts[name], volume)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import tomosurf as ts
 
-from ..algorithms.pipeline.choices import Meshing
+from ..algorithms.pipeline.choices import RECONSTRUCT, Meshing
 from ..algorithms.pipeline.facts import region_facts, slicing_in_words
 from ..algorithms.pipeline.label_meshing import label_meshes, shares_walls
 from ..algorithms.pipeline.meshing import frame_meshes
@@ -27,10 +27,13 @@ from .steps import Meshes
 
 
 class Made(NamedTuple):
-    """voxel_volumes: mm³, for the meshes that come from a mask as it was given."""
+    """voxel_volumes: mm³, for the meshes that come from a mask as it was given.
+    uncertainty: that of the reconstruction, if it was asked for.
+    """
 
     meshes: Meshes
     voxel_volumes: dict[str, float]
+    uncertainty: "ts.Uncertainty | None" = None
 
 
 def holds_outlines(path: Path, is_wanted: bool = True) -> bool:
@@ -50,6 +53,7 @@ class MeshJob:
     meshing: Meshing
     split: bool
     has_parts: bool
+    wants_uncertainty: bool = False
 
     def from_scan(self, read: Callable[[], Scan]) -> Made:
         """The scan is read in here, so that its memory is given back as soon as it has served."""
@@ -62,21 +66,39 @@ class MeshJob:
             return self._from_labels(scan)
         if of_labels and self.selection.label is None and volumes[0].kind == "labels":
             log.info("All labels become one solid. For one each, add --split or write a .glb.")
+        if loop is not None:
+            self._refuse_uncertainty("a time series. Choose one of its frames with --frame")
         frames = select(scan, self.selection)
+        kept = volumes[0] if self.wants_uncertainty else None
         del scan, volumes
 
         meshing = self.meshing.for_structure(frames[0])
+        if not frames[0].is_gray:
+            self._refuse_uncertainty("a mask")
+        if meshing.method != RECONSTRUCT:
+            self._refuse_uncertainty(f"the method {meshing.method}")
         report("Method", meshing)
         meshes = frame_meshes(frames, meshing)
         if self.selection.edits and not any(len(mesh.faces) for mesh in meshes):
             raise nothing_left(description(frames))
         if loop is not None:
             return Made(join_frames([{"": mesh} for mesh in meshes], loop), {})
+        if kept is not None:
+            prior = meshing.options.get("prior")
+            found = ts.uncertainty(kept, method=prior, realign=self.selection.realign)
+            return Made(meshes[0], {}, found)
         structure = frames[0].structure
         is_as_given = structure.is_mask and not self.selection.edits
         return Made(meshes[0], {"": structure.voxel_volume} if is_as_given else {})
 
+    def _refuse_uncertainty(self, other: str) -> None:
+        if self.wants_uncertainty:
+            raise InputError(
+                f"--uncertainty is for thick gray slices that are reconstructed, not for {other}."
+            )
+
     def _from_labels(self, scan: Scan) -> Made:
+        self._refuse_uncertainty("labels")
         if self.selection.thresholds:
             raise InputError("--split takes labels, and no level.")
         chosen = described("each label", [self.selection])
@@ -98,6 +120,7 @@ class MeshJob:
         return Made(left, {})
 
     def from_outlines(self, path: Path, spacing: str | None) -> Made:
+        self._refuse_uncertainty("outlines")
         if self.selection.thresholds:
             raise InputError("Outlines have no gray values. Choose a region with --label.")
         regions = ts.load_contours(path, self.selection.label)

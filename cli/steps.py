@@ -5,6 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import tomosurf as ts
 
 from ..core.errors import WriteError, log, warn
@@ -107,16 +109,30 @@ def write_meshes(
     space: str,
     preview: Path | None,
     camera: "ts.Camera",
+    uncertainty: "ts.Uncertainty | None" = None,
 ) -> None:
-    """The file, its preview if one is wanted, and a line about each mesh."""
+    """The file, its preview if one is wanted, and a line about each mesh.
+
+    uncertainty: to be stored at the vertices of one mesh, and to color its preview.
+    """
     parts = meshes if isinstance(meshes, dict) else {"": meshes}
     loop = loop_of(parts)
     can_play = path.suffix.lower() == ".glb"
+    stored: dict[str, Any] = {"seconds": loop.seconds if loop and can_play else None}
+    shown: dict[str, Any] = {}
+    if uncertainty is not None and isinstance(meshes, Mesh):
+        distances = uncertainty.on(meshes)
+        median, most = np.quantile(distances, (0.5, 0.95)) if len(distances) else (0, 0)
+        report("Guessed", f"under {median:.2f} mm at half of the vertices, {most:.2f} mm at 95%")
+        stored["values"] = {"uncertainty": distances}
+        # Cut faces have far more than the rest, and would leave that all in one color.
+        scale = (0, 2 * most) if most else None
+        shown = {"values": distances, "value_range": scale, "color_bar": "Uncertainty, mm"}
     with ThreadPoolExecutor(1) as background:  # Checking a large mesh is serial, as writing it is.
         summaries = background.map(describe_mesh, parts.values())
-        write(meshes, path, space=space, seconds=loop.seconds if loop and can_play else None)
+        write(meshes, path, space=space, **stored)
         if preview is not None:
-            write(preview_of(meshes, camera, preview), preview)
+            write(preview_of(meshes, camera, preview, **shown), preview)
         for name, summary in zip(parts, summaries, strict=True):
             report("Mesh", f"{name}: " * bool(name) + summary)
 
@@ -125,11 +141,11 @@ def preview_kind(path: Path | None) -> str:
     return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
 
 
-def preview_of(result: Meshes, camera: "ts.Camera", path: Path) -> object:
+def preview_of(result: Meshes, camera: "ts.Camera", path: Path, **coloring: Any) -> object:
     """A picture; or for a GIF, a time series in motion and anything else turning."""
     moving = preview_kind(path) == "animation"
     if isinstance(result, dict) and (loop := loop_of(result)):
         if moving:
             return ts.animate(result, camera, seconds=loop.seconds, antialias=True)
         result = next(filter(None, by_frame(result)))
-    return (ts.turntable if moving else ts.render)(result, camera, antialias=True)
+    return (ts.turntable if moving else ts.render)(result, camera, antialias=True, **coloring)

@@ -38,6 +38,7 @@ PathLike = str | os.PathLike[str]
 #: The endings that each kind of thing can be saved with. "" is a folder.
 SUFFIXES = {
     "mesh": MESHES,
+    "mesh with values": (".ply", ".vtp"),
     "volume": (".nii", ".nii.gz", ".nrrd", ".dcm", ""),
     "picture": tuple(PICTURE_FORMATS),
     "animation": tuple(ANIMATION_FORMATS),
@@ -129,7 +130,14 @@ def is_mesh_file(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES["mesh"] and not path.is_dir()
 
 
-def save(thing: Any, path: PathLike, *, space: str = "LPS", seconds: float | None = None) -> None:
+def save(
+    thing: Any,
+    path: PathLike,
+    *,
+    space: str = "LPS",
+    seconds: float | None = None,
+    values: Mapping[str, ArrayLike] | None = None,
+) -> None:
     """Write `thing` in the format that the path's ending names. A failure leaves the old file.
 
     A `Mesh`: .stl, .ply, .obj, .vtp, .3mf, or .glb (metres, y up).
@@ -142,6 +150,8 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS", seconds: float | Non
     seconds: makes a .glb an animation of this length. It takes a list with a mesh for each frame,
         or a dict whose names end in the frame's number, as `label_surfaces` gives. What that
         function or `load_meshes` gave for a time series plays without it, at its own pace.
+    values: for one mesh in a .ply or .vtp, names and a number for each vertex, by which 3D Slicer,
+        ParaView and MeshLab can color it.
     """
     target = _path(path)
     if seconds is not None:
@@ -149,7 +159,9 @@ def save(thing: Any, path: PathLike, *, space: str = "LPS", seconds: float | Non
             raise InputError("`seconds` applies to several meshes in a .glb only.")
         thing = thing if isinstance(thing, Mapping) else dict(enumerate(thing))
         seconds = positive_number(seconds, "seconds")
-    if isinstance(thing, Mesh | Mapping):
+    if values is not None:
+        _save_with_values(thing, target, space.upper(), values)
+    elif isinstance(thing, Mesh | Mapping):
         _save_meshes(thing, target, space.upper(), seconds)
     elif space != "LPS":
         raise InputError("`space` applies to meshes only. Other formats fix their own.")
@@ -207,6 +219,16 @@ def _save_meshes(
     else:
         for mesh, part in zip(meshes.values(), part_paths(meshes, path), strict=True):
             write_mesh(checked(mesh), part, space)
+
+
+def _save_with_values(mesh: Any, path: Path, space: str, values: Mapping[str, ArrayLike]) -> None:
+    from .meshes import write_mesh
+    from .vertex_values import checked_values
+
+    if not isinstance(mesh, Mesh):
+        raise InputError("`values` applies to one mesh only.")
+    check_output(path, "mesh with values")
+    write_mesh(checked(mesh), path, space, checked_values(values, mesh))
 
 
 def _save_scan(scan: Volume | TimeSeries, path: Path) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..core.colors import Rgb, as_rgb
 from ..core.errors import WriteError, choose
 from ..core.labels.anatomy import part_colors
@@ -32,7 +33,10 @@ _SPACES = {"LPS": None, "RAS": FLIP_XY}
 _GLTF_FROM_LPS = np.array([[1, 0, 0, 0], [0, 0, 1, 0], [0, -1, 0, 0], [0, 0, 0, 1000]]) / 1000
 
 
-def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
+def write_mesh(
+    mesh: Mesh, path: Path, space: str, values: Mapping[str, Array] | None = None
+) -> None:
+    """values: for each vertex, by name. Only .ply and .vtp take them."""
     if (suffix := path.suffix.lower()) in WITH_PARTS:
         write_scene({path.stem: mesh}, path, space)
         return
@@ -42,12 +46,14 @@ def write_mesh(mesh: Mesh, path: Path, space: str) -> None:
         write_stl(mesh, path, note)
         return
     if suffix == ".vtp":
-        write_vtp(mesh, path, space)
+        write_vtp(mesh, path, space, values or {})
         return
     from trimesh.exchange import obj, ply
 
     if suffix == ".ply":
-        content = ply.export_ply(as_trimesh(mesh), vertex_normal=True, include_attributes=False)
+        surface = as_trimesh(mesh)
+        surface.vertex_attributes.update(values or {})
+        content = ply.export_ply(surface, vertex_normal=True, include_attributes=bool(values))
         content = re.sub(rb"comment .*", f"comment {note}".encode(), content, count=1)
     else:
         text = obj.export_obj(as_trimesh(mesh), True, False, False, header=note)

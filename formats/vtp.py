@@ -3,6 +3,7 @@
 import base64
 import re
 import zlib
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree
@@ -21,8 +22,8 @@ _NUMPY_TYPES = {"Float32": "f4", "Float64": "f8", "String": "u1"} | {
 }
 
 
-def write_vtp(mesh: Mesh, path: Path, space: str) -> None:
-    """Slicer reads the space from the field "SPACE"."""
+def write_vtp(mesh: Mesh, path: Path, space: str, scalars: Mapping[str, Array]) -> None:
+    """Slicer reads the space from the field "SPACE". The first of `scalars` is the active one."""
 
     def array(name: str, kind: str, values: Array, shape: str = "") -> str:
         content = values.astype(f"<{_NUMPY_TYPES[kind]}").tobytes()
@@ -32,13 +33,15 @@ def write_vtp(mesh: Mesh, path: Path, space: str) -> None:
 
     count = len(mesh.faces)
     triples = 'NumberOfComponents="3" '
+    active = f' Scalars="{next(iter(scalars))}"' if scalars else ""
     parts = (
         '<?xml version="1.0"?>',
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
         "<PolyData><FieldData>",
         array("SPACE", "String", np.frombuffer(f"{space}\0".encode(), "u1"), 'NumberOfTuples="1" '),
         f'</FieldData><Piece NumberOfPoints="{len(mesh.vertices)}" NumberOfPolys="{count}">',
-        '<PointData Normals="Normals">',
+        f'<PointData Normals="Normals"{active}>',
+        *(array(name, "Float32", values) for name, values in scalars.items()),
         f"{array('Normals', 'Float32', mesh.normals, triples)}</PointData>",
         f"<Points>{array('Points', 'Float32', mesh.vertices, triples)}</Points><Polys>",
         array("connectivity", "Int32", mesh.faces),

@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from .algorithms.pipeline.region_meshing import region_surfaces as region_surfaces
     from .algorithms.pipeline.segmenting import segment as segment
     from .algorithms.pipeline.time_interpolating import interpolate_time as interpolate_time
+    from .algorithms.pipeline.uncertainty import uncertainty as uncertainty
+    from .algorithms.reconstruction.uncertainty import Uncertainty as Uncertainty
     from .algorithms.simplification.simplifying import simplify as simplify
     from .algorithms.voxelization.voxelizing import voxelize as voxelize
     from .core.errors import InputError as InputError
@@ -82,6 +84,8 @@ _NAMES_BY_MODULE = {
     "algorithms.pipeline.interpolating": "interpolate interpolate_field interpolate_gray",
     "algorithms.pipeline.realigning": "realign slice_shifts",
     "algorithms.pipeline.reconstructing": "reconstruct",
+    "algorithms.pipeline.uncertainty": "uncertainty",
+    "algorithms.reconstruction.uncertainty": "Uncertainty",
     "algorithms.pipeline.segmenting": "segment",
     "algorithms.simplification.simplifying": "simplify",
     "algorithms.contours.polygons": "stitch",

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from ..interpolation.positions import thick_first
 from ..reconstruction import PRIORS
 from ..reconstruction.one_scan import joined_stacks, thin_scan
 from ..reconstruction.placement import placements, report
-from ..reconstruction.several_scans import fused_scan
+from ..reconstruction.several_scans import FusedScan, fused_scan
 from ..reconstruction.slabs import averaging, combined, slabs_of, thin_edges
 from . import realigning
 from .choices import PRIOR
@@ -46,6 +48,51 @@ def reconstruct(
         does. By default, those that follow from the scanner's geometry are mended, and any others
         are warned of. False leaves them all, in silence.
     """
+    return reconstructed(scans, like, register, method, realign).estimate()
+
+
+class ThinStack(NamedTuple):
+    """Evenly spaced thin slices, and what they were made from.
+
+    scans: realigned, and in the place and the brightness of `volume`.
+    edges: those that `thin_scan` was given. fused: if there are several scans.
+    """
+
+    volume: Volume
+    scans: Sequence[Volume]
+    edges: Array | None = None
+    fused: FusedScan | None = None
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """stacks: several if there is one scan, with voids, and no `like`."""
+
+    stacks: Sequence[ThinStack]
+    like: Volume | None = None
+
+    def estimate(self) -> Volume:
+        lowest = min(scan.data.min() for scan in self.stacks[0].scans)
+        return self.on_wanted_grid([stack.volume for stack in self.stacks], lowest)
+
+    def on_wanted_grid(self, volumes: list[Volume], beyond: float) -> Volume:
+        """volumes: one on the grid of each stack. beyond: the value where none reaches."""
+        thin = joined_stacks(volumes)
+        if self.like is None:
+            return thin
+        if self.stacks[0].edges is not None:
+            return on_grid_of(self.like, thin, thin.data)
+        return as_seen_by(self.like, thin, beyond)
+
+
+def reconstructed(
+    scans: Volume | Sequence[Volume],
+    like: Volume | None,
+    register: bool,
+    method: str | None,
+    realign: bool | None,
+) -> Reconstruction:
+    """The work of `reconstruct`."""
     given = [_gray(scan) for scan in (scans if isinstance(scans, Sequence) else [scans])]
     if not given:
         raise InputError("Give one or more scans to reconstruct.")
@@ -53,23 +100,20 @@ def reconstruct(
     if like is not None:
         check_limit("voxels", require_volume(like).data.size, "The reconstruction")
     given = _realigned(given, realign)
-    stacks = given[0].stacks()
-    if len(given) == 1 and len(stacks) > 1 and like is None:
-        return joined_stacks([thin_scan(stack, prior) for stack in stacks])
+    if len(given) == 1 and like is None:
+        stacks = given[0].stacks()
+        return Reconstruction([ThinStack(thin_scan(each, prior), [each]) for each in stacks])
     for n, scan in enumerate(given, start=1):
         if scan.geometry.voids.size:
             raise InputError(f"Scan {n} has a void between its slices. Give one of its `stacks()`.")
-    if len(given) > 1:
-        found = placements(given, register=register)
-        report(found, given)
-        placed = [p.matched(s).moved(p.pose) for p, s in zip(found, given, strict=True)]
-        thin = fused_scan(placed, prior, may_deform=register).volume
-    elif like is not None and (edges := _edges_in_line(like, given[0])) is not None:
-        thin = thin_scan(given[0], prior, edges)
-        return on_grid_of(like, thin, thin.data)
-    else:
-        thin = thin_scan(given[0], prior)
-    return thin if like is None else as_seen_by(like, thin, min(s.data.min() for s in given))
+    if len(given) == 1 and like is not None:
+        edges = _edges_in_line(like, given[0])
+        return Reconstruction([ThinStack(thin_scan(given[0], prior, edges), given, edges)], like)
+    found = placements(given, register=register)
+    report(found, given)
+    placed = [p.matched(s).moved(p.pose) for p, s in zip(found, given, strict=True)]
+    fused = fused_scan(placed, prior, may_deform=register)
+    return Reconstruction([ThinStack(fused.volume, placed, fused=fused)], like)
 
 
 def _gray(scan: Volume) -> Volume:

@@ -118,6 +118,7 @@ def mesh_rows():
             "--interpolation none",
             meshed("thick.nii", None, None),
         ),
+        Says(f"mesh thick.nii -o a.ply {INSIDE}", "--uncertainty", "Guessed"),
         Writes(by_cubes.format("void"), "--bridge-gaps", lambda: cubes("void", bridge_gaps=True)),
         Writes(f"mesh labels.nii -o a.ply {nets}", "--split", lambda: parts("labels.nii")),
         Writes(
@@ -193,6 +194,12 @@ def reconstruct_rows():
         Writes(job.format("thick.nii"), "--like gray.nii", thin("thick.nii", like="gray.nii")),
         Writes(two, "--no-register", thin("thick.nii", "side.nii", register=False)),
         Passes(f"{two} --no-register", "--register", "reconstruct", "register", [True]),
+        Writes(
+            job.format("thick.nii"),
+            "--uncertainty b.nii",
+            lambda: ts.uncertainty(ts.load("thick.nii"), method="spline").volume,
+            "b.nii",
+        ),
         Passes(two, "--realign", "reconstruct", "realign", [True]),
         Passes(two, "--no-realign", "reconstruct", "realign", [False]),
     ]

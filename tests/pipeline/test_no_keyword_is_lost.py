@@ -180,6 +180,14 @@ ROUTES = {
         partial(ts.reconstruct, [GRAY, ACROSS]),
         {"method": "spline", "register": False, "like": THIN_GRAY},
     ),
+    "an uncertainty": (
+        partial(ts.uncertainty, [GRAY, ACROSS]),
+        {"method": "spline", "register": False, "like": THIN_GRAY},
+    ),
+    "an uncertainty of shifted slices": (
+        partial(ts.uncertainty, with_shifts(grove(), ONE_SLICE), method="spline", realign=False),
+        {"realign": True},
+    ),
     "a fusion of gray values": (
         partial(ts.fuse, [GRAY, ACROSS], level=LEVEL),
         BY_LEVEL | {"register": False, "prior": "spline", "method": "smooth"},
@@ -203,6 +211,8 @@ ROUTES = {
 def arrays_of(result):
     if isinstance(result, ts.Fusion):
         return arrays_of(result.mesh)
+    if isinstance(result, ts.Uncertainty):
+        return arrays_of(result.volume)
     if isinstance(result, ts.Mesh):
         return [result.vertices, result.faces]
     if isinstance(result, ts.Volume):
@@ -220,6 +230,8 @@ def plain(route):
     return fingerprint(ROUTES[route][0]())
 
 
+# Without registration, the two pebbles do not lie in one place.
+@pytest.mark.filterwarnings("ignore:Scan 2 disagrees")
 @pytest.mark.parametrize(
     ("route", "keyword"), [(route, keyword) for route in ROUTES for keyword in ROUTES[route][1]]
 )
