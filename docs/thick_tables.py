@@ -7,6 +7,7 @@ walls              how far false bone reaches on layered shells
 fusion             two and three scans across each other, with a box profile
 fusion_triangular  the same with a triangular profile
 spline             as `thick`, with the prior that has had no training
+guesses            the real error, by the uncertainty that is stated on the mesh
 gray               the PSNR of one scan's gray values
 
 A cell of two figures is "ours / the zoom's". Distances are in mm and volumes in mm³. A ratio is
@@ -125,6 +126,24 @@ def thick():
 def spline():
     """One scan, by the prior `spline`"""
     one_scan("spline")
+
+
+def guesses():
+    """The mean distance to the thin scan's surface, by the quarter of the vertices' uncertainty"""
+    lines = []
+    for name, factor, thin, choose in held_out_scans():
+        if factor == FACTORS[0]:
+            found = ts.uncertainty(averaged(thin, factor))
+            mesh, truth = (
+                ts.surface(choose(each), method="marching-cubes") for each in (found.estimate, thin)
+            )
+            errors = closest_triangles(build_bvh(truth), mesh.vertices)[0]
+            stated = found.on(mesh)
+            quarters = np.array_split(np.argsort(stated), 4)
+            lines.append(
+                [name, *(f"{errors[q].mean():.2f} ({stated[q].mean():.2f})" for q in quarters)]
+            )
+    table(["Real (stated), mm", "Surest", "Second", "Third", "Least sure"], lines)
 
 
 def gray():
@@ -282,7 +301,7 @@ class Wall:
 
 
 def spread_walls():
-    """Evenly over the ranges of routine head scans, and the same each time."""
+    """Evenly over the ranges of routine head scans. The guard was tuned on those of seed 0."""
     ranges = {
         "radius": (45, 100),
         "bone": (2.5, 9),
@@ -293,7 +312,7 @@ def spread_walls():
         "slab": (3, 7),
         "phase": (0, 1),
     }
-    fractions = qmc.Sobol(len(ranges), seed=0).random(WALLS)
+    fractions = qmc.Sobol(len(ranges), seed=1).random(WALLS)
     rows = qmc.scale(fractions, *zip(*ranges.values(), strict=True))
     return [Wall(**dict(zip(ranges, row, strict=True))) for row in rows]
 
@@ -339,4 +358,4 @@ def walls():
 
 
 if __name__ == "__main__":
-    print_chosen(thick, pair, vault, walls, fusion, fusion_triangular, spline, gray)
+    print_chosen(thick, pair, vault, walls, fusion, fusion_triangular, spline, guesses, gray)
