@@ -1,14 +1,12 @@
 """Print the manual's tables on thick slices: `make tables`, or `docs/thick_tables.py NAME...`.
 
-thick              one scan of each held-out object, beside a B-spline zoom
-pair               a scanner's own thick slices against its thin ones
-vault              the top of a real skull, in each phase of the slabs
-walls              how far false bone reaches on layered shells
-fusion             two and three scans across each other, with a box profile
-fusion_triangular  the same with a triangular profile
-spline             as `thick`, with the prior that has had no training
-guesses            the real error, by the uncertainty that is stated on the mesh
-gray               the PSNR of one scan's gray values
+thick    one scan of each held-out object, beside a B-spline zoom
+pair     a scanner's own thick slices against its thin ones
+vault    the top of a real skull, in each phase of the slabs
+walls    how far false bone reaches on layered shells
+fusion   two and three scans across each other, with a box profile
+spline   as `thick`, with the prior that has had no training
+guesses  the real error, by the uncertainty that is stated on the mesh
 
 A cell of two figures is "ours / the zoom's". Distances are in mm and volumes in mm³. A ratio is
 ours over the zoom's. None of the real scans was used to train or tune the prior.
@@ -32,7 +30,6 @@ from tomosurf.evaluation.experiments.thick import (
     ThickCase,
     crossed_slabs,
     cut_to_whole_slabs,
-    gray_scores,
     thin_scans,
 )
 from tomosurf.evaluation.metrics import METRICS
@@ -146,49 +143,18 @@ def guesses():
     table(["Real (stated), mm", "Surest", "Second", "Third", "Least sure"], lines)
 
 
-def gray():
-    """One scan: the mean gain in PSNR over the zoom, in dB"""
-    gains = {(prior, profile): [] for prior in (PRIOR, "spline") for profile in PROFILES}
-    for _, factor, thin, _ in held_out_scans():
-        for profile in PROFILES:
-            slabs = averaged(thin, factor, profile)
-            zoom = gray_scores(zoomed(slabs, thin), thin)
-            for prior in PRIOR, "spline":
-                ours = gray_scores(ts.reconstruct(slabs, thin, method=prior), thin)
-                gains[prior, profile].append(ours["psnr"] - zoom["psnr"])
-    lines = [[*key, f"{np.mean(found):+.1f}"] for key, found in gains.items()]
-    table(["Prior", "Profile", "PSNR, dB"], lines)
-
-
-def several_scans(wanted_profile):
+def fusion():
+    """Two and three scans with a box profile, 1% noise, unequal gains and wrong headers"""
     cases = {}
     for name, factor, whole, choose in held_out_scans():
         case = ThickCase(cut_to_whole_slabs(whole, factor), choose)
-        scans = next(
-            s for profile, s in crossed_slabs(case.thin, factor) if profile == wanted_profile
-        )
+        scans = next(s for profile, s in crossed_slabs(case.thin, factor) if profile == "box")
         zoom = case.score(case.zoom(scans[0]))
         for count in 2, 3:
             cases[str(count), name, str(factor)] = case.score(case.fused(scans[:count])), zoom
     cases = dict(sorted(cases.items()))
     print_cases(["Scans", "Object", "Slices to a slab"], cases)
     print_summary(["Scans"], cases)
-
-    gains = {}
-    for (count, *_), (ours, zoom) in cases.items():
-        gains.setdefault(count, []).append(ours["psnr"] - zoom["psnr"])
-    lines = [[count, f"{np.mean(found):+.1f}"] for count, found in gains.items()]
-    table(["Scans", "Gain in PSNR, dB"], lines)
-
-
-def fusion():
-    """Two and three scans, with 1% noise, unequal gains and wrong headers: box profile"""
-    several_scans("box")
-
-
-def fusion_triangular():
-    """Two and three scans: triangular profile"""
-    several_scans("triangular")
 
 
 def within(mesh, scan, slices=0.0):
@@ -358,4 +324,4 @@ def walls():
 
 
 if __name__ == "__main__":
-    print_chosen(thick, pair, vault, walls, fusion, fusion_triangular, spline, guesses, gray)
+    print_chosen(thick, pair, vault, walls, fusion, spline, guesses)
