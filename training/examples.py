@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tomosurf.algorithms.reconstruction.profiles import (
+    CENTRES,
     FILLS,
     NEIGHBOURS,
     REACH,
     conditions,
     profile_basis,
     profile_shares,
+    seen_slabs,
 )
-from tomosurf.algorithms.reconstruction.slabs import Slabs, averaging, spline_matrix
+from tomosurf.algorithms.reconstruction.slabs import averaging, spline_matrix
 from tomosurf.core.arrays import Array
 
 from .blocks import Blocks, log_uniform
@@ -133,24 +135,20 @@ def _slice_profiles(edges: Array, rng: np.random.Generator) -> tuple[float, Arra
     elif kind == "overlapping":
         fill = round(rng.uniform(1, FILLS[1]), 1)
     if kind != "soft":
-        return fill, averaging(edges, _CENTRES - fill, _CENTRES + fill)
+        return fill, averaging(edges, CENTRES - fill, CENTRES + fill)
 
     # A trapezoid that is at half height at the slab's faces. With flanks 2 wide it is a triangle.
     flank = min(rng.uniform(0.8, 3), 2)
-    apart = np.abs((edges[1:] + edges[:-1]) / 2 - _CENTRES[:, None])
+    apart = np.abs((edges[1:] + edges[:-1]) / 2 - CENTRES[:, None])
     weights = np.clip(0.5 + (1 - apart) / flank, 0, 1)
     return fill, weights / weights.sum(axis=1, keepdims=True)
-
-
-_CENTRES = 2.0 * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)  # Of the five slices, in cells.
 
 
 @cache
 def _assumed_model(count: int, factor: int, fill: float) -> tuple[Array, Array]:
     """The matrices from thin slices to the means of box-shaped slabs, and back as a spline."""
     edges = (np.arange(count + 1) - count / 2) * 2 / factor
-    pitches = np.full(len(_CENTRES), 2.0)
-    slabs = Slabs(_CENTRES, fill * pitches, pitches, (edges[0], edges[-1]), 2 / factor)
+    slabs = seen_slabs(fill, (edges[0], edges[-1]))
     spline = spline_matrix(slabs, edges[:-1], edges[1:])
     return averaging(edges, *slabs.bounds), spline.astype(np.float32)
 

@@ -94,7 +94,7 @@ class Disagreement:
     def in_tolerances(self) -> Volume:
         """The size, over the most by which scans that agree differ at each place."""
         values = self._in_blocks(self.scan.thin.data).data
-        _, contrast = value_range(values[self.is_shared])
+        contrast = value_range(values[self.is_shared]).contrast
         if contrast == 0:
             return self.size.with_data(np.zeros(values.shape, np.float32))
         noise = np.median(self.size.data[self.is_shared])

@@ -15,9 +15,18 @@ from ...core.kernels.intrinsics.lanes import multiply_add
 from ...core.kernels.intrinsics.memory import load_within, store
 from ...core.kernels.jit import jit
 from .network import UNet
-from .profiles import COEFFICIENTS, FILLS, NEIGHBOURS, REACH, conditions, profile_basis
+from .profiles import (
+    CENTRES,
+    COEFFICIENTS,
+    FILLS,
+    NEIGHBOURS,
+    REACH,
+    conditions,
+    profile_basis,
+    seen_slabs,
+)
 from .resizing import resized
-from .slabs import Slabs, spline_matrix
+from .slabs import spline_matrix
 
 # For the coarse and for the fine scale: a cell is this many of the network's pixels thick.
 _RATIOS = 5.5, 8.5
@@ -112,11 +121,9 @@ class Ensemble:
 @cache
 def _spline_coefficients(fill: float) -> Array:
     """(5, COEFFICIENTS): each slice's part in the spline's profile of the middle one."""
-    centres = 2.0 * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)
-    pitches = np.full(len(centres), 2.0)
-    slabs = Slabs(centres, fill * pitches, pitches, (centres[0] - 1, centres[-1] + 1), pixel=1.0)
+    slabs = seen_slabs(fill, (CENTRES[0] - 1, CENTRES[-1] + 1))
     edges = np.linspace(-REACH, REACH, 3 * COEFFICIENTS + 1)
-    detail = spline_matrix(slabs, edges[:-1], edges[1:]) - np.eye(len(centres))[NEIGHBOURS]
+    detail = spline_matrix(slabs, edges[:-1], edges[1:]) - np.eye(len(CENTRES))[NEIGHBOURS]
     fitted = np.linalg.lstsq(profile_basis(edges, fill), detail, rcond=None)[0]
     return np.ascontiguousarray(fitted.T, np.float32)
 

@@ -8,6 +8,7 @@ into the neighbour's, so that no seam is left between them.
 import numpy as np
 
 from ...core.arrays import Array
+from .slabs import Slabs
 
 NEIGHBOURS = 2  #: The slices that the network sees on either side.
 COEFFICIENTS = 16  #: The cosine coefficients that it gives for a profile: a vector of SIMD lanes.
@@ -15,6 +16,14 @@ REACH = 1.5  #: A profile runs so far to either side: a quarter of the way throu
 
 RATIOS = (1.5, 14.0)  #: The range of the cells' thickness, in pixels, that it was trained on.
 FILLS = (0.1, 2.0)  #: Likewise, the slab's thickness over its cell's.
+
+CENTRES = 2.0 * np.arange(-NEIGHBOURS, NEIGHBOURS + 1)  #: Of the slices that it sees.
+
+
+def seen_slabs(fill: float, ends: tuple[float, float]) -> Slabs:
+    """The slabs that the network sees, in a region with these ends. Their pixel plays no part."""
+    pitches = np.full(len(CENTRES), 2.0)
+    return Slabs(CENTRES, fill * pitches, pitches, ends, pixel=1.0)
 
 
 def conditions(ratio: float, fill: float, is_first: bool, is_last: bool) -> Array:

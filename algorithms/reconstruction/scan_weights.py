@@ -21,9 +21,9 @@ _TINY_MM = 1e-6  # Keeps a point outside all scans from dividing by zero.
 _MIN_AGREEMENT = 0.005  # Above zero, so that there is a mean wherever there is a scan.
 
 _TRUST_QUANTILE = 0.9  # Of the disagreement: high enough to find the edges in a scan of much air.
-_HALF_TRUST = (
-    0.6  # In tolerances. Simulated scans stay below half of this, and real ones reach 1.1.
-)
+
+# In tolerances. Simulated scans stay below half of this, and real ones reach 1.1.
+_HALF_TRUST = 0.6
 
 _UNTRUSTED_SHARE = 0.1  # In the mean, against the scan before it. More would draw in its noise.
 _MIN_SHARE = 0.01  # However many untrusted scans come before it.

@@ -60,7 +60,9 @@ class Overlap:
         self.node_mm = _NODE_SPACING_IN_POINTS * point_mm
         self.nodes = NodeGrid(*_lattice(image, self.node_mm), self.points)
         self.reference = cache(self._reference)
-        self.dark, self.contrast = value_range(self.reference(1).values)
+        tissues = value_range(self.reference(1).values)
+        self.dark = tissues.dark
+        self.contrast = tissues.contrast
 
     @property
     def is_telling(self) -> bool:
@@ -82,14 +84,21 @@ class Overlap:
         return Reference(values, gradients)
 
 
-def value_range(values: Array) -> tuple[float, float]:
-    """The value of the darkest tissue, and how much brighter the brightest is: 0 if all is flat."""
+class ValueRange(NamedTuple):
+    """dark: the darkest tissue's value. contrast: how much brighter the brightest is; 0 if flat."""
+
+    dark: float
+    contrast: float
+
+
+def value_range(values: Array) -> ValueRange:
     if not values.size:
-        return 0, 0
+        return ValueRange(0, 0)
     dark, bright = np.percentile(values, _CONTRAST_PERCENTILES)
     # A small object in an empty scan would be taken for stray voxels.
     contrast = max(bright - dark, np.ptp(values) / 2)
-    return float(dark), float(contrast if contrast > _FLAT * np.abs(values).max() else 0)
+    is_varied = contrast > _FLAT * np.abs(values).max()
+    return ValueRange(float(dark), float(contrast if is_varied else 0))
 
 
 def _lattice(image: Volume, step_mm: float) -> tuple[Geometry, tuple[int, ...]]:
