@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-LAYERS := algorithms cli core evaluation formats phantoms renderer
+LAYERS := algorithms cli core evaluation formats phantoms renderer testing
 
 .PHONY: demo test test-bounds test-oldest test-training test-wheel lint types format bench baseline figures tables weights clean
 

@@ -6,8 +6,9 @@ import os
 import platform
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, Settings, Source
 from .methods_under_test import MethodSpec, MethodsUnderTest, anchored, name_of
 from .results import Results
+from .subject_records import SubjectRecord
 
 OUTPUTS = ("results.json", "results.csv", "index.html")
 _LINKED = (".csv", ".json", ".png", ".stl")
@@ -120,6 +122,7 @@ def evaluate(
         {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem},
         settings.as_json(),
         _versions(),
+        _subject_records(outcomes.values()),
     )
     if results.rows and (
         idle := set(map(name_of, settings.methods)) - {row.method for row in results.rows}
@@ -217,6 +220,16 @@ def _run(
             make_folder(stores[job.name].parent)
             write_text(stores[job.name], outcome.to_json())
     return {job.name: outcomes[job.name] for job in jobs}
+
+
+def _subject_records(outcomes: Iterable[Outcome]) -> dict[str, SubjectRecord]:
+    """By the subjects of the rows. Those with the same content get the unit of the first."""
+    records: dict[str, SubjectRecord] = {}
+    for outcome in outcomes:
+        if (record := outcome.record) is not None:
+            first = next(filter(record.has_content_of, records.values()), record)
+            records |= {row.subject: replace(record, unit=first.unit) for row in outcome.rows}
+    return records
 
 
 def _versions() -> dict[str, str]:

@@ -28,6 +28,7 @@ from .experiments.context import Moving, RunContext, Subject
 from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
 from .report.figures import Figure
 from .rows import Row, row_from_json
+from .subject_records import SubjectRecord, record_of
 
 #: A path, a phantom's name, or the thing itself.
 Source = Path | str | Phantom | Volume | Structure | TimeSeries
@@ -104,6 +105,7 @@ class Outcome:
     figures: list[Figure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problem: str = ""
+    record: SubjectRecord | None = None
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -112,7 +114,8 @@ class Outcome:
     def from_json(cls, text: bytes) -> "Outcome":
         stored = json.loads(text)
         rows = [row_from_json(row) for row in stored["rows"]]
-        return cls(rows, [Figure(*figure) for figure in stored["figures"]], stored["warnings"])
+        figures = [Figure(*figure) for figure in stored["figures"]]
+        return cls(rows, figures, stored["warnings"], record=SubjectRecord(**stored["record"]))
 
 
 def run_job(job: Job) -> Outcome:
@@ -122,7 +125,9 @@ def run_job(job: Job) -> Outcome:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
             under_test = MethodsUnderTest(settings.methods, settings.folder)
-            for name, subject, usual in _subjects(job):
+            source = _opened(job)
+            outcome.record = record_of(source, job.name)
+            for name, subject, usual in _subjects(job, source):
                 pictures = settings.pictures and len(outcome.figures) < 8
                 context = RunContext(
                     name, under_test, settings.every, settings.gaps, settings.pixel, pictures
@@ -150,13 +155,19 @@ def _shareable(message: object, job: Job) -> str:
     )
 
 
-def _subjects(job: Job) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
+def _opened(job: Job) -> Phantom | Volume | Structure | TimeSeries:
+    if isinstance(job.source, str):
+        return named(job.source)
+    if isinstance(job.source, Path):
+        return read_scan(job.source, Choice(job.settings.series, job.settings.spacing))
+    return job.source
+
+
+def _subjects(
+    job: Job, source: Phantom | Volume | Structure | TimeSeries
+) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
     """Each thing to score, with its name and the experiments that it gets by default."""
-    source, settings = job.source, job.settings
-    if isinstance(source, str):
-        source = named(source)
-    elif isinstance(source, Path):
-        source = read_scan(source, Choice(settings.series, settings.spacing))
+    settings = job.settings
     unchosen = not settings.selection.given(Role.CHOOSES)
     if isinstance(source, Phantom):
         if edits := settings.selection.without(Role.CHOOSES).given():

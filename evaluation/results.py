@@ -15,6 +15,7 @@ from ..core.text import printable
 from ..formats.arrays import reading
 from .metrics import METRICS
 from .rows import Row, row_from_json
+from .subject_records import SubjectRecord
 
 #: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
 FORMAT_VERSION = 1
@@ -25,12 +26,14 @@ class Results:
     """rows: every score.
     problems: for each subject that could not be scored at all, the reason.
     settings, versions: what was run, and with which libraries.
+    subjects: a record of each subject of the rows. Results of earlier releases have none.
     """
 
     rows: list[Row]
     problems: dict[str, str] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
+    subjects: dict[str, SubjectRecord] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         failures = sum(bool(row.error) for row in self.rows)
@@ -53,14 +56,26 @@ class Results:
                     f"reads up to {FORMAT_VERSION}. Upgrade Tomosurf."
                 )
             rows = [row_from_json(row) for row in stored["rows"]]
-            return cls(rows, stored["problems"], stored["settings"], stored["versions"])
+            subjects = {
+                name: SubjectRecord(**record) for name, record in stored.get("subjects", {}).items()
+            }
+            return cls(rows, stored["problems"], stored["settings"], stored["versions"], subjects)
 
     def to_json(self) -> str:
         """One row a line, so that a baseline's changes read well in a diff."""
-        head = {"format_version": FORMAT_VERSION, **vars(self)}
-        del head["rows"]
+        head = {
+            "format_version": FORMAT_VERSION,
+            "problems": self.problems,
+            "settings": self.settings,
+            "versions": self.versions,
+        }
+        subjects = ",\n".join(
+            f"  {json.dumps(name)}: {json.dumps(asdict(record))}"
+            for name, record in self.subjects.items()
+        )
         rows = ",\n".join(f"  {json.dumps(asdict(row), allow_nan=False)}" for row in self.rows)
-        return f'{json.dumps(head, indent=1)[:-2]},\n "rows": [\n{rows}\n ]\n}}\n'
+        opening = json.dumps(head, indent=1).removesuffix("\n}")
+        return f'{opening},\n "subjects": {{\n{subjects}\n }},\n "rows": [\n{rows}\n ]\n}}\n'
 
     def to_csv(self) -> str:
         """A column for each metric that occurs. No text can be taken for a formula."""

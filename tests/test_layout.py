@@ -6,7 +6,17 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = "algorithms", "cli", "core", "evaluation", "formats", "phantoms", "renderer", "training"
+PACKAGES = (
+    "algorithms",
+    "cli",
+    "core",
+    "evaluation",
+    "formats",
+    "phantoms",
+    "renderer",
+    "testing",
+    "training",
+)
 
 
 def statements(package, pattern):

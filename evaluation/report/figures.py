@@ -10,13 +10,18 @@ from ...core.arrays import Array
 
 
 class Figure(NamedTuple):
-    """A picture for the report. `data` is its file in base64."""
+    """A picture for the report. `data` is its file in base64.
+
+    input, setting: those of the rows that it shows, as in `Row`.
+    """
 
     experiment: str
     subject: str
     caption: str
     data: str
     format: str = "webp"
+    input: str = ""
+    setting: float = 0.0
 
 
 def webp_base64(image: Array) -> str:

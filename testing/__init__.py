@@ -1,0 +1,1 @@
+"""The pytest plug-in. It uses only the names that users can use."""
