@@ -7,7 +7,7 @@ import tomosurf as ts
 
 from . import options
 from .console import report
-from .evaluate import summarise
+from .summary import summarise
 
 
 def demo(

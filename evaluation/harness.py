@@ -24,7 +24,7 @@ from ..core.image.volume import TimeSeries, Volume
 from ..core.progress import track
 from ..core.text import printable, some_of
 from ..formats.arrays import checked_spacing
-from ..formats.atomic import check_destination, make_folder, write_text
+from ..formats.atomic import make_folder, write_text
 from ..formats.files import is_mesh_file
 from ..formats.listing import cases_in
 from ..formats.loading import Choice, read_scan
@@ -33,11 +33,9 @@ from .cohort import run_jobs
 from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, Settings, Source
 from .methods_under_test import MethodSpec, MethodsUnderTest, anchored, name_of
+from .outputs import prepare_folder, write_outputs
 from .results import Results
 from .subject_records import SubjectRecord
-
-OUTPUTS = ("results.json", "results.csv", "index.html")
-_LINKED = (".csv", ".json", ".png", ".stl")
 
 _LIBRARIES = (
     "tomosurf",
@@ -111,9 +109,7 @@ def evaluate(
     jobs = _jobs(subjects, settings)
     folder = None if output is None else Path(output)
     if folder is not None:
-        make_folder(folder)
-        for name in OUTPUTS:
-            check_destination(folder / name)
+        prepare_folder(folder)
     count = None if workers is None else whole_number(workers, "workers")
     outcomes = _run(jobs, under_test, folder, count, scheduler)
 
@@ -132,13 +128,8 @@ def evaluate(
         for warning in outcome.warnings:
             warn(f"{name}: {warning}")
     if folder is not None:
-        from .report.page import report_page
-
-        write_text(folder / "results.json", results.to_json())
-        write_text(folder / "results.csv", results.to_csv())
         figures = [figure for outcome in outcomes.values() for figure in outcome.figures]
-        beside = sorted(path.name for path in folder.iterdir() if path.suffix in _LINKED)
-        write_text(folder / "index.html", report_page(results, figures, beside))
+        write_outputs(folder, results, figures)
     return results
 
 
