@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from .evaluation.baseline import regressions as regressions
     from .evaluation.grids import compare as compare
     from .evaluation.harness import evaluate as evaluate
+    from .evaluation.methods.method import Method as Method
     from .evaluation.metrics.masks import score_masks as score_masks
     from .evaluation.metrics.pictures import score_frame as score_frame
     from .evaluation.metrics.surfaces import score_surface as score_surface
@@ -104,6 +105,7 @@ _NAMES_BY_MODULE = {
     "evaluation.baseline": "regressions",
     "evaluation.grids": "compare",
     "evaluation.harness": "evaluate",
+    "evaluation.methods.method": "Method",
     "evaluation.metrics.masks": "score_masks",
     "evaluation.metrics.pictures": "score_frame",
     "evaluation.metrics.surfaces": "score_surface",
