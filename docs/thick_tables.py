@@ -110,7 +110,7 @@ def one_scan(prior):
         for profile in PROFILES:
             slabs = averaged(thin, factor, profile)
             results = case.reconstructed(slabs, prior), case.zoom(slabs)
-            cases[profile, name, str(factor)] = [case.mesh_scores(mesh) for mesh, _ in results]
+            cases[profile, name, str(factor)] = [case.reference.score(mesh) for mesh, _ in results]
     print_cases(["Profile", "Object", "Slices to a slab"], dict(sorted(cases.items())))
     print_summary(["Profile"], cases)
 

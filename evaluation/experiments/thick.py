@@ -22,7 +22,6 @@ from ...core.transforms import rigid
 from ...phantoms import Phantom
 from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
-from ..metrics.volumes import invented_and_lost
 from ..sampling import averaged, zoomed
 from .context import RunContext, Subject, scanned, still
 from .surfaces import ERROR_RANGE_IN_GAPS, error_maps
@@ -150,12 +149,9 @@ class ThickCase:
             as_seen_by, self.thin, values, values.data.min()
         )
 
-    def mesh_scores(self, mesh: Mesh) -> dict[str, float]:
-        return self.reference.score(mesh) | invented_and_lost(mesh, self.reference.mesh)
-
     def score(self, result: Made) -> dict[str, float]:
         mesh, values = result
-        return self.mesh_scores(mesh) | (gray_scores(values(), self.thin) if values else {})
+        return self.reference.score(mesh) | (gray_scores(values(), self.thin) if values else {})
 
 
 def _run(

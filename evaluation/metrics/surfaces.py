@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ...core.arrays import Array, degrees_between, whole_number
 from ...core.errors import InputError
-from ...core.mesh.bvh import Bvh, build_bvh
+from ...core.mesh.bvh import Bvh
 from ...core.mesh.closest_points import closest_triangles
 from ...core.mesh.measures import face_areas, face_vectors
 from ...core.mesh.mesh import Mesh, checked
@@ -16,16 +14,49 @@ from ...phantoms import Phantom
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh
 from .formulas import SurfaceDistances, percent_error
+from .volumes import Solid, invented_and_lost, used_vertices
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
 _PLASTIC = 1.324717957244746 ** np.array((-1.0, -2.0))
 
 
 def score_surface(mesh: Mesh, truth: Mesh | Phantom, *, samples: int = 50_000) -> dict[str, float]:
-    """Distances in mm both ways, the facets' normal error in degrees, volume and topology.
+    """Score a mesh against the true surface: its distances, normals, volume and topology.
 
-    Distances run from `samples` points, spread evenly by area over each surface, to the nearest
-    point of the other. An empty mesh is refused.
+    Either mesh may be open, unwelded or inside out. Volumes and handles are then those of the
+    solid that it means, with each hole capped. A result that is inside out has a normal error
+    near 180 degrees.
+
+    Parameters
+    ----------
+    mesh : Mesh
+        The result, in patient space.
+    truth : Mesh or Phantom
+    samples : int
+        Distances run from so many points, spread evenly by area over each surface, to the nearest
+        point of the other.
+
+    Returns
+    -------
+    dict of str to float
+        `mean_distance`, `p95_distance` and `max_distance` in mm; `normal_error` in degrees;
+        `invented_volume` and `lost_volume` in mm³; `volume_error` in %; `solid`; `components` and
+        `genus`, beside `true_components` and `true_genus`; and `topology_error`. A mesh that is
+        not manifold has no genus, and then there is no topology error. docs/evaluation.md defines
+        each.
+
+    Raises
+    ------
+    InputError
+        If either mesh is empty.
+
+    Examples
+    --------
+    >>> import tomosurf as ts
+    >>> ring = ts.phantoms.torus()
+    >>> mesh = ts.surface(ts.phantoms.Scanner(1, 2).mask(ring))
+    >>> ts.score_surface(mesh, ring)["topology_error"]
+    0.0
     """
     return Reference(truth, whole_number(samples, "samples")).score(mesh)
 
@@ -39,10 +70,11 @@ class Reference:
         self._points = spread_points(self.mesh, samples, "reference")[0]
         if self.phantom:
             self._points = self.phantom.nearest(self._points)
+        self._solid = Solid(self.mesh)
 
-    @cached_property
+    @property
     def _tree(self) -> Bvh:
-        return build_bvh(self.mesh)
+        return self._solid.surface_tree
 
     def measure(self, points: Array) -> tuple[Array, Array]:
         """The distance from (n, 3) points, and the outward direction at the nearest place."""
@@ -53,7 +85,8 @@ class Reference:
             )
             return distances, normal_on_surface(self.phantom, nearest)
         distances, faces = closest_triangles(self._tree, points)
-        return distances, face_vectors(self.mesh.vertices, self._tree.faces[faces])
+        normals = face_vectors(self.mesh.vertices, self._tree.faces[faces])
+        return distances, -normals if self._solid.is_inside_out else normals
 
     def score(self, mesh: Mesh, within: float | None = None) -> dict[str, float]:
         """within: also give the percentage of both surfaces that is this near to the other."""
@@ -62,47 +95,53 @@ class Reference:
         count = len(self._points)
         points, facets = spread_points(mesh, count, "result")
         outwards, normals = self.measure(points)
-        tree = build_bvh(mesh)
+        solid = Solid(mesh)
+        tree = solid.surface_tree
         inwards = closest_triangles(tree, self._points)[0]
         true_area = (phantom and phantom.area) or self.mesh.area
         both_ways = SurfaceDistances(
             np.concatenate((outwards, inwards)), np.repeat((mesh.area, true_area), count)
         )
-        volume = (phantom and phantom.volume) or self.mesh.volume
-        validity = mesh.validity
+        volume = (phantom and phantom.volume) or self._solid.volume
         scores = {
             "mean_distance": both_ways.mean(),
             "p95_distance": both_ways.quantile(0.95),
             "max_distance": self._farthest(mesh, tree, both_ways.maximum()),
             "normal_error": degrees_between(facets, normals).mean(),
-            "solid": validity.is_solid,
-            "components": validity.components,
+            **invented_and_lost(solid, self._solid),
+            "solid": mesh.validity.is_solid,
+            **self._topology(solid),
         }
         if within is not None:
             scores["within_half_pixel"] = 100 * both_ways.fraction_within(within)
         if volume > 0:
-            scores["volume_error"] = percent_error(mesh.volume, volume)
-        if validity.genus is not None:
-            scores["genus"] = validity.genus
-            if phantom and phantom.genus is not None and phantom.components is not None:
-                wrong_pieces = abs(validity.components - phantom.components)
-                scores["topology_error"] = wrong_pieces + abs(validity.genus - phantom.genus)
+            scores["volume_error"] = percent_error(solid.volume, volume)
         return {name: float(value) for name, value in scores.items()}
+
+    def _topology(self, solid: Solid) -> dict[str, int]:
+        """The counts that are known. The true ones tell a baseline which way a change has gone."""
+        truth = self.phantom or self._solid
+        counts = {
+            "components": solid.components,
+            "genus": solid.genus,
+            "true_components": truth.components,
+            "true_genus": truth.genus,
+        }
+        known = {name: count for name, count in counts.items() if count is not None}
+        if len(known) == len(counts):
+            wrong_pieces = abs(known["components"] - known["true_components"])
+            wrong_handles = abs(known["genus"] - known["true_genus"])
+            known["topology_error"] = wrong_pieces + wrong_handles
+        return known
 
     def _farthest(self, mesh: Mesh, tree: Bvh, sampled: float) -> float:
         """A spike has too little area to be sampled, so the vertices are looked at too."""
-        vertices = _used_vertices(mesh)
+        vertices = used_vertices(mesh)
         if self.phantom is None:
-            ways = (tree, _used_vertices(self.mesh)), (self._tree, vertices)
+            ways = (tree, used_vertices(self.mesh)), (self._tree, vertices)
             return max(sampled, *(closest_triangles(*way, sampled)[0].max() for way in ways))
         likeliest = np.argsort(np.abs(self.phantom.at(vertices)), kind="stable")[-500:]
         return max(sampled, self.measure(vertices[likeliest].astype(np.float64))[0].max())
-
-
-def _used_vertices(mesh: Mesh) -> Array:
-    used = np.zeros(len(mesh.vertices), dtype=np.bool_)
-    used[mesh.faces] = True
-    return mesh.vertices[used]
 
 
 def spread_points(mesh: Mesh, count: int, what: str) -> tuple[Array, Array]:

@@ -185,7 +185,7 @@ METRICS = {
     ),
     "topology_error": Metric(
         "Wrong pieces and handles",
-        "By how many the pieces and the handles differ from the phantom's, together.",
+        "By how many the pieces and the handles differ from the true ones, together.",
         better="lower",
         digits=1,
     ),
@@ -198,6 +198,18 @@ METRICS = {
     "genus": Metric(
         "Handles",
         "The mesh's genus: 0 for a ball, 1 for a ring.",
+        better=None,
+        digits=0,
+    ),
+    "true_components": Metric(
+        "True pieces",
+        "The true surface's connected components.",
+        better=None,
+        digits=0,
+    ),
+    "true_genus": Metric(
+        "True handles",
+        "The true surface's genus.",
         better=None,
         digits=0,
     ),

@@ -14,6 +14,7 @@ from support.pictures import tables_in
 from tomosurf.core.mesh.mesh import empty_mesh, join
 from tomosurf.core.transforms import rigid
 from tomosurf.evaluation.metrics import METRICS
+from tomosurf.evaluation.metrics.surfaces import Reference
 from tomosurf.evaluation.metrics.volumes import invented_and_lost
 
 LOW = np.array((30.2, -12.7, 7.1))
@@ -143,3 +144,50 @@ def test_a_baseline_without_the_volumes_still_compares(evaluated):
     worse = ts.regressions(results, changed(lambda scores: scores | {"invented_volume": 0}))
     assert len(worse) == 2
     assert all("with_a_lump" in line and "invented_volume" in line for line in worse)
+
+
+def unwelded(mesh):
+    return ts.Mesh(mesh.vertices[mesh.faces.ravel()], np.arange(mesh.faces.size).reshape(-1, 3))
+
+
+FLAWS = {
+    "none": lambda mesh: mesh,
+    "inside out": inside_out,
+    "unwelded": unwelded,
+    "open": lambda mesh: ts.Mesh(mesh.vertices, mesh.faces[2:]),
+    "open and inside out": lambda mesh: inside_out(ts.Mesh(mesh.vertices, mesh.faces[2:])),
+    "an unused vertex": lambda mesh: ts.Mesh([(900, -70, 50), *mesh.vertices], mesh.faces + 1),
+}
+
+
+@pytest.mark.parametrize("flaw", FLAWS)
+@pytest.mark.parametrize("flawed", ["result", "truth"])
+def test_score_surface_gives_the_tails_and_topology_of_any_mesh(flawed, flaw):
+    lump = box(LOW - (9, 14, 21), LOW - (9, 14, 21) + (4.1, 3.3, 2.2))
+    shorter = box(LOW, LOW + SIDES - (5, 0, 0))
+    meshes = {"result": join([shorter, lump]), "truth": BLOCK}
+    meshes[flawed] = FLAWS[flaw](meshes[flawed])
+    scores = ts.score_surface(meshes["result"], meshes["truth"], samples=500)
+
+    section = SIDES[1:].prod()
+    assert scores["invented_volume"] == pytest.approx(lump.volume, rel=0.05)
+    assert scores["lost_volume"] == pytest.approx(3 * section, rel=0.02)
+    missing = 5 * section - lump.volume
+    assert scores["volume_error"] == pytest.approx(100 * missing / SIDES.prod(), rel=1e-4)
+    counts = "components", "true_components", "genus", "true_genus", "topology_error"
+    assert [scores[name] for name in counts] == [2, 1, 0, 0, 1]
+    assert (scores["normal_error"] > 90) == (flawed == "result" and "inside out" in flaw)
+
+
+def test_a_fin_within_the_truths_box_is_invented():
+    """Such a result is first looked at on the truth's lattice."""
+    truth = join([BLOCK, box(LOW + 60, LOW + 60 + SIDES)])
+    fin = box(np.add(LOW, (30, 31, 32)), np.add(LOW, (39, 37, 32.4)))
+    assert measured(join([truth, fin]), truth) == pytest.approx((fin.volume, 0), rel=0.05)
+
+
+def test_a_reference_gives_each_mesh_its_own_figures():
+    reference = Reference(BLOCK, 200)
+    meshes = [hollow(1), box(LOW, LOW + SIDES + (6, 0, 0)), BLOCK]
+    expected = [ts.score_surface(mesh, BLOCK, samples=200) for mesh in meshes]
+    assert [reference.score(mesh) for mesh in meshes] == expected
