@@ -1,7 +1,7 @@
 """`tomosurf evaluate`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,6 +54,7 @@ def evaluate(
 ) -> None:
     """Measure how accurate each method is, and write a report."""
     from ..evaluation.baseline import check_baseline
+    from ..evaluation.comparability import require_comparable_request
     from ..evaluation.peers import peer_methods
 
     if before := baseline and ts.Results.load(baseline):
@@ -63,20 +64,21 @@ def evaluate(
             (output / "results.json").resolve(),
         ):
             raise ts.WriteError(f"The results would replace the baseline {baseline}. Change -o.")
-    results = ts.evaluate(
-        subjects or (),
-        output,
-        methods=[*(method or ()), *(peer_methods() if peers else ())],
-        experiments=experiment,
-        every=options.whole_numbers(every, "--every"),
-        gaps=numbers(gaps, None, "--gaps"),
-        pixel=pixel,
-        series=series,
-        spacing=options.parse_spacing(spacing),
-        workers=workers,
-        scheduler=scheduler,
+    keywords: dict[str, Any] = {
+        "methods": [*(method or ()), *(peer_methods() if peers else ())],
+        "experiments": experiment,
+        "every": options.whole_numbers(every, "--every"),
+        "gaps": numbers(gaps, None, "--gaps"),
+        "pixel": pixel,
+        "series": series,
+        "spacing": options.parse_spacing(spacing),
+        "workers": workers,
+        "scheduler": scheduler,
         **selection.parsed().given() | {"realign": selection.realign},
-    )
+    }
+    if before:
+        require_comparable_request(keywords, before)
+    results = ts.evaluate(subjects or (), output, **keywords)
     summarise(results, output)
     if before:
         worse = ts.regressions(results, before, tolerance=tolerance, two_sided=two_sided)

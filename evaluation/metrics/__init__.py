@@ -5,6 +5,7 @@ formulas   the arithmetic that the others share, and `score` too
 masks      `score_masks`
 surfaces   `score_surface`
 volumes    invented and lost volume
+topology   pieces and handles
 pictures   `score_frame`
 """
 

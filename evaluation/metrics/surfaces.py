@@ -14,6 +14,7 @@ from ...phantoms import Phantom
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh
 from .formulas import SurfaceDistances, percent_error
+from .topology import TrueTopology
 from .volumes import Solid, invented_and_lost, used_vertices
 
 # Multiples of these two numbers cover the unit square more evenly than random points do.
@@ -41,9 +42,9 @@ def score_surface(mesh: Mesh, truth: Mesh | Phantom, *, samples: int = 50_000) -
     dict of str to float
         `mean_distance`, `p95_distance` and `max_distance` in mm; `normal_error` in degrees;
         `invented_volume` and `lost_volume` in mm³; `volume_error` in %; `solid`; `components` and
-        `genus`, beside `true_components` and `true_genus`; and `topology_error`. A mesh that is
-        not manifold has no genus, and then there is no topology error. docs/evaluation.md defines
-        each.
+        `genus`, beside `true_components` and `true_genus`; `surplus_components`; and
+        `topology_error`. A mesh that is not manifold has no genus, and then there is no topology
+        error. docs/evaluation.md defines each.
 
     Raises
     ------
@@ -71,6 +72,7 @@ class Reference:
         if self.phantom:
             self._points = self.phantom.nearest(self._points)
         self._solid = Solid(self.mesh)
+        self._topology = TrueTopology(self._solid, self.phantom)
 
     @property
     def _tree(self) -> Bvh:
@@ -110,29 +112,13 @@ class Reference:
             "normal_error": degrees_between(facets, normals).mean(),
             **invented_and_lost(solid, self._solid),
             "solid": mesh.validity.is_solid,
-            **self._topology(solid),
+            **self._topology.score(solid),
         }
         if within is not None:
             scores["within_half_pixel"] = 100 * both_ways.fraction_within(within)
         if volume > 0:
             scores["volume_error"] = percent_error(solid.volume, volume)
         return {name: float(value) for name, value in scores.items()}
-
-    def _topology(self, solid: Solid) -> dict[str, int]:
-        """The counts that are known. The true ones tell a baseline which way a change has gone."""
-        truth = self.phantom or self._solid
-        counts = {
-            "components": solid.components,
-            "genus": solid.genus,
-            "true_components": truth.components,
-            "true_genus": truth.genus,
-        }
-        known = {name: count for name, count in counts.items() if count is not None}
-        if len(known) == len(counts):
-            wrong_pieces = abs(known["components"] - known["true_components"])
-            wrong_handles = abs(known["genus"] - known["true_genus"])
-            known["topology_error"] = wrong_pieces + wrong_handles
-        return known
 
     def _farthest(self, mesh: Mesh, tree: Bvh, sampled: float) -> float:
         """A spike has too little area to be sampled, so the vertices are looked at too."""

@@ -201,6 +201,12 @@ METRICS = {
         better=None,
         digits=0,
     ),
+    "surplus_components": Metric(
+        "Surplus pieces",
+        "Specks and fragments: the pieces that are left when each true piece has claimed one.",
+        better="lower",
+        digits=1,
+    ),
     "true_components": Metric(
         "True pieces",
         "The true surface's connected components.",

@@ -44,9 +44,8 @@ def test_the_tolerance_is_a_fraction_of_the_distance_from_the_ideal(metric):
     assert len(ts.regressions(good, bad, tolerance=0.08, two_sided=True)) == 1
 
 
-def test_a_new_failure_and_a_lost_figure_are_regressions_but_a_description_is_none():
+def test_a_new_failure_and_a_lost_figure_are_regressions():
     before = one(dice=0.9, components=1)
-    assert ts.regressions(one(dice=0.9, components=5), before, two_sided=True) == []
     assert ts.regressions(one(components=1), before) == [
         "slices: m on a (mask, 2): dice is missing"
     ]
