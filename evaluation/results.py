@@ -6,16 +6,22 @@ import csv
 import io
 import json
 import os
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from ..core.errors import ReadError
-from ..core.text import printable
+from ..core.errors import InputError, ReadError
+from ..core.text import some_of
 from ..formats.arrays import reading
 from .metrics import METRICS
+from .report.spreadsheet import inert
 from .rows import Row, row_from_json
 from .subject_records import SubjectRecord
+from .units import Units
+
+if TYPE_CHECKING:
+    from .statistics import Comparison
 
 #: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
 FORMAT_VERSION = 1
@@ -42,7 +48,7 @@ class Results:
     def _repr_html_(self) -> str:
         from .report.page import summary_html
 
-        return summary_html(self.rows)
+        return summary_html(self)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Results:
@@ -60,6 +66,151 @@ class Results:
                 name: SubjectRecord(**record) for name, record in stored.get("subjects", {}).items()
             }
             return cls(rows, stored["problems"], stored["settings"], stored["versions"], subjects)
+
+    def paired(
+        self,
+        first: str,
+        second: str,
+        metric: str,
+        *,
+        experiment: str | Sequence[str] | None = None,
+        input: str | Sequence[str] | None = None,
+        setting: float | Sequence[float] | None = None,
+        test: Literal["t", "wilcoxon"] = "t",
+        confidence: float = 0.95,
+        failures: Literal["count", "omit"] = "count",
+        units: Mapping[str, object] | None = None,
+    ) -> Comparison:
+        """Test whether two methods differ, with the scan or phantom as the unit.
+
+        The differences on the cases that both methods have are first averaged within each unit,
+        since the gaps, labels and poses of one scan are not independent of each other.
+
+        Parameters
+        ----------
+        first, second
+            The methods' names, as in the rows.
+        metric
+            A key of the rows' scores, such as "mean_distance"; or "seconds".
+        experiment, input, setting
+            Use only the rows with this value, or with one of these. By default, all.
+        test
+            "t" is the paired t-test, with the mean difference and its t interval. "wilcoxon" is
+            the signed-rank test, for skewed differences, with the Hodges-Lehmann estimate and its
+            interval. It leaves out units that tie, and needs six others to reject at 95%.
+        confidence
+            Of the interval. The test rejects at one minus this.
+        failures
+            With "count", a failure scores 0 on an overlap. On an error such as a distance it has
+            no figure: "wilcoxon" ranks it as worst, and "t" refuses. With "omit", only the cases
+            that both methods finished are compared.
+        units
+            Your own unit for some subjects or scans, by name, such as each scan's patient.
+
+        Returns
+        -------
+        Comparison
+            `difference` is first minus second, `interval` its (low, high), and `p_value` two-sided
+            and not corrected for other tests. `better` names a method only if the test rejects.
+            `units`, `cases` and `failures` count what was compared, and `differences` has each
+            unit's. One unit gives its difference, an infinite interval and a p-value of 1.
+
+        Raises
+        ------
+        InputError
+            If a name is not in the rows, the methods share no case, or a failure cannot be counted.
+
+        Examples
+        --------
+        >>> import tomosurf as ts
+        >>> shapes = ["phantom:sphere", "phantom:torus", "phantom:tube"]
+        >>> results = ts.evaluate(shapes, methods=["nearest", "guided"], experiments=["slices"])
+        >>> results.paired("guided", "nearest", "dice", input="mask").units
+        3
+
+        References
+        ----------
+        Wilcoxon, Individual comparisons by ranking methods, 1945. doi:10.2307/3001968
+        """
+        from .paired import paired, rows_where
+
+        return paired(
+            rows_where(self.rows, experiment=experiment, input=input, setting=setting),
+            first,
+            second,
+            metric,
+            self._units(units),
+            test=test,
+            confidence=confidence,
+            failures=failures,
+        )
+
+    def to_table(
+        self,
+        format: Literal["markdown", "latex", "csv"] = "markdown",
+        *,
+        of: Literal["summary", "comparisons"] = "summary",
+        experiment: str | Sequence[str] | None = None,
+        input: str | Sequence[str] | None = None,
+        setting: float | Sequence[float] | None = None,
+        methods: Sequence[str] | None = None,
+        metrics: str | Sequence[str] | None = None,
+        test: Literal["t", "wilcoxon"] = "t",
+        units: Mapping[str, object] | None = None,
+    ) -> str:
+        """The report's tables as text, one for each experiment and input.
+
+        Parameters
+        ----------
+        format
+            "latex" needs the package booktabs. "csv" is a single table with unrounded figures.
+        of
+            "summary" has each method's rank, means with intervals, and tails. "comparisons" has
+            the paired test of every two methods, with Holm's correction within each table.
+        experiment, input, setting, test, units
+            As for `paired`.
+        methods
+            Only these are shown, ranked and corrected for. By default, all.
+        metrics
+            The columns, of which the first ranks and is tested. By default, the report's.
+            An experiment that lacks the first is left out.
+
+        Returns
+        -------
+        str
+            A figure is bold only if its method tests better than each of the others.
+
+        Raises
+        ------
+        InputError
+            If a name is not in the rows.
+
+        Examples
+        --------
+        >>> import tomosurf as ts
+        >>> results = ts.evaluate("phantom:tube", experiments=["slices"], every=[4])
+        >>> "toprule" in results.to_table("latex", input="mask")
+        True
+        """
+        from .paired import rows_where
+        from .report.export import export_tables
+
+        rows = rows_where(
+            self.rows, experiment=experiment, input=input, setting=setting, method=methods
+        )
+        return export_tables(rows, self._units(units), of, format, metrics, test)
+
+    def _units(self, groups: Mapping[str, object] | None) -> Units:
+        if groups is not None and not isinstance(groups, Mapping):
+            raise InputError('Give `units` as a dict, such as {"a.nii": "patient 1"}.')
+        units = Units(self.subjects, groups or {})
+        subjects = dict.fromkeys(row.subject for row in self.rows)
+        known = subjects | dict.fromkeys(map(units.source_of, subjects))
+        if unknown := [name for name in units.groups if name not in known]:
+            raise InputError(
+                f"`units` names {some_of(unknown)}, but the subjects are {some_of(subjects)}."
+            )
+        return units
 
     def to_json(self) -> str:
         """One row a line, so that a baseline's changes read well in a diff."""
@@ -95,8 +246,3 @@ class Results:
         for subject, problem in self.problems.items():
             writer.writerow(("", inert(subject), *[""] * (len(metrics) + 4), inert(problem)))
         return text.getvalue()
-
-
-def inert(text: str) -> str:
-    text = printable(text)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
+
+K = TypeVar("K", bound=Hashable)
 
 Key = tuple[str, str, str, float, str]
 
@@ -39,6 +43,13 @@ class Row:
         return (
             f"{self.experiment}: {self.method} on {self.subject} ({self.input}, {self.setting:g})"
         )
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], K]) -> dict[K, list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)
 
 
 def row_from_json(stored: dict[str, Any]) -> Row:

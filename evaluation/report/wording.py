@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
+from ..statistics import LEAST_UNITS_TO_RESAMPLE, RESAMPLES
+
 
 class Section(NamedTuple):
     """setting: what a row's setting means.
-    metrics: the columns; the first one ranks.
-    baseline: the method beside whose `TAILS` the terminal shows the others'.
+    metrics: the columns; the first one ranks. The tails are added wherever the rows have them.
+    baseline: a method that the terminal always shows.
+    scan_setting: what a row's setting means for a scan, if that is another thing.
     """
 
     title: str
@@ -15,10 +18,24 @@ class Section(NamedTuple):
     metrics: tuple[str, ...]
     pictures: str
     baseline: str | None = None
+    scan_setting: str = ""
 
 
 #: The metrics of a mesh's worst places, which a mean hides.
 TAILS = ("p95_distance", "max_distance", "invented_volume", "lost_volume")
+
+#: Those of its pieces. The first that the rows have is shown with the tails.
+PIECES = ("topology_error", "components")
+
+#: Headings for a terminal.
+SHORT_TAILS = {
+    "p95_distance": "95th pct",
+    "max_distance": "greatest",
+    "invented_volume": "invented mm³",
+    "lost_volume": "lost mm³",
+    "topology_error": "wrong pieces",
+    "components": "pieces",
+}
 
 _THICK_METRICS = ("mean_distance", *TAILS, "normal_error", "psnr", "ssim", "solid")
 
@@ -55,7 +72,7 @@ SECTIONS = {
         "against its formula. A real scan gives up three slices in four, and meshes are measured "
         "against the surface from all of them. The normal error says how wrongly the facets face: "
         "terraces make it large even where distances are small.",
-        "Slice gap in mm (phantoms), or one slice kept in (scans)",
+        "Slice gap in mm",
         (
             "mean_distance",
             "p95_distance",
@@ -66,6 +83,7 @@ SECTIONS = {
             "topology_error",
         ),
         "Pale is on the true surface; the redder, the further from it.",
+        scan_setting="One slice kept in",
     ),
     "displays": Section(
         "Ways to draw a surface",
@@ -80,8 +98,8 @@ SECTIONS = {
         "A phantom is scanned with 4 mm axial slices, then moved by 3 mm and turned by 5 degrees, "
         "and scanned with 5 mm sagittal ones. A real scan is thinned to every 4th slice and to "
         "every 4th column. A method must find the movement and make one mesh. For comparison, "
-        "the best method is run on each scan alone.",
-        "Slice gap in mm (phantoms), or one slice kept in (scans)",
+        "the default method is run on each scan alone.",
+        "Slice gap in mm",
         (
             "mean_distance",
             "max_distance",
@@ -91,6 +109,7 @@ SECTIONS = {
             "solid",
         ),
         "Pale is on the true surface; the redder, the further from it.",
+        scan_setting="One slice kept in",
     ),
     "time": Section(
         "Estimating missing moments",
@@ -102,8 +121,17 @@ SECTIONS = {
     ),
 }
 
+#: How one value of a setting is written, by the setting's name.
+SETTING_FORMS = {
+    "Slice gap in mm": "{:g} mm gap",
+    "One slice kept in": "1 slice in {:g}",
+    "One frame kept in": "1 frame in {:g}",
+    "One triangle kept in": "1 triangle in {:g}",
+    "Thin slices to a slab": "slabs of {:g} slices",
+}
+
 INPUTS = {
-    "mask": "masks (each voxel only in or out)",
+    "mask": "masks",
     "gray": "gray values",
     "box": "slabs with a box profile",
     "triangular": "slabs with a triangular profile",
@@ -123,6 +151,7 @@ METHODS = {
     "cuberille": "the faces of the voxels",
     "surface-nets": "voxel faces, relaxed like an elastic net",
     "contours": "each slice's outline stitched to the next",
+    "fast-triangulation": "outlines stitched by their dominant points",
     "dual-surface-nets": "two elastic nets drawn towards each other",
     "axial alone": "smooth on the first scan",
     "sagittal alone": "smooth on the second scan",
@@ -142,11 +171,40 @@ METHODS = {
     "skimage_marching_cubes": "scikit-image's marching cubes",
 }
 
+#: The methods that `--peers` adds. They come in as outside methods, but are not the user's.
+PEERS = (
+    "slicer_recipe",
+    "distance_script",
+    "itk_contours",
+    "vtk_surface_nets",
+    "skimage_marching_cubes",
+)
+
 #: Terms other than the metrics, whose meanings are in their table.
 GLOSSARY = {
     "Phantom": "A shape known by formula, put through a simulated scanner, so the truth is exact.",
-    "Order": "How fast the mean distance falls with the gap. At order 1 half the gap halves the "
-    "error; at order 2, a quarter. The pixel size, which stays fixed, puts a floor under it.",
+    "Mask": "A scan in which each voxel is only in or out.",
+    "Worst case": "The worst single case by the table's first measure. It links to a picture of "
+    "that subject, if the page has one.",
     "Failed": "The method raised an error or returned nothing. That counts as an overlap of 0, and "
-    "leaves its mean distance undefined: a failure is never left out of a mean.",
+    "leaves its mean distance undefined and untested: a failure is never left out of a mean.",
 }
+
+STATISTICS = {
+    "Unit": "The scan or phantom. Its gaps, labels and poses are cases that depend on each other, "
+    "so they are averaged first. Every mean, interval and test then counts units.",
+    "Interval": "Student's 95% interval of a mean over units. Two methods' intervals can overlap "
+    "though one is clearly better, since a paired test removes how hard each unit is.",
+    "Test": "The two-sided, paired t-test of each table's first measure, on the cases that both "
+    "methods have. Holm's correction covers all pairs of the table's methods, at 5%. It does not "
+    "extend across tables. The other measures are described, and not tested.",
+    "No clear difference": "The corrected test does not reject. That does not show the methods to "
+    "be equal: the interval says how far they may differ, and more units would narrow it.",
+    "Rank": f"By the mean. Below it are the ranks that it took in 95% of {RESAMPLES} bootstrap "
+    f"resamples of the units, if there are {LEAST_UNITS_TO_RESAMPLE} or more.",
+}
+
+
+def section_of(experiment: str) -> Section:
+    """One that is not in `SECTIONS` is shown under its name, with all its metrics."""
+    return SECTIONS.get(experiment, Section(experiment, "", "Setting", (), ""))

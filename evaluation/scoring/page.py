@@ -15,7 +15,7 @@ from ...core.progress import track
 from ...renderer.rendering import render
 from ..metrics import METRICS
 from ..report.figures import webp_base64
-from ..report.page import template
+from ..report.templates import template
 from .measures import MEASURES, mesh_of, signed_errors
 from .regions import Region
 from .scores import Figures, Scores, tables, worst

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...core.text import text_table
 from ..metrics import METRICS
-from ..results import inert
+from ..report.spreadsheet import inert
 from .measures import MEASURES
 
 Figures = dict[str, float]
@@ -65,7 +65,7 @@ class Scores(dict[str, Any]):
         return "\n\n".join(text_table(table) for table in tables(self).values())
 
     def _repr_html_(self) -> str:
-        from ..report.page import html_tables
+        from ..report.templates import html_tables
 
         return html_tables(tables(self))
 

@@ -146,16 +146,27 @@ def report(tmp_path_factory):
 
 def test_the_report_ranks_the_means_and_lists_each_case(report):
     page, results = report
-    means, cases = tables_in(page)
-    assert means[0][:4] == ["Method", "Dice overlap", "Area error, %", "Volume error, %"]
+    means, _, cases = tables_in(page)
+    assert means[0][:5] == [
+        "Method",
+        "Dice overlap",
+        "Worst case",
+        "Area error, %",
+        "Volume error, %",
+    ]
     for line, method in zip(means[1:], ("nearest", "everything"), strict=True):
         dice, area, volume = np.mean([list(s.values()) for s in scores_of(results, method)], axis=0)
-        assert line[:5] == [method, f"{dice:.4f}", f"{area:.1f}", f"{volume:.2f}", "0"]
+        worst = min(scores["dice"] for scores in scores_of(results, method))
+        assert line[:5] == [method, f"{dice:.4f}", f"{worst:.4f}", f"{area:.1f}", f"{volume:.2f}"]
     assert cases[1:] == [
-        ["scan", f"{nth}", *(f"{row.scores['dice']:.4f}" for row in results.rows[n : n + 2])]
+        [
+            "scan",
+            f"1 slice in {nth}",
+            *(f"{row.scores['dice']:.4f}" for row in results.rows[n : n + 2]),
+        ]
         for n, nth in ((0, 2), (2, 3))
     ]
-    assert "<b>nearest</b> is best" in page
+    assert "nearest shows no clear difference from everything." in page  # It is one scan.
 
 
 def test_the_report_shows_what_is_invented_in_orange_and_what_is_missed_in_blue(report):
@@ -185,13 +196,16 @@ def test_a_meshs_error_map_is_red_where_it_is_far_from_the_truth(tmp_path):
     assert far[1] < 0.3 * far[0]
 
 
-def test_the_command_names_the_best_first_and_stores_its_settings(tmp_path):
+def test_the_command_names_the_leading_mean_first_and_stores_its_settings(tmp_path):
     ts.save(pebble(), tmp_path / "a.nii")
     job = "--experiment", "slices", "--every", 3, "--level", LEVEL, "--workers", 1
     methods = "--method", "nearest", "--method", "gray-cubic"
     said = run("evaluate", tmp_path / "a.nii", "-o", tmp_path, *job, *methods)
     nearest, cubic = (row.scores["dice"] for row in ts.Results.load(tmp_path).rows)
-    assert f"best dice: gray-cubic {cubic:.4g}, nearest {nearest:.4g}" in said
+    assert [line.split()[:2] for line in said.splitlines()[2:4]] == [
+        ["gray-cubic", f"{cubic:.4f}"],
+        ["nearest", f"{nearest:.4f}"],
+    ]
     settings = json.loads((tmp_path / "results.json").read_text())["settings"]
     assert (settings["every"], settings["level"]) == ([3], LEVEL)
 

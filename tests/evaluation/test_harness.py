@@ -15,7 +15,7 @@ from support import outside_methods
 from support.commands import run
 from support.dicom import egg_series, write
 from tomosurf.evaluation.peers import peer_methods
-from tomosurf.evaluation.ranking import convergence_order, standings
+from tomosurf.evaluation.ranking import standings
 from tomosurf.evaluation.rows import Row
 from tomosurf.phantoms import Scanner, sphere
 
@@ -64,16 +64,6 @@ def test_outside_methods_are_scored_and_a_failure_is_never_dropped_from_a_mean()
     assert (last.method, last.means["mean_distance"], last.failures) == ("flaky", None, 2)
     assert any(
         row.error.startswith("RuntimeError: too thick (test_harness.py, line") for row in rows
-    )
-
-
-def test_convergence_order():
-    rows = [
-        Row("surfaces", "a", "mask", gap, "m", {"mean_distance": 0.1 * gap**2}) for gap in (1, 2, 4)
-    ]
-    assert convergence_order(rows, "mean_distance") == pytest.approx(2)
-    assert (
-        convergence_order([*rows, replace(rows[0], scores={}, error="x")], "mean_distance") is None
     )
 
 

@@ -123,14 +123,14 @@ def test_every_output_has_the_tails_of_an_outside_mesher_beside_the_zooms(evalua
         lines = {line["method"]: line for line in csv.DictReader(file) if line["input"] == "box"}
     head, *means = tables_in((folder / "index.html").read_text())[0]
     page = {line[0]: dict(zip(head, line, strict=True)) for line in means}
-    for name in TAILS:
+    box_table = said[said.index("box, ") : said.index("triangular, ")]
+    summary = {line.split()[0]: line.split() for line in box_table.splitlines()[2:5]}
+    for column, name in enumerate(TAILS, start=3):
         metric = METRICS[name]
-        (summary,) = (line for line in said.splitlines() if f"box, {metric.title.lower()}" in line)
         for method in "with_a_lump", "b-spline":
             value = rows[method][name]
             assert float(lines[method][name]) == value
-            assert page[method][metric.title] == metric.format(value)
-            assert f"{method} {value:.4g}" in summary
+            assert page[method][metric.title] == summary[method][column] == metric.format(value)
 
 
 def test_a_baseline_without_the_volumes_still_compares(evaluated):

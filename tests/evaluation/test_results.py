@@ -80,8 +80,12 @@ def test_methods_are_ranked_by_their_means_and_failures_count():
         + rows("surfaces", "gray", "mean_distance", a=(0.1, None), b=(3, 1), c=(0.2, 0.4))
     )
     overlaps, distances = tables_in(results._repr_html_())
-    assert overlaps[1:] == [["b", "0.8000"], ["a", "0.7000"], ["c", "0.6000"]]
-    assert distances[1:] == [["c", "0.300"], ["b", "2.000"], ["a", "failed"]]
+    assert [line[:2] for line in overlaps[1:]] == [
+        ["b", "0.8000"],
+        ["a", "0.7000"],
+        ["c", "0.6000"],
+    ]
+    assert [line[:2] for line in distances[1:]] == [["c", "0.300"], ["b", "2.000"], ["a", "failed"]]
 
 
 def test_gray_methods_are_ranked_on_gray_values_only():
