@@ -41,6 +41,7 @@ def compare(
     source: Source,
 ) -> None:
     """Draw methods side by side, under one camera and one light."""
+    from ..evaluation.phantom_names import phantom_called
     from ..phantoms import PHANTOMS
     from . import steps
 
@@ -53,7 +54,7 @@ def compare(
     elif selection.parsed().given():
         raise ts.InputError("A phantom needs no level or label. Leave it out.")
     grid = ts.compare(
-        ts.phantoms.named(subject.removeprefix("phantom:"))
+        phantom_called(subject.removeprefix("phantom:"))
         if volume is None
         else structures(volume, selection.parsed())[0],
         what,

@@ -11,6 +11,7 @@ from ..core.image.volume import Volume, first_slice_points
 from ..core.kernels.threads import parallel_map, parallel_ranges
 from ..core.mesh.mesh import Mesh
 from ..phantoms import Phantom
+from ..phantoms.fields import DistanceField
 from ..phantoms.phantom import normal_on_surface
 from ..renderer.scene import Scene, rgba
 from ..renderer.view import Hits, View, no_hits, pixel_rays
@@ -37,7 +38,14 @@ def exact_scene(phantom: Phantom) -> Scene:
 
 @lru_cache(4)
 def exact_mesh(phantom: Phantom) -> Mesh:
-    """A fine mesh whose vertices lie on the true surface, and carry its true normals."""
+    """A fine mesh whose vertices lie on the true surface, and carry its true normals.
+
+    For a phantom that was made from a mesh, it is that mesh.
+    """
+    if isinstance(phantom.formula, DistanceField):
+        own = phantom.formula.mesh
+        is_unposed = np.array_equal(phantom.world_from_shape, np.eye(4))
+        return own if is_unposed else own.moved(phantom.world_from_shape)
     low, high = phantom.corners.min(axis=0), phantom.corners.max(axis=0)
     step = float(np.prod(high - low) ** (1 / 3)) / _SAMPLES_ACROSS
     shape = np.ceil((high - low) / step).astype(int)[::-1] + 4

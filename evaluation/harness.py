@@ -34,6 +34,7 @@ from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, Settings, Source
 from .methods_under_test import MethodSpec, MethodsUnderTest, anchored, name_of
 from .outputs import prepare_folder, write_outputs
+from .phantom_names import phantom_called
 from .results import Results
 from .subject_records import SubjectRecord
 
@@ -165,8 +166,8 @@ def _cohort(source: Source, settings: Settings) -> list[Source]:
 
 def _source(subject: Given) -> Source:
     if isinstance(subject, str) and subject.startswith("phantom:"):
-        choose(PHANTOMS, name := subject.removeprefix("phantom:"), "phantom")
-        return name
+        name = subject.removeprefix("phantom:")
+        return name if name in PHANTOMS else phantom_called(name)
     if isinstance(subject, str | os.PathLike):
         return Path(os.path.abspath(subject))  # noqa: PTH100 (a link keeps its own name)
     if not isinstance(subject, Phantom | Volume | Structure | TimeSeries):

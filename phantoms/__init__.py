@@ -1,4 +1,4 @@
-"""Shapes known by formula, and a simulated scanner to slice them.
+"""Shapes that are known exactly, by a formula or a mesh, and a simulated scanner to slice them.
 
 torus = phantoms.torus().posed(turn=(30, 0, 0))
 scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
@@ -7,6 +7,7 @@ scan = phantoms.Scanner(pixel=0.5, gap=4).scan(torus)
 from .catalogue import PHANTOMS as PHANTOMS
 from .catalogue import named
 from .layered import layered_shell
+from .mesh_phantom import from_mesh
 from .phantom import Phantom
 from .scanner import Scanner
 from .shapes import (
@@ -26,6 +27,7 @@ __all__ = [
     "Phantom",
     "Scanner",
     "cone",
+    "from_mesh",
     "head",
     "layered_shell",
     "marschner_lobb",

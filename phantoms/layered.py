@@ -6,7 +6,8 @@ import numpy as np
 
 from ..core.arrays import Array, finite_number, positive_number
 from ..core.errors import InputError
-from .phantom import Formula, Layer, Materials, Phantom
+from .fields import Formula
+from .phantom import Layer, Materials, Phantom, trusted_phantom
 from .solids import fill_rods, over_points, rod_measures
 
 _TAPER = 0.25  # The mm of radius that the egg loses with each mm of its length.
@@ -75,7 +76,7 @@ def layered_shell(
     outer_volume, outer_area = rod_measures(length, radius, narrow)
     inner_volume, inner_area = rod_measures(length, radius - thickness, narrow - thickness)
     reach = radius + scalp
-    return Phantom(
+    return trusted_phantom(
         "layered-shell",
         lambda p: np.minimum(skull(p), -cavity(p)),
         ((-reach, -length - narrow - scalp, -reach), (reach, reach, reach)),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ from ..core.image.volume import TimeSeries, Volume
 from ..core.kernels.threads import parallel_map
 from ..core.limits import check_limit
 from ..core.transforms import rigid
+from .fields import Formula, SearchedField
 from .phantom import Layer, Materials, Phantom
 
 # The directions along a row and down a column, as DICOM scanners usually have them.
@@ -24,6 +25,9 @@ _ORIENTATIONS = {
     "coronal": ((1, 0, 0), (0, 0, -1)),
     "sagittal": ((0, 1, 0), (0, 0, -1)),
 }
+
+# A costly distance is first found for blocks of so many pixels a side. Each divides the one before.
+_BLOCK_SIZES = (18, 6, 3, 1)
 
 
 @dataclass(frozen=True)
@@ -90,39 +94,40 @@ class Scanner:
         geometry, plane = self._grid(phantoms)
 
         def frame(phantom: Phantom) -> Volume:
-            slices = parallel_map(lambda origin: phantom.at(origin + plane) >= 0, geometry.origins)
+            slices = parallel_map(
+                lambda origin: self._distances(phantom, phantom.formula, origin + plane, 0) >= 0,
+                geometry.origins,
+            )
             return Volume(np.stack(slices), geometry)
 
         return TimeSeries(tuple(map(frame, phantoms)), np.asarray(times))
 
     def scan(self, phantom: Phantom) -> Volume:
         """float32 gray values, with partial volume, blur and noise."""
+        from scipy.ndimage import gaussian_filter
+
         geometry, plane = self._grid([phantom])
         materials = self._materials(phantom)
-        values = np.full((len(geometry.origins), *plane.shape[:2]), float(materials.background))
-        around = materials.background
-        for layer in materials.layers:
-            enclosed = replace(phantom, formula=layer.formula)
-            values += (layer.value - around) * self._blurred_fraction(enclosed, geometry, plane)
-            around = layer.value
+        values = np.empty((len(geometry.origins), *plane.shape[:2]))
+
+        def scan_slice(k: int) -> None:
+            points = geometry.origins[k] + plane
+            values[k] = around = materials.background
+            for layer in materials.layers:
+                fraction = self._filled_fraction(phantom, layer.formula, points, geometry.normal)
+                blurred = gaussian_filter(fraction, self.blur / self._pixel, mode="nearest")
+                values[k] += (layer.value - around) * blurred
+                around = layer.value
+
+        parallel_map(scan_slice, range(len(values)), "Scanning")
         if self.noise:
             values += np.random.default_rng(self.seed).normal(0, self.noise, values.shape)
         thickness = self.gap if self.thickness is None else self.thickness or self.gap / 100
         return Volume(values.astype(np.float32), geometry, modality="CT", thickness=thickness)
 
-    def _blurred_fraction(self, phantom: Phantom, geometry: Geometry, plane: Array) -> Array:
-        """How much of each voxel is inside, as the scanner sees it."""
-        from scipy.ndimage import gaussian_filter
-
-        slices = parallel_map(
-            lambda origin: self._filled_fraction(phantom, origin + plane, geometry.normal),
-            geometry.origins,
-            "Scanning",
-        )
-        sigmas = 0, *(self.blur / self._pixel)
-        return np.asarray(gaussian_filter(np.stack(slices), sigmas, mode="nearest"))
-
-    def _filled_fraction(self, phantom: Phantom, points: Array, normal: Array) -> Array:
+    def _filled_fraction(
+        self, phantom: Phantom, formula: Formula, points: Array, normal: Array
+    ) -> Array:
         """The mean over thin layers of the slice, in each of which an edge is one pixel wide."""
         thickness = self.gap if self.thickness is None else self.thickness
         edge = self._pixel.mean()
@@ -130,11 +135,42 @@ class Scanner:
         offsets = thickness * ((np.arange(layers) + 0.5) / layers - 0.5)[:, None, None] * normal
         if phantom.signal is not None:
             return np.asarray(phantom.at(points + offsets[:, None], phantom.signal).mean(axis=0))
-        middle = phantom.at(points)
+        reach = (thickness + edge) / 2
+        middle = self._distances(phantom, formula, points, reach)
         fraction = (middle >= 0) * 1.0
-        near = np.abs(middle) < (thickness + edge) / 2
-        fraction[near] = np.clip(0.5 + phantom.at(points[near] + offsets) / edge, 0, 1).mean(axis=0)
+        near = np.abs(middle) < reach
+        distances = phantom.at(points[near] + offsets, formula)
+        fraction[near] = np.clip(0.5 + distances / edge, 0, 1).mean(axis=0)
         return fraction
+
+    def _distances(self, phantom: Phantom, formula: Formula, points: Array, reach: float) -> Array:
+        """The formula at a slice's (rows, columns, 3) points, where it is within `reach` of zero.
+
+        Elsewhere it is only some value of the right sign that is beyond `reach`.
+        """
+        if not isinstance(formula, SearchedField):
+            return phantom.at(points, formula)
+        rows, columns = points.shape[:2]
+        values = np.zeros((1, 1))
+        is_open = np.ones((1, 1), np.bool_)
+        larger = max(rows, columns) * _BLOCK_SIZES[0]
+        for size in _BLOCK_SIZES:
+            # Each block starts as the larger one that it lies in.
+            first_rows = np.arange(0, rows, size)
+            first_columns = np.arange(0, columns, size)
+            parents = np.ix_(first_rows // larger, first_columns // larger)
+            values = values[parents]
+            is_open = is_open[parents]
+
+            # One whose middle is far enough from the surface is settled.
+            i, j = np.nonzero(is_open)
+            middle_rows = np.minimum(first_rows[i] + size // 2, rows - 1)
+            middle_columns = np.minimum(first_columns[j] + size // 2, columns - 1)
+            found = phantom.at(points[middle_rows, middle_columns], formula)
+            values[i, j] = found
+            is_open[i, j] = np.abs(found) <= reach + size // 2 * math.hypot(*self._pixel)
+            larger = size
+        return values
 
     def _grid(self, phantoms: Sequence[Phantom]) -> tuple[Geometry, Array]:
         """The geometry, and each pixel's (rows, columns, 3) offset from its slice's origin.

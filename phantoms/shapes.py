@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array, finite_number, positive_number
 from ..core.errors import InputError
-from .phantom import Phantom
+from .phantom import Phantom, trusted_phantom
 from .solids import fill_rods, over_points, rod_measures
 
 
@@ -32,7 +32,7 @@ def _check_smaller(small: float, large: float, what: str) -> None:
 
 
 def sphere(radius: float = 28.0) -> Phantom:
-    return Phantom(
+    return trusted_phantom(
         "sphere",
         lambda p: radius - _norm(p),
         _around(radius, radius, radius),
@@ -52,7 +52,7 @@ def cone(radius: float = 24.0, height: float = 48.0) -> Phantom:
         inside = (z >= 0) & (r / radius + z / height <= 1)
         return np.where(inside, 1, -1) * np.minimum(to_base, to_wall)
 
-    return Phantom(
+    return trusted_phantom(
         "cone",
         distance,
         _around(radius, radius, height / 2),
@@ -64,7 +64,7 @@ def cone(radius: float = 24.0, height: float = 48.0) -> Phantom:
 
 def torus(ring: float = 20.0, radius: float = 8.0) -> Phantom:
     _check_smaller(radius, ring, "The torus's radius")
-    return Phantom(
+    return trusted_phantom(
         "torus",
         lambda p: radius - np.hypot(np.hypot(p[0], p[1]) - ring, p[2]),
         _around(ring + radius, ring + radius, radius),
@@ -79,7 +79,7 @@ def rounded_box(sides: tuple[float, float, float] = (48, 36, 28), radius: float 
     a, b, c = (side - 2 * radius for side in sides)
     flats = 2 * (a * b + b * c + c * a)
     edges = math.pi * (a + b + c)
-    return Phantom(
+    return trusted_phantom(
         "rounded-box",
         lambda p: _box(p, (a / 2, b / 2, c / 2)) + radius,
         _around(*(side / 2 for side in sides)),
@@ -92,7 +92,7 @@ def shell(radius: float = 24.0, thickness: float = 2.0) -> Phantom:
     """A hollow ball, whose wall is thinner than a thick slice."""
     _check_smaller(thickness, radius, "The wall's thickness")
     inner = radius - thickness
-    return Phantom(
+    return trusted_phantom(
         "shell",
         lambda p: thickness / 2 - np.abs(_norm(p) - (radius - thickness / 2)),
         _around(radius, radius, radius),
@@ -108,7 +108,7 @@ def _rod(name: str, length: float, first: float, last: float, middle: float = 0.
     bottom = middle - length / 2
     widest = max(first, last)
     volume, area = rod_measures(length, first, last)
-    return Phantom(
+    return trusted_phantom(
         name,
         over_points(fill_rods, np.array([(0.0, 0, top, 0, 0, bottom, first, last)]), 1.0),
         ((-widest, -widest, bottom - last), (widest, widest, top + first)),
@@ -148,7 +148,7 @@ def vessel() -> Phantom:
         (right, (24, 3, 18), 2.2, 1.8),
         (right, (10, -13, 25), 2.2, 1.8),
     ]
-    return Phantom(
+    return trusted_phantom(
         "vessel",
         over_points(fill_rods, np.array([(*a, *b, *radii) for a, b, *radii in branches]), 1.5),
         ((-24, -15, -31), (26, 13, 29)),
@@ -169,7 +169,7 @@ def marschner_lobb(side: float = 48.0) -> Phantom:
 
     steepest = math.hypot(math.pi / 2, depth * ripples * math.pi**2) / (2 + 2 * depth) / half
     walls = (half, half, half)
-    return Phantom(
+    return trusted_phantom(
         "marschner-lobb",
         lambda p: np.minimum((signal(p) - 0.5) / steepest, _box(p, walls)),
         _around(*walls),

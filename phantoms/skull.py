@@ -9,7 +9,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.kernels.jit import inline, jit
 from ..core.kernels.vectors import Vec, get
-from .phantom import Phantom
+from .phantom import Phantom, trusted_phantom
 from .solids import blend, carve, ellipsoid, over_points, rod, rods
 
 # The left half, as rows for `rods`. The right half is its mirror image.
@@ -52,7 +52,7 @@ _TEETH = np.array(
 
 def head() -> Phantom:
     """Hollow, with orbits, cheek arches, teeth and a jaw. A burr hole marks its left side."""
-    return Phantom(
+    return trusted_phantom(
         "head",
         over_points(_fill),
         ((-35, -44, -50), (35, 47, 45)),

@@ -6,6 +6,16 @@ import tomosurf as ts
 from support.solids import degrees_between, voxel_centres
 from tomosurf.evaluation.exact import exact_mesh
 from tomosurf.phantoms import PHANTOMS, Scanner, named, sphere, ventricle
+from tomosurf.phantoms.formulas.implicit import ImplicitFunction
+from tomosurf.phantoms.formulas.topology import measure_topology
+
+
+@pytest.mark.parametrize("name", [name for name in PHANTOMS if named(name).components])
+def test_the_stated_topology_is_the_measured_one(name):
+    phantom = named(name)
+    box = np.array(phantom.bounds, float)
+    measured = measure_topology(ImplicitFunction(phantom.formula, name, box), box).topology
+    assert measured == (phantom.components, phantom.genus)
 
 
 @pytest.mark.parametrize("name", PHANTOMS)

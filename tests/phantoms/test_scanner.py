@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from support.solids import voxel_centres
-from tomosurf.phantoms import Phantom, Scanner, cone, sphere
+from tomosurf.phantoms import Scanner, cone, sphere
+from tomosurf.phantoms.phantom import trusted_phantom
 
 CONE = cone(4, 7).posed((20, -35, 10), (11.3, -6.2, 4.9))
 SIN_20, COS_20 = np.sin(np.radians(20)), np.cos(np.radians(20))
@@ -12,7 +13,7 @@ SIN_20, COS_20 = np.sin(np.radians(20)), np.cos(np.radians(20))
 
 def half_space(axis, edge):
     """All below `edge` along an axis, scanned round the origin."""
-    return Phantom("half", lambda points: edge - points[axis], ((-4, -4, -4), (4, 4, 4)))
+    return trusted_phantom("half", lambda points: edge - points[axis], ((-4, -4, -4), (4, 4, 4)))
 
 
 @pytest.mark.parametrize(

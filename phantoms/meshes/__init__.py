@@ -1,0 +1,1 @@
+"""From a closed mesh to the exact signed distance of the solid that it bounds."""
