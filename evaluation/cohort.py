@@ -1,127 +1,78 @@
-"""Running jobs: in this process, in local processes, or on a Dask cluster."""
+"""From what a caller lists as subjects to each one's source and name."""
 
-import atexit
-import multiprocessing
 import os
-import pickle
-import signal
-import sys
-from collections.abc import Iterator, Sequence
-from multiprocessing.connection import Connection, wait
-from typing import Any
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 
-from ..core.errors import InputError
-from ..core.kernels.threads import thread_count
-from .jobs import Job, Outcome, run_job
+from ..core.errors import InputError, TomosurfError
+from ..core.image.structure import Structure
+from ..core.image.volume import TimeSeries, Volume
+from ..core.text import printable
+from ..formats.files import is_mesh_file
+from ..formats.listing import cases_in
+from ..formats.loading import Choice, read_scan
+from ..phantoms import PHANTOMS, Phantom
+from .phantom_names import phantom_called
+from .settings import Settings
 
-_CONNECT_SECONDS = 15
+Loaded = Phantom | Volume | Structure | TimeSeries
+Given = str | os.PathLike[str] | Loaded
+
+#: A path, a phantom's name, or the thing itself.
+Source = Path | str | Loaded
 
 
-def run_jobs(
-    jobs: Sequence[Job], workers: int | None, scheduler: str | None
-) -> Iterator[tuple[Job, Outcome]]:
-    """Each job with its outcome, as they finish. The figures do not depend on where they ran."""
-    count = min(workers or thread_count(), len(jobs))
-    if jobs and scheduler is not None:
-        return _on_a_cluster(jobs, scheduler)
-    # Outside code gets a process of its own even for one job, since it may crash.
-    outside = any(
-        ":" in str(spec) or callable(spec) for job in jobs for spec in job.settings.methods
+def named_sources(subjects: Given | Sequence[Given], settings: Settings) -> dict[str, Source]:
+    """Each scan or phantom once, under a name of its own. With no subjects, all the phantoms."""
+    listed = (
+        [subjects] if isinstance(subjects, str) or not isinstance(subjects, Sequence) else subjects
     )
-    if (count > 1 or (outside and workers is None)) and _can_be_sent(jobs):
-        return _in_processes(jobs, count)
-    return ((job, run_job(job)) for job in jobs)
+    found = (each for subject in listed for each in _cohort(_source(subject), settings))
+    sources = list(dict.fromkeys(found)) or list[Source](PHANTOMS)
+    paths = [source for source in sources if isinstance(source, Path)]
+    named = {}
+    seen = Counter[str]()
+    for source in sources:
+        if isinstance(source, Path):
+            name = _short_name(source, paths)
+        else:
+            name = source if isinstance(source, str) else getattr(source, "name", "scan")
+        seen[name] += 1
+        while (numbered := name if seen[name] == 1 else f"{name} ({seen[name]})") in named:
+            seen[name] += 1
+        named[numbered] = source
+    return named
 
 
-def _can_be_sent(jobs: Sequence[Job]) -> bool:
-    """A lambda, or a function typed into a notebook or script, is unknown to a new process."""
-    if any(getattr(spec, "__module__", "") == "__main__" for spec in jobs[0].settings.methods):
-        return False
-    try:
-        for job in jobs:
-            pickle.dumps(job, protocol=5, buffer_callback=lambda _: None)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        return False
-    return True
+def _cohort(source: Source, settings: Settings) -> list[Source]:
+    """The scans in a folder that holds several; or else the source itself."""
+    if not isinstance(source, Path) or settings.series is not None:
+        return [source]
+    scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
+    if len(scans) > 1 and all(path.is_dir() for path in scans):
+        with suppress(TomosurfError), warnings.catch_warnings(action="ignore"):
+            read_scan(source, Choice(spacing=settings.spacing))
+            return [source]  # One study, whose other series are scouts and reports.
+    return [*scans] if len(scans) > 1 else [source]
 
 
-def _in_processes(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Outcome]]:
-    """A worker that dies, as for lack of memory, takes only its own job with it."""
-    context = multiprocessing.get_context("spawn")
-    waiting = list(jobs)
-    busy: dict[Any, tuple[Job, Any]] = {}
-    idle: list[tuple[Any, Any]] = []
-    try:
-        while waiting or busy:
-            while waiting and len(busy) < count:
-                pipe, process = idle.pop() if idle else _start_worker(context, count)
-                busy[pipe] = waiting.pop(0), process
-                pipe.send(busy[pipe][0])
-            ready: list[Any] = wait(list(busy))
-            for pipe in ready:
-                job, process = busy.pop(pipe)
-                try:
-                    outcome = pipe.recv()
-                    idle.append((pipe, process))
-                except (EOFError, OSError):
-                    process.join()
-                    outcome = Outcome(problem=f"Its process ended with code {process.exitcode}.")
-                yield job, outcome
-    finally:
-        for pipe, _ in idle:
-            pipe.close()
-        for _, process in busy.values():
-            process.terminate()
-        for _, process in *idle, *busy.values():
-            process.join()
+def _source(subject: Given) -> Source:
+    if isinstance(subject, str) and subject.startswith("phantom:"):
+        name = subject.removeprefix("phantom:")
+        return name if name in PHANTOMS else phantom_called(name)
+    if isinstance(subject, str | os.PathLike):
+        return Path(os.path.abspath(subject))  # noqa: PTH100 (a link keeps its own name)
+    if not isinstance(subject, Phantom | Volume | Structure | TimeSeries):
+        raise InputError(f"Cannot evaluate a {type(subject).__name__}. Give a path or a Volume.")
+    return subject
 
 
-def _start_worker(context: Any, count: int) -> tuple[Connection, Any]:
-    ours, theirs = context.Pipe()
-    process = context.Process(target=_serve, args=(theirs, max(1, thread_count() // count)))
-    # A spawned process would first run the caller's script again. Nothing in it is needed.
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = type(sys)("__main__")
-    try:
-        process.start()
-    finally:
-        sys.modules["__main__"] = main
-    theirs.close()
-    return ours, process
-
-
-def _serve(pipe: Connection, threads: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent handles Ctrl-C.
-    os.environ["TOMOSURF_THREADS"] = str(threads)
-    while True:
-        try:
-            job = pipe.recv()
-        except EOFError:
-            # This skips the libraries' destructors, in which ITK can abort.
-            atexit.register(os._exit, 0)
-            return
-        pipe.send(run_job(job))
-
-
-def _on_a_cluster(jobs: Sequence[Job], scheduler: str) -> Iterator[tuple[Job, Outcome]]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("A scheduler needs Dask. Install Tomosurf's extra `cluster`.") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from error
-    with client:
-        try:
-            client.wait_for_workers(1, _CONNECT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"The Dask scheduler at {scheduler} has no workers. Start some: `dask worker "
-                f"{scheduler}`."
-            ) from None
-        submitted = {client.submit(run_job, job, pure=False): job for job in jobs}
-        for future in as_completed(submitted, loop=client.loop):
-            failure = future.exception()
-            failed = Outcome(problem=f"Its worker failed: {type(failure).__name__}.")
-            yield submitted[future], failed if failure else future.result()
+def _short_name(path: Path, paths: list[Path]) -> str:
+    """The file's name, with as few of its folders as tell it from the others."""
+    parts = 1
+    while sum(other.parts[-parts:] == path.parts[-parts:] for other in paths) > 1:
+        parts += 1
+    return printable("/".join(path.parts[-parts:]))

@@ -33,7 +33,9 @@ from ..renderer.rasterizer.scenes import mesh_scene
 from ..renderer.scene import RenderOptions, Scene, render_scene, rgba
 from ..renderer.sheets import labelled_grid
 from .exact import exact_scene
-from .experiments.surfaces import ERROR_RANGE_IN_GAPS, painted_by_error, reference_for
+from .experiments.error_maps import ERROR_RANGE_IN_GAPS
+from .experiments.painted import painted_by_error
+from .experiments.surfaces import reference_for
 from .experiments.thick import BASELINE
 from .sampling import averaged, crossed_scans, every_nth, zoomed
 

@@ -1,15 +1,11 @@
-"""`evaluate`: from subjects and settings to results, and the three files that show them."""
+"""`evaluate`: from subjects and settings to results, and the files that show them."""
 
 from __future__ import annotations
 
 import os
-import platform
-import warnings
-from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -18,39 +14,27 @@ from numpy.typing import ArrayLike
 from ..algorithms.pipeline.selection import Level, Selection
 from ..algorithms.segmentation.labels import Label
 from ..core.arrays import positive_number, whole_number
-from ..core.errors import InputError, TomosurfError, choose, log, several, warn
-from ..core.image.structure import Structure
-from ..core.image.volume import TimeSeries, Volume
+from ..core.errors import InputError, choose, log, several, warn
+from ..core.jobs.running import Lost, run_jobs
 from ..core.progress import track
-from ..core.text import printable, some_of
+from ..core.text import counted, some_of
 from ..formats.arrays import checked_spacing
 from ..formats.atomic import make_folder, write_text
-from ..formats.files import is_mesh_file
-from ..formats.listing import cases_in
-from ..formats.loading import Choice, read_scan
-from ..phantoms import PHANTOMS, Phantom
-from .cohort import run_jobs
+from .cohort import Given, named_sources
 from .experiments import EXPERIMENTS
-from .jobs import Job, Outcome, Settings, Source
-from .methods_under_test import MethodSpec, MethodsUnderTest, anchored, name_of
+from .jobs import Job, Outcome, job_for, worker
+from .methods.entrants import entrants_from
+from .methods.host import MethodHost
+from .methods.specs import MethodSpec
+from .methods.under_test import MethodsUnderTest
 from .outputs import prepare_folder, write_outputs
-from .phantom_names import phantom_called
 from .results import Results
+from .resuming import UNREADABLE
+from .settings import Settings, versions
 from .subject_records import SubjectRecord
 
-_LIBRARIES = (
-    "tomosurf",
-    "numpy",
-    "numba",
-    "scipy",
-    "scikit-image",
-    "pydicom",
-    "nibabel",
-    "itk",
-    "vtk",
-)
-
-Given = str | os.PathLike[str] | Phantom | Volume | Structure | TimeSeries
+_USUAL_TIMEOUT = 1800.0  # Seconds. A network on a processor may take minutes over a large scan.
+_GREATEST_SEED = 2**32 - 1  # NumPy's global generator takes no more.
 
 
 def evaluate(
@@ -59,7 +43,7 @@ def evaluate(
     *,
     level: Level = None,
     label: Label = None,
-    methods: Sequence[MethodSpec] = (),
+    methods: MethodSpec = (),
     experiments: Sequence[str] | None = None,
     every: Sequence[int] = (2, 3, 4, 5),
     gaps: Sequence[float] = (1.0, 2.0, 4.0),
@@ -68,62 +52,76 @@ def evaluate(
     spacing: ArrayLike | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    timeout: float | None = None,
+    random_seed: int = 0,
+    resume: bool = True,
     **options: Any,
 ) -> Results:
     """Score methods on phantoms, or on scans with slices dropped or averaged.
 
-    A subject that cannot be scored is listed in `Results.problems`, and the others go on.
+    A method that fails is a row that says so. A subject that cannot be scored is listed in
+    `Results.problems`. Either way the rest go on.
 
     subjects: paths of scans or of folders of them, "phantom:NAME", or `Volume`, `Structure` and
-    `Phantom` objects. By
-        default, all the phantoms.
-    output: a folder for results.json, results.csv and index.html. A scan that was finished there
-        before, with the same files, settings and code, is not scored again.
+        `Phantom` objects. By default, all the phantoms.
+    output: a folder for the report, the tables and results.json.
     level, label: as for `segment`. With neither, each label of a label map is scored by itself.
-    methods: outside methods to score beside Tomosurf's, as functions or "module:function"; see
-        docs/evaluation.md. If some of Tomosurf's own are named, the rest of those are left out.
-    experiments: by default, those that suit each subject.
+    methods: your own, to score beside Tomosurf's: `Method`s, their sweeps, functions, or
+        "module:function". If some of Tomosurf's are named too, the rest of those are left out.
+    experiments: a list of names, or "a,b". By default, those that suit each subject and method.
     every: every nth slice is kept, for each n.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
     pixel: the pixel size in mm at which phantoms are scanned for dropped slices and surfaces.
     series, spacing: as for `load`.
     workers: local processes; by default one for each core.
     scheduler: the address of a Dask cluster to use instead. Its workers must see the same paths.
+    timeout: the seconds that one call of an outside method may take; by default 1,800.
+    random_seed: of the noise in simulated scans, and of the global random number generators of
+        Python, NumPy and PyTorch before each call of a `Method`.
+    resume: take from `output` the cases that were finished with the same subject, settings and
+        code, instead of running them again.
     options: those of `segment`, such as `largest`. They make the structure that is the truth.
     """
-    experiments = several(experiments or ())
-    for name in experiments:
-        choose(dict.fromkeys(EXPERIMENTS), name, "experiment")
+    count = None if workers is None else whole_number(workers, "workers")
+    if whole_number(random_seed, "random_seed", least=0) > _GREATEST_SEED:
+        raise InputError(f"random_seed must be at most {_GREATEST_SEED:,}.")
     settings = Settings(
-        tuple(dict.fromkeys(experiments)) if experiments else None,
-        tuple(dict.fromkeys(map(anchored, several(methods)))),
+        _experiments(experiments),
+        tuple(entrants_from(methods, count, has_timeout=timeout is not None)),
         tuple(sorted({whole_number(factor, "every", least=2) for factor in several(every)})),
         tuple(sorted({positive_number(gap, "A gap") for gap in several(gaps)})),
         positive_number(pixel, "The pixel size"),
+        int(random_seed),
         Selection(level, label=label, **options),
         series,
         checked_spacing(spacing),
-        pictures=output is not None,
-        folder=str(Path.cwd()),
+        _USUAL_TIMEOUT if timeout is None else positive_number(timeout, "The timeout"),
     )
-    under_test = MethodsUnderTest(settings.methods, settings.folder)
-    jobs = _jobs(subjects, settings)
+    # Unknown and clashing names are refused here, before any work.
+    MethodsUnderTest(settings.methods, MethodHost(), settings.timeout, settings.random_seed)
+    sources = named_sources(subjects, settings)
     folder = None if output is None else Path(output)
     if folder is not None:
         prepare_folder(folder)
-    count = None if workers is None else whole_number(workers, "workers")
-    outcomes = _run(jobs, under_test, folder, count, scheduler)
+        make_folder(folder / "finished")
+    used_versions = versions()
+    jobs = [
+        job_for(name, source, settings, folder and folder / "finished", resume, used_versions)
+        for name, source in sources.items()
+    ]
+    if any(each.is_callers and each.fingerprint is None for each in settings.entrants):
+        count = 1  # Another process would work on a copy of its state.
+    outcomes = _run(jobs, count, scheduler)
 
     results = Results(
         [row for outcome in outcomes.values() for row in outcome.rows],
         {name: outcome.problem for name, outcome in outcomes.items() if outcome.problem},
         settings.as_json(),
-        _versions(),
+        used_versions,
         _subject_records(outcomes.values()),
     )
-    if results.rows and (
-        idle := set(map(name_of, settings.methods)) - {row.method for row in results.rows}
-    ):
+    idle = set(settings.method_names) - {row.method for row in results.rows}
+    if results.rows and idle:
         warn(f"No experiment that was run takes {some_of(sorted(idle))}.")
     for name, outcome in outcomes.items():
         for warning in outcome.warnings:
@@ -134,83 +132,33 @@ def evaluate(
     return results
 
 
-def _jobs(subjects: Given | Sequence[Given], settings: Settings) -> list[Job]:
-    listed = (
-        [subjects] if isinstance(subjects, str) or not isinstance(subjects, Sequence) else subjects
-    )
-    found = (each for subject in listed for each in _cohort(_source(subject), settings))
-    sources = list(dict.fromkeys(found)) or list[Source](PHANTOMS)
-    paths = [source for source in sources if isinstance(source, Path)]
-    jobs, seen = [], Counter[str]()
-    for source in sources:
-        if isinstance(source, Path):
-            name = _short_name(source, paths)
-        else:
-            name = source if isinstance(source, str) else getattr(source, "name", "scan")
-        seen[name] += 1
-        jobs.append(Job(name if seen[name] == 1 else f"{name} ({seen[name]})", source, settings))
-    return jobs
+def _experiments(given: Sequence[str] | None) -> tuple[str, ...] | None:
+    names = [name.strip() for each in several(given or ()) for name in str(each).split(",")]
+    for name in names:
+        choose(dict.fromkeys(EXPERIMENTS), name, "experiment")
+    return tuple(dict.fromkeys(names)) or None
 
 
-def _cohort(source: Source, settings: Settings) -> list[Source]:
-    """The scans in a folder that holds several; or else the source itself."""
-    if not isinstance(source, Path) or settings.series is not None:
-        return [source]
-    scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
-    if len(scans) > 1 and all(path.is_dir() for path in scans):
-        with suppress(TomosurfError), warnings.catch_warnings(action="ignore"):
-            read_scan(source, Choice(spacing=settings.spacing))
-            return [source]  # One study, whose other series are scouts and reports.
-    return [*scans] if len(scans) > 1 else [source]
-
-
-def _source(subject: Given) -> Source:
-    if isinstance(subject, str) and subject.startswith("phantom:"):
-        name = subject.removeprefix("phantom:")
-        return name if name in PHANTOMS else phantom_called(name)
-    if isinstance(subject, str | os.PathLike):
-        return Path(os.path.abspath(subject))  # noqa: PTH100 (a link keeps its own name)
-    if not isinstance(subject, Phantom | Volume | Structure | TimeSeries):
-        raise InputError(f"Cannot evaluate a {type(subject).__name__}. Give a path or a Volume.")
-    return subject
-
-
-def _short_name(path: Path, paths: list[Path]) -> str:
-    """The file's name, with as few of its folders as tell it from the others."""
-    parts = 1
-    while sum(other.parts[-parts:] == path.parts[-parts:] for other in paths) > 1:
-        parts += 1
-    return printable("/".join(path.parts[-parts:]))
-
-
-def _run(
-    jobs: list[Job],
-    under_test: MethodsUnderTest,
-    folder: Path | None,
-    workers: int | None,
-    scheduler: str | None,
-) -> dict[str, Outcome]:
-    """Each job's outcome, in the jobs' order. A scan's is stored as soon as it is known."""
-    stores = {
-        job.name: folder / "finished" / f"{fingerprint}.json"
-        for job in jobs
-        if folder is not None and (fingerprint := job.fingerprint(under_test))
-    }
+def _run(jobs: list[Job], workers: int | None, scheduler: str | None) -> dict[str, Outcome]:
+    """Each job's outcome, in the jobs' order. One without failures is stored once it is known."""
     outcomes = {}
-    for name, store in stores.items():
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            outcomes[name] = Outcome.from_json(store.read_bytes())
+    for job in jobs:
+        if job.resume and job.outcome_file:
+            with suppress(*UNREADABLE):
+                outcomes[job.name] = Outcome.from_json(job.outcome_file.read_bytes())
     if outcomes:
         log.info("Resuming: %d of %d were finished before.", len(outcomes), len(jobs))
     remaining = [job for job in jobs if job.name not in outcomes]
     remaining.sort(key=lambda job: job.name != "head")  # The longest, so no worker ends alone.
-    running = run_jobs(remaining, workers, scheduler)
-    # `track` counts a step when it is asked for the next, so it is asked first.
-    for _, (job, outcome) in zip(track(remaining, "Evaluating"), running, strict=True):
-        outcomes[job.name] = outcome
-        if job.name in stores and not outcome.problem:
-            make_folder(stores[job.name].parent)
-            write_text(stores[job.name], outcome.to_json())
+    with closing(run_jobs(worker, remaining, workers, scheduler)) as running:
+        # `track` counts a step when it is asked for the next, so it is asked first.
+        for _, (job, result) in zip(track(remaining, "Evaluating"), running, strict=True):
+            outcome = Outcome(problem=result.reason) if isinstance(result, Lost) else result
+            outcomes[job.name] = outcome
+            if job.outcome_file and outcome.is_whole:
+                write_text(job.outcome_file, outcome.to_json())
+    if reused := sum(outcome.reused_cases for outcome in outcomes.values()):
+        log.info("Resumed: %s had been finished before.", counted(reused, "case"))
     return {job.name: outcomes[job.name] for job in jobs}
 
 
@@ -222,11 +170,3 @@ def _subject_records(outcomes: Iterable[Outcome]) -> dict[str, SubjectRecord]:
             first = next(filter(record.has_content_of, records.values()), record)
             records |= {row.subject: replace(record, unit=first.unit) for row in outcome.rows}
     return records
-
-
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for library in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    return versions

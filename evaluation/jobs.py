@@ -1,111 +1,76 @@
 """One subject's evaluation, as a job that can run in any process."""
 
-import hashlib
 import json
-import secrets
 import warnings
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
-from functools import cache
-from importlib import import_module
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from ..algorithms.interpolation.sweep import pixel_margin
 from ..algorithms.pipeline.segmenting import as_structure, segment_frames
-from ..algorithms.pipeline.selection import Role, Selection
+from ..algorithms.pipeline.selection import Role
 from ..algorithms.segmentation.labels import each_label
 from ..core.errors import InputError, TomosurfError, TomosurfWarning
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
 from ..core.text import without_paths
-from ..formats.arrays import Spacing
 from ..formats.loading import Choice, read_scan
-from ..formats.sniffing import files_under
 from ..phantoms import Phantom, named
+from .cohort import Loaded, Source
 from .experiments import EXPERIMENTS
 from .experiments.context import Moving, RunContext, Subject
-from .methods_under_test import MethodSpec, MethodsUnderTest, name_of
+from .methods.fingerprints import fingerprint
+from .methods.host import MethodHost
+from .methods.kinds import KINDS
+from .methods.under_test import MethodsUnderTest
 from .report.figures import Figure
+from .resuming import FinishedCases, digest_of, file_stamps, source_digest
 from .rows import Row, row_from_json
+from .settings import Settings
 from .subject_records import SubjectRecord, record_of
-
-#: A path, a phantom's name, or the thing itself.
-Source = Path | str | Phantom | Volume | Structure | TimeSeries
 
 # No turn leaves these phantoms unchanged, so they put a registration to the full test.
 _FIXING_A_POSE = ("rounded-box", "vessel", "head")
 
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `evaluate` that decide the figures. See there.
-
-    folder: the caller's working folder, where an outside method's module may be.
-    """
-
-    experiments: tuple[str, ...] | None
-    methods: tuple[MethodSpec, ...]
-    every: tuple[int, ...]
-    gaps: tuple[float, ...]
-    pixel: float
-    selection: Selection
-    series: int | str | None
-    spacing: Spacing | None
-    pictures: bool
-    folder: str
-
-    def as_json(self) -> dict[str, Any]:
-        """Without the series, whose UID could identify a patient."""
-        shown = {
-            "experiments": self.experiments,
-            "methods": [name_of(spec) for spec in self.methods],
-            "every": self.every,
-            "gaps": self.gaps,
-            "pixel": self.pixel,
-            "level": None,
-            "label": None,
-            **self.selection.given(),
-            "spacing": self.spacing,
-        }
-        return json.loads(
-            json.dumps(
-                shown, default=lambda value: value.item() if hasattr(value, "item") else list(value)
-            )
-        )
+# The usual experiments of a subject score these kinds of method. The others' run on request.
+_USUAL_KINDS = ("interpolation", "surface")
 
 
 @dataclass(frozen=True)
 class Job:
+    """pictures: whether to draw the report's.
+    fingerprints: of each entrant; None if its cases are not to be kept.
+    cases_file, outcome_file: where its cases are kept as they end, and then the whole, if anywhere.
+    resume: whether to read those files as well as write them.
+    """
+
     name: str
     source: Source
     settings: Settings
-
-    def fingerprint(self, under_test: MethodsUnderTest) -> str | None:
-        """For a scan on disk. Equal for two jobs only if files, settings and code all are."""
-        if not isinstance(self.source, Path):
-            return None
-        try:
-            files = (
-                files_under(self.source) if self.source.is_dir() else _with_companions(self.source)
-            )
-            stamps = [(str(path), path.stat().st_size, path.stat().st_mtime_ns) for path in files]
-        except (OSError, TomosurfError):
-            return None
-        settings = replace(
-            self.settings, methods=tuple(map(_stable_name, self.settings.methods)), folder=""
-        )
-        parts = self.name, stamps, settings, under_test.fingerprint, _source_digest()
-        return hashlib.sha256(ascii(parts).encode()).hexdigest()[:24]
+    pictures: bool
+    fingerprints: dict[str, str | None]
+    cases_file: Path | None
+    outcome_file: Path | None
+    resume: bool
 
 
 @dataclass
 class Outcome:
+    """reused_cases: how many of the rows an earlier run had finished."""
+
     rows: list[Row] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problem: str = ""
     record: SubjectRecord | None = None
+    reused_cases: int = 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether nothing in it failed, so that a rerun has nothing to try again."""
+        return not self.problem and not any(row.error for row in self.rows)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -118,27 +83,74 @@ class Outcome:
         return cls(rows, figures, stored["warnings"], record=SubjectRecord(**stored["record"]))
 
 
-def run_job(job: Job) -> Outcome:
+def job_for(
+    name: str,
+    source: Source,
+    settings: Settings,
+    store: Path | None,
+    resume: bool,
+    versions: Mapping[str, str],
+) -> Job:
+    """store: the folder of finished work. A file's name there tells all that it depends on."""
+    # A function in the caller's process may follow the caller's variables, which no fingerprint
+    # shows. That risk is taken only for scans on disk, whose runs are the long ones.
+    is_on_disk = isinstance(source, Path)
+    fingerprints = {
+        each.name: None if each.is_callers and not is_on_disk else each.fingerprint
+        for each in settings.entrants
+    }
+    cases_file = None
+    outcome_file = None
+    if store is not None:
+        subject = file_stamps(source) if isinstance(source, Path) else fingerprint(source)
+        if subject is not None:
+            cases = digest_of(name, subject, settings.of_each_case, source_digest(), versions)
+            cases_file = store / f"{cases}.jsonl"
+        if subject is not None and all(fingerprints.values()):
+            chosen = settings.experiments, settings.method_names, settings.every, settings.gaps
+            outcome_file = store / f"{digest_of(cases, chosen, fingerprints)}.json"
+    pictures = store is not None
+    return Job(name, source, settings, pictures, fingerprints, cases_file, outcome_file, resume)
+
+
+@contextmanager
+def worker() -> Iterator[Callable[[Job], Outcome]]:
+    """For `run_jobs`. Its jobs share one host, so that a method is loaded once."""
+    with closing(MethodHost()) as host:
+        yield partial(run_job, host=host)
+
+
+def run_job(job: Job, host: MethodHost) -> Outcome:
     """Whatever goes wrong with the subject is reported in the outcome, not raised."""
-    outcome, settings = Outcome(), job.settings
+    settings = job.settings
+    outcome = Outcome()
+    under_test = MethodsUnderTest(settings.methods, host, settings.timeout, settings.random_seed)
+    finished = FinishedCases(job.cases_file, job.fingerprints, resume=job.resume)
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", TomosurfWarning)
-            under_test = MethodsUnderTest(settings.methods, settings.folder)
             source = _opened(job)
             outcome.record = record_of(source, job.name)
             for name, subject, usual in _subjects(job, source):
-                pictures = settings.pictures and len(outcome.figures) < 8
                 context = RunContext(
-                    name, under_test, settings.every, settings.gaps, settings.pixel, pictures
+                    name,
+                    under_test,
+                    finished,
+                    settings.every,
+                    settings.gaps,
+                    settings.pixel,
+                    settings.random_seed,
+                    job.pictures,
+                    is_chosen=settings.experiments is not None,
                 )
-                for experiment in settings.experiments or usual:
+                for experiment in settings.experiments or _default_experiments(usual, settings):
                     EXPERIMENTS[experiment](subject, context)
                 outcome.rows += context.rows
                 outcome.figures += context.figures
         said = (_shareable(w.message, job) for w in caught if w.category is TomosurfWarning)
         outcome.warnings = list(dict.fromkeys(said))
-        if not outcome.rows and isinstance(job.source, Path | Volume | Structure | TimeSeries):
+        outcome.reused_cases = finished.reused
+        if not outcome.rows and not isinstance(source, Phantom):
             raise InputError(
                 "There is nothing to score: too few slices hold the structure, "
                 "or no chosen experiment applies."
@@ -148,6 +160,17 @@ def run_job(job: Job) -> Outcome:
     return outcome
 
 
+def _default_experiments(usual: tuple[str, ...], settings: Settings) -> list[str]:
+    """The subject's usual ones, and those that a method needs in order to be scored at all."""
+    kinds = [each.kind for each in settings.entrants]
+    if "simplify" in settings.methods:
+        kinds.append("simplification")
+    unusual = [kind for kind in kinds if kind not in _USUAL_KINDS]
+    needed = [name for kind in unusual for name in KINDS[kind].experiments]
+    has_only_those = bool(unusual) and len(unusual) == len(settings.methods)
+    return list(dict.fromkeys(needed if has_only_those else (*usual, *needed)))
+
+
 def _shareable(message: object, job: Job) -> str:
     text = str(message)
     return without_paths(
@@ -155,7 +178,7 @@ def _shareable(message: object, job: Job) -> str:
     )
 
 
-def _opened(job: Job) -> Phantom | Volume | Structure | TimeSeries:
+def _opened(job: Job) -> Loaded:
     if isinstance(job.source, str):
         return named(job.source)
     if isinstance(job.source, Path):
@@ -163,9 +186,7 @@ def _opened(job: Job) -> Phantom | Volume | Structure | TimeSeries:
     return job.source
 
 
-def _subjects(
-    job: Job, source: Phantom | Volume | Structure | TimeSeries
-) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
+def _subjects(job: Job, source: Loaded) -> Iterator[tuple[str, Subject, tuple[str, ...]]]:
     """Each thing to score, with its name and the experiments that it gets by default."""
     settings = job.settings
     unchosen = not settings.selection.given(Role.CHOOSES)
@@ -194,26 +215,3 @@ def _subjects(
 def _cropped(structure: Structure) -> Structure:
     box = structure.bounding_box(5 * pixel_margin(structure.volume))
     return structure if box is None else structure[:, box[1], box[2]]
-
-
-def _stable_name(spec: MethodSpec) -> str:
-    """A function at the top of a file is known by its name. Any other may hold hidden state."""
-    name = spec if isinstance(spec, str) else getattr(spec, "__qualname__", "<object>")
-    return secrets.token_hex() if "<" in name else name
-
-
-def _with_companions(path: Path) -> list[Path]:
-    """A file, and those beside it that may hold its voxels or, for a DICOMDIR, its images."""
-    if path.name.upper() == "DICOMDIR":
-        return files_under(path.parent)
-    return [path, *sorted(p for p in path.parent.iterdir() if p.name.startswith(f"{path.stem}."))]
-
-
-@cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for layer in "core", "formats", "algorithms", "renderer", "evaluation":
-        root = Path(import_module(f"tomosurf.{layer}").__path__[0])
-        for path in sorted([*root.rglob("*.py"), *root.rglob("*.npz")]):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()

@@ -109,9 +109,9 @@ def interpolate_gray(
     return replace(result, modality=scan.modality)
 
 
-def along_slices(stack: Structure, positions: Array, method: str) -> Array:
+def along_slices(stack: Structure, positions: Array, method: str, **options: Any) -> Array:
     """The bare mask at `positions` along the first axis, whichever is thick. Voids are bridged."""
-    return outputs.mask_at(stack, method_for(method, {}), positions, bridge_voids=True).data
+    return outputs.mask_at(stack, method_for(method, options), positions, bridge_voids=True).data
 
 
 def method_for(name: str | None, options: dict[str, Any]) -> Method:

@@ -3,41 +3,46 @@
 from functools import partial
 
 from ...core.colors import IVORY
+from ...core.pictures import Picture
 from ...phantoms import Phantom
 from ...renderer.camera import Camera
-from ...renderer.frame import Frame
 from ...renderer.scene import RenderOptions, render_scene, rgba
-from ...renderer.sheets import labelled_grid
 from ..exact import exact_scene
-from ..metrics.pictures import score_frame
-from .context import PICTURE_SIZE, VIEW, RunContext, Subject, scanned
+from ..metrics.pictures import score_picture
+from ..resuming import Sketch
+from .context import PICTURE_SIZE, VIEW, RunContext, Subject, scanned, sketch_of
 
 _PIXEL_MM = 0.8  # As in a CT scan of the trunk.
 _GAP_MM = 1.2  # Thin, so that the figures show the display's error more than the slicing's.
 
 
 def displays(subject: Subject, context: RunContext) -> None:
-    if not isinstance(subject, Phantom) or not context.under_test.displays:
+    under_test = context.under_test
+    if not isinstance(subject, Phantom) or not (under_test.displays or under_test.drawers):
         return
     truth = render_scene(exact_scene(subject), Camera(VIEW, PICTURE_SIZE), RenderOptions())
-    _, gray = scanned(subject, _PIXEL_MM, _GAP_MM)
+    _, gray = scanned(subject, _PIXEL_MM, _GAP_MM, context.random_seed)
 
-    def draw(name: str) -> Frame:
-        return render_scene(
-            context.under_test.displays[name](gray, rgba(IVORY)), truth.camera, RenderOptions()
-        )
+    def draw(name: str) -> Picture:
+        if name in under_test.drawers:
+            return under_test.drawers[name](gray, truth.camera)
+        scene = under_test.displays[name](gray, rgba(IVORY))
+        return render_scene(scene, truth.camera, RenderOptions())
 
-    def score(name: str, frame: Frame) -> dict[str, float]:
-        scores = score_frame(frame, truth)
-        if name == "raycast-depth":  # It shows no normals.
+    def score(name: str, picture: Picture) -> dict[str, float]:
+        scores = score_picture(picture, truth)
+        if under_test.own_name(name) == "raycast-depth":  # It shows no normals.
             del scores["normal_error"]
         return scores
 
-    frames = {"exact": truth}
-    for name in context.under_test.displays:
-        case = "displays", "gray", _GAP_MM, name
-        if frame := context.trial(case, partial(draw, name), partial(score, name)):
-            frames[name] = frame
+    def sketch(picture: Picture) -> Sketch:
+        return sketch_of(picture.image)
+
+    group = "displays", "gray", _GAP_MM
+    sketches = {
+        name: context.trial((*group, name), partial(draw, name), partial(score, name), sketch)
+        for name in (*under_test.displays, *under_test.drawers)
+    }
     if context.pictures:
-        grid = labelled_grid([[frame.image for frame in frames.values()]], list(frames))
-        context.show("displays", f"Pixels of {_PIXEL_MM} mm, slices {_GAP_MM} mm apart", grid)
+        caption = f"Pixels of {_PIXEL_MM} mm, slices {_GAP_MM} mm apart"
+        context.show(group, caption, {"exact": sketch(truth), **sketches})

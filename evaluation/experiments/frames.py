@@ -13,7 +13,7 @@ from ...core.image.volume import bounding_box
 from ...phantoms import Phantom, Scanner, ventricle
 from ..metrics.formulas import percent_error
 from ..metrics.masks import score_masks
-from ..report.figures import Figure
+from ..resuming import Sketch
 from .context import Moving, RunContext, Subject, input_kind
 
 
@@ -38,33 +38,42 @@ def _drop(frames: list[Structure], times: Array, factor: int, context: RunContex
         return
     voxel_ml = frames[0].volume.geometry.voxel_volumes / 1000
     true_ml = truth.sum(axis=(2, 3)) @ voxel_ml
-    curves = {"true": (times.tolist(), true_ml.tolist())}
-
-    def score(name: str, found: Array) -> dict[str, float]:
-        as_slices = (-1, *truth.shape[2:])
-        weights = np.tile(voxel_ml, len(dropped))
-        pooled = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)
-        found_ml = true_ml.copy()
-        present = dropped[true_ml[dropped] > 0]
-        found_ml[dropped] = (found != 0).sum(axis=(2, 3)) @ voxel_ml
-        curves[name] = times.tolist(), found_ml.tolist()
-        return {
-            "dice": pooled["dice"],
-            "volume_error": percent_error(found_ml[present], true_ml[present]).mean(),
-        }
+    group = "time", input_kind(frames[0]), factor
+    is_pictured = factor == context.every[min(1, len(context.every) - 1)]
 
     def estimate(name: str) -> Array:
-        kept = as_distances(frames[::factor]) if name in SHAPE_METHODS else frames[::factor]
+        takes_distances = context.under_test.own_name(name) in SHAPE_METHODS
+        kept = as_distances(frames[::factor]) if takes_distances else frames[::factor]
         method = context.under_test.interpolators[name]
         return between_frames(kept, times[::factor], times[dropped], None, method)
 
+    def volumes_ml(found: Array) -> Array:
+        """Of every frame, the kept ones too."""
+        found_ml = true_ml.copy()
+        found_ml[dropped] = (found != 0).sum(axis=(2, 3)) @ voxel_ml
+        return found_ml
+
+    def score(found: Array) -> dict[str, float]:
+        as_slices = (-1, *truth.shape[2:])
+        weights = np.tile(voxel_ml, len(dropped))
+        pooled = score_masks(found.reshape(as_slices), truth[dropped].reshape(as_slices), weights)
+        present = dropped[true_ml[dropped] > 0]
+        return {
+            "dice": pooled["dice"],
+            "volume_error": percent_error(volumes_ml(found)[present], true_ml[present]).mean(),
+        }
+
+    def sketch(found: Array) -> Sketch:
+        return Sketch(curves={"volume": (times.tolist(), volumes_ml(found).tolist())})
+
+    curves = {}
     for name in context.under_test.interpolators:
         run = partial(estimate, name)
-        context.trial(("time", input_kind(frames[0]), factor, name), run, partial(score, name))
-    if context.pictures and factor == context.every[min(1, len(context.every) - 1)]:
+        if drawn := context.trial((*group, name), run, score, sketch if is_pictured else None):
+            curves[name] = drawn.curves["volume"]
+    if curves:
         from ..report.plots import curves_plot
 
-        plot = curves_plot({"": curves}, "Time", "Volume, ml")
-        context.figures.append(
-            Figure("time", context.subject, f"With 1 frame in {factor} kept", plot, "png")
-        )
+        true_curve = times.tolist(), true_ml.tolist()
+        plot = curves_plot({"": {"true": true_curve, **curves}}, "Time", "Volume, ml")
+        context.add_figure(group, f"With 1 frame in {factor} kept", plot, "png")

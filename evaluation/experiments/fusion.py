@@ -1,6 +1,7 @@
 """Leventon and Gibson's validation (their figures 3, 4 and 7), for every fusion method."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,22 +12,27 @@ from ...algorithms.pipeline.meshing import surface
 from ...core.arrays import Array
 from ...core.errors import TomosurfWarning
 from ...core.image.structure import Structure
+from ...core.image.volume import Volume
 from ...core.transforms import rigid, transformed
 from ...phantoms import Phantom, Scanner
 from ..metrics.surfaces import Reference
-from ..report.figures import Figure
+from ..resuming import Sketch
 from ..sampling import crossed_scans
 from .context import RunContext, Subject, still
-from .surfaces import ERROR_RANGE_IN_GAPS, error_maps, reference_for
+from .error_maps import ERROR_RANGE_IN_GAPS, ErrorMaps
+from .surfaces import reference_for
 
 _FACTOR = 4
 _TURN = (3.0, 0.0, 4.0)  # Between a phantom's two scans, in degrees: 5 in all.
 _SHIFT = (2.0, -1.5, 1.7)  # Likewise, in mm: 3 in all, and along no axis of either grid.
 _NODES_MEASURED = 4000
+_NETS = ("axial", "sagittal")
 
 
 def fusion(subject: Subject, context: RunContext) -> None:
-    if not context.under_test.fusions:
+    under_test = context.under_test
+    names = [name for name in under_test.fusions if name != "reconstruct"]  # It needs gray values.
+    if not (under_test.fusions or under_test.fusers):
         return
     subject = still(subject)
     if isinstance(subject, Phantom):
@@ -45,7 +51,12 @@ def fusion(subject: Subject, context: RunContext) -> None:
 
     def fused(name: str) -> Fusion:
         with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # It is scored.
-            return fuse(scans, name)
+            if name not in under_test.fusers:
+                return fuse(scans, name)
+            result = under_test.fusers[name](scans)
+        if isinstance(result, Volume):
+            return Fusion(surface(Structure(result, scans[0].level), method="marching-cubes"))
+        return result
 
     def score(result: Fusion) -> dict[str, float]:
         scores = reference.score(result.mesh, within=min(scans[0].volume.spacing) / 2)
@@ -62,25 +73,23 @@ def fusion(subject: Subject, context: RunContext) -> None:
             scores["nodes_near_cell"] = 100 * np.concatenate(near).mean()
         return scores
 
+    group = "fusion", "mask", _FACTOR
+    maps = ErrorMaps(reference, ERROR_RANGE_IN_GAPS * max(scans[0].volume.spacing))
+    is_plotted = not isinstance(subject, Phantom) or subject.name == "head"
+
+    def sketch(result: Fusion) -> Sketch:
+        curves = _curves(result, reference) if is_plotted else {}
+        return replace(maps.sketch(result.mesh), curves=curves)
+
     trials = {"axial alone": partial(alone, 0), "sagittal alone": partial(alone, 1)}
-    trials |= {
-        name: partial(fused, name) for name in context.under_test.fusions if name != "reconstruct"
+    trials |= {name: partial(fused, name) for name in (*names, *under_test.fusers)}
+    sketches = {
+        name: context.trial((*group, name), run, score, sketch) for name, run in trials.items()
     }
-    tried = {
-        name: context.trial(("fusion", "mask", _FACTOR, name), run, score)
-        for name, run in trials.items()
-    }
-    if context.pictures and (results := {name: each for name, each in tried.items() if each}):
-        worst = ERROR_RANGE_IN_GAPS * max(scans[0].volume.spacing)
-        meshes = {name: result.mesh for name, result in results.items()}
-        context.show(
-            "fusion", f"Darkest red is {worst:.3g} mm or more", error_maps(meshes, reference, worst)
-        )
-        if not isinstance(subject, Phantom) or subject.name == "head":
-            caption = "The fraction of the nodes within each distance"
-            context.figures.append(
-                Figure("fusion", context.subject, caption, _plot(results, reference), "png")
-            )
+    maps.show(context, group, "From two masks", sketches)
+    if is_plotted and (drawn := {name: each for name, each in sketches.items() if each}):
+        caption = "The fraction of the nodes within each distance"
+        context.add_figure(group, caption, _plot(drawn), "png")
 
 
 def _some(points: Array) -> Array:
@@ -91,20 +100,26 @@ def _node_errors(result: Fusion, reference: Reference) -> Array:
     return reference.measure(_some(result.mesh.vertices))[0]
 
 
-def _plot(results: dict[str, Fusion], reference: Reference) -> str:
-    from ..report.plots import Curve, curves_plot
+def _curves(result: Fusion, reference: Reference) -> dict[str, tuple[list[float], list[float]]]:
+    """The distribution of the nodes' distances from the truth, and of how far each net moved."""
+    distances = {"truth": _node_errors(result, reference)}
+    distances |= dict(zip(_NETS, result.displacements, strict=False))
+    fractions = np.linspace(0, 99.9, 200)
+    return {
+        name: (np.percentile(each, fractions).tolist(), fractions.tolist())
+        for name, each in distances.items()
+    }
 
-    def cumulative(distances: Array) -> Curve:
-        fractions = np.linspace(0, 99.9, 200)
-        return np.percentile(distances, fractions).tolist(), fractions.tolist()
+
+def _plot(sketches: dict[str, Sketch]) -> str:
+    from ..report.plots import curves_plot
 
     from_start = {
-        f"{which} net of {name}": cumulative(moved)
-        for name, result in results.items()
-        for which, moved in zip(("axial", "sagittal"), result.displacements, strict=False)
+        f"{net} net of {name}": sketch.curves[net]
+        for name, sketch in sketches.items()
+        for net in _NETS
+        if net in sketch.curves
     }
-    from_truth = {
-        name: cumulative(_node_errors(result, reference)) for name, result in results.items()
-    }
+    from_truth = {name: sketch.curves["truth"] for name, sketch in sketches.items()}
     panels = {"From the centre of their cell": from_start, "From the true surface": from_truth}
     return curves_plot(panels, "Distance, mm", "Nodes, %")

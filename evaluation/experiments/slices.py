@@ -8,27 +8,31 @@ from ...algorithms.interpolation.positions import thick_first
 from ...core.arrays import Array
 from ...core.image.structure import Structure
 from ...core.image.volume import bounding_box
-from ...core.pictures import Picture
 from ...phantoms import Phantom
-from ...renderer.sheets import labelled_grid
 from ..metrics.masks import score_masks
+from ..resuming import Sketch
 from .context import (
     PICTURE_SIZE,
     RunContext,
     Subject,
     input_kind,
     scanned,
+    sketch_of,
     still,
 )
 
 # By found + 2 * true: neither, too much, too little, both.
 _INKS = np.array([(20, 23, 28), (255, 140, 40), (70, 160, 255), (225, 225, 225)], dtype=np.uint8)
 
+_PICTURED_FACTOR = 4  # If it is among those of the run; or else the greatest.
+
 
 def dropped_slices(subject: Subject, context: RunContext) -> None:
     subject = still(subject)
     for whole in (
-        scanned(subject, context.pixel, 1.0) if isinstance(subject, Phantom) else (subject,)
+        scanned(subject, context.pixel, 1.0, context.random_seed)
+        if isinstance(subject, Phantom)
+        else (subject,)
     ):
         whole = whole.transposed(thick_first(whole.volume))
         for factor in context.every:
@@ -49,33 +53,29 @@ def _drop(whole: Structure, factor: int, context: RunContext) -> None:
     shown = int(
         np.argmax(np.minimum(change, truth.sum(axis=(1, 2))) * (dropped % factor == factor // 2))
     )
-    estimates = {}
-    for name, method in context.under_test.interpolators.items():
-        found = context.trial(
-            ("slices", input_kind(whole), factor, name),
+    pictured = _PICTURED_FACTOR if _PICTURED_FACTOR in context.every else max(context.every)
+
+    def sketch(found: Array) -> Sketch:
+        return sketch_of(_differences(found[shown] != 0, truth[shown]))
+
+    group = "slices", input_kind(whole), factor
+    sketches = {
+        name: context.trial(
+            (*group, name),
             partial(method, kept, positions),
             lambda found: score_masks(found, truth, weights),
+            sketch if factor == pictured else None,
         )
-        if found is not None:
-            estimates[name] = found[shown] != 0
-    pictured = 4 if 4 in context.every else max(context.every)
-    if (
-        context.pictures
-        and estimates
-        and factor == pictured
-        and not any(f.experiment == "slices" for f in context.figures)
-    ):
-        caption = f"Slice {dropped[shown]}, with 1 in {factor} kept"
-        context.show("slices", caption, _differences(estimates, truth[shown]))
+        for name, method in context.under_test.interpolators.items()
+    }
+    context.show(group, f"Slice {dropped[shown]}, with 1 in {factor} kept", sketches)
 
 
-def _differences(estimates: dict[str, Array], truth: Array) -> Picture:
+def _differences(found: Array, truth: Array) -> Array:
+    """A square picture of where two slices agree and differ, around the true one."""
     box = bounding_box(truth[None], 6) or (slice(None),) * 3
     side = max(truth[box[1:]].shape)
     picks = np.linspace(0, side, PICTURE_SIZE, endpoint=False).astype(int)
-    cells = []
-    for found in estimates.values():
-        codes = (found + 2 * truth)[box[1:]]
-        square = np.pad(codes, [((side - n) // 2, (side - n + 1) // 2) for n in codes.shape])
-        cells.append(_INKS[square[np.ix_(picks, picks)]])
-    return labelled_grid([cells], list(estimates))
+    codes = (found + 2 * truth)[box[1:]]
+    square = np.pad(codes, [((side - n) // 2, (side - n + 1) // 2) for n in codes.shape])
+    return _INKS[square[np.ix_(picks, picks)]]

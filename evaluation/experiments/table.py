@@ -11,6 +11,7 @@ EXPERIMENTS: MethodTable[None] = MethodTable(
         "fusion": "fusion:fusion",
         "thick": "thick:thick",
         "thick-fusion": "thick:thick_fusion",
+        "simplification": "simplification:simplification",
         "time": "frames:dropped_frames",
     },
 )

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...algorithms.fusion.result import Fusion
 from ...algorithms.interpolation.positions import thick_first
 from ...algorithms.pipeline.choices import PRIOR
 from ...algorithms.pipeline.meshing import surface
@@ -15,20 +16,23 @@ from ...algorithms.pipeline.selecting import select
 from ...algorithms.pipeline.selection import Selection
 from ...algorithms.surface.isosurface import isosurface
 from ...algorithms.surface.marching_cubes import marching_cubes
+from ...core.errors import InputError
 from ...core.image.structure import Structure
 from ...core.image.volume import Volume, has_thick_slices
 from ...core.mesh.mesh import Mesh
 from ...core.transforms import rigid
 from ...phantoms import Phantom
+from ..methods.under_test import ZOOM
 from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
 from ..sampling import averaged, zoomed
-from .context import RunContext, Subject, scanned, still
-from .surfaces import ERROR_RANGE_IN_GAPS, error_maps
+from .context import Group, RunContext, Subject, scanned, still
+from .error_maps import ERROR_RANGE_IN_GAPS, ErrorMaps
 
 PROFILES = ("box", "triangular")
-BASELINE = "b-spline"
+BASELINE = ZOOM
 
+_USUAL_METHODS = ("reconstruct", "smooth")  # The other meshers were not made for slabs.
 _USUAL_FACTORS = (3, 5)  # Routine 3 and 5 mm slices from a thin scan. Each factor takes long.
 _LEAST_SLABS = 3  # With fewer, no slab has a neighbour on both sides.
 _SAMPLES = 20_000  # Points on each surface, which fix a mean distance to about 1%.
@@ -43,6 +47,8 @@ _STACKS = (
     ((1, 0, 2), 0.8, (-2, 2, -1), (-1, 1.5, 0.9)),
 )
 
+_SCAN_COUNTS = {"one scan": 1, "two scans": 2, "three scans": 3}
+
 #: A method's mesh, and how to get the gray values behind it if it has any.
 Made = tuple[Mesh, Callable[[], Volume] | None]
 
@@ -51,36 +57,44 @@ Chooser = Callable[[Volume], Structure]
 
 
 def thick(subject: Subject, context: RunContext) -> None:
-    meshers = context.under_test.meshers
-    names = [
-        n for n in ("reconstruct", "smooth", *context.under_test.outside_meshers) if n in meshers
+    under_test = context.under_test
+    takes_any = context.is_chosen and under_test.is_narrowed
+    names = [name for name in _USUAL_METHODS if name in under_test.meshers]
+    names += [
+        name
+        for name in under_test.meshers
+        if name not in names and (takes_any or name in under_test.entrants)
     ]
-    for factor, thin, choose in _cases(subject, context) if names else ():
+    if not (names or under_test.reconstructors or context.is_chosen):
+        return
+    for factor, thin, choose in _cases(subject, context):
         case = ThickCase(thin, choose)
         for profile in PROFILES:
             slabs = averaged(thin, factor, profile)
             trials = {BASELINE: partial(case.zoom, slabs)}
             for name in names:
-                method = (
-                    case.reconstructed
-                    if name == "reconstruct"
-                    else partial(case.mesh, meshers[name])
-                )
-                trials[name] = partial(method, slabs)
+                trials[name] = partial(case.mesh, under_test.meshers[name], slabs)
             if "reconstruct" in names:
+                trials["reconstruct"] = partial(case.reconstructed, slabs)
                 trials["reconstruct, spline"] = partial(case.reconstructed, slabs, "spline")
+            for name, method in under_test.reconstructors.items():
+                trials[name] = partial(case.on_thin_grid, method, slabs)
             _run(case, ("thick", profile, factor), trials, context)
 
 
 def thick_fusion(subject: Subject, context: RunContext) -> None:
-    for factor, whole, choose in _cases(subject, context):
-        if "reconstruct" not in context.under_test.fusions or not whole.geometry.is_regular:
+    under_test = context.under_test
+    counts = _SCAN_COUNTS if "reconstruct" in under_test.fusions else {}
+    for factor, whole, choose in _cases(subject, context) if counts or under_test.fusers else ():
+        if not whole.geometry.is_regular:
             return
         case = ThickCase(cut_to_whole_slabs(whole, factor), choose)
-        for profile, scans in crossed_slabs(case.thin, factor):
+        for profile, scans in crossed_slabs(case.thin, factor, context.random_seed):
             trials = {BASELINE: partial(case.zoom, scans[0])}
-            for count, name in enumerate(("one scan", "two scans", "three scans"), start=1):
+            for name, count in counts.items():
                 trials[name] = partial(case.fused, scans[:count])
+            for name, method in under_test.fusers.items():
+                trials[name] = partial(case.fused_by, method, scans)
             _run(case, ("thick-fusion", profile, factor), trials, context)
 
 
@@ -89,9 +103,9 @@ def cut_to_whole_slabs(scan: Volume, factor: int) -> Volume:
     return scan[tuple(slice(side // factor * factor) for side in scan.shape)]
 
 
-def crossed_slabs(thin: Volume, factor: int) -> Iterator[tuple[str, list[Volume]]]:
+def crossed_slabs(thin: Volume, factor: int, seed: int = 0) -> Iterator[tuple[str, list[Volume]]]:
     """Each profile, and three thick scans across each other with noise, gains and wrong headers."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     noise = _NOISE * np.ptp(np.percentile(thin.data, (1, 99)))
     centre = thin.corners.mean(axis=0)
     for profile in PROFILES:
@@ -105,8 +119,9 @@ def crossed_slabs(thin: Volume, factor: int) -> Iterator[tuple[str, list[Volume]
 
 def _cases(subject: Subject, context: RunContext) -> list[tuple[int, Volume, Chooser]]:
     subject = still(subject)
-    whole = scanned(subject, context.pixel, 1.0)[1] if isinstance(subject, Phantom) else subject
-    return thin_scans(whole, [n for n in context.every if n in _USUAL_FACTORS] or context.every)
+    if isinstance(subject, Phantom):
+        subject = scanned(subject, context.pixel, 1.0, context.random_seed)[1]
+    return thin_scans(subject, [n for n in context.every if n in _USUAL_FACTORS] or context.every)
 
 
 def thin_scans(whole: Structure, factors: Sequence[int]) -> list[tuple[int, Volume, Chooser]]:
@@ -133,7 +148,11 @@ class ThickCase:
         self.reference = Reference(marching_cubes(choose(thin)), _SAMPLES)
 
     def zoom(self, slabs: Volume) -> Made:
-        values = zoomed(slabs, self.thin)
+        return self.on_thin_grid(zoomed, slabs)
+
+    def on_thin_grid(self, method: Callable[[Volume, Volume], Volume], slabs: Volume) -> Made:
+        """Its values are meshed as the truth's were."""
+        values = method(slabs, self.thin)
         return marching_cubes(self.choose(values)), lambda: values
 
     def mesh(self, mesher: Callable[[Structure], Mesh], slabs: Volume) -> Made:
@@ -144,10 +163,21 @@ class ThickCase:
         return mesh, partial(reconstruct, slabs, self.thin, method=prior)
 
     def fused(self, scans: list[Volume]) -> Made:
-        values = reconstruct(scans)
-        return isosurface(self.choose(values)), partial(
-            as_seen_by, self.thin, values, values.data.min()
-        )
+        return self._of_fused(reconstruct(scans))
+
+    def fused_by(
+        self, method: Callable[[Sequence[Structure]], Fusion | Volume], scans: list[Volume]
+    ) -> Made:
+        """The method gets the gray values as they are, and the first scan's level."""
+        first = self.choose(scans[0])
+        if not np.array_equal(first.volume.data, scans[0].data):
+            raise InputError("A fusion method is given a level, and no other option of `segment`.")
+        result = method([Structure(scan, first.level) for scan in scans])
+        return self._of_fused(result) if isinstance(result, Volume) else (result.mesh, None)
+
+    def _of_fused(self, values: Volume) -> Made:
+        on_thin_grid = partial(as_seen_by, self.thin, values, values.data.min())
+        return isosurface(self.choose(values)), on_thin_grid
 
     def score(self, result: Made) -> dict[str, float]:
         mesh, values = result
@@ -155,20 +185,16 @@ class ThickCase:
 
 
 def _run(
-    case: ThickCase,
-    key: tuple[str, str, int],
-    trials: Mapping[str, Callable[[], Made]],
-    context: RunContext,
+    case: ThickCase, group: Group, trials: Mapping[str, Callable[[], Made]], context: RunContext
 ) -> None:
-    """key: the experiment, the profile and the factor."""
-    experiment, profile, factor = key
-    found = {name: context.trial((*key, name), trial, case.score) for name, trial in trials.items()}
-    meshes = {name: result[0] for name, result in found.items() if result}
-    if context.pictures and profile == PROFILES[0] and meshes:
-        gap = factor * case.thin.spacing[0]
-        worst = ERROR_RANGE_IN_GAPS * gap
-        caption = f"Slabs of {gap:.3g} mm; darkest red is {worst:.3g} mm or more"
-        context.show(experiment, caption, error_maps(meshes, case.reference, worst))
+    """group: the experiment, the profile and the factor."""
+    gap = group[2] * case.thin.spacing[0]
+    maps = ErrorMaps(case.reference, ERROR_RANGE_IN_GAPS * gap)
+    sketches = {
+        name: context.trial((*group, name), trial, case.score, lambda made: maps.sketch(made[0]))
+        for name, trial in trials.items()
+    }
+    maps.show(context, group, f"Slabs of {gap:.3g} mm", sketches)
 
 
 def gray_scores(found: Volume, truth: Volume) -> dict[str, float]:

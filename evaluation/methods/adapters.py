@@ -64,13 +64,10 @@ def fuse_with(function: Function, structures: Sequence[Structure]) -> Fusion | V
 
 def simplify_with(function: Function, mesh: Mesh, triangles: int) -> Mesh:
     result = function(Mesh(mesh.vertices.copy(), mesh.faces.copy()), triangles)
-    return within_count(_placed(_as_mesh(result), mesh.vertices, "mesh"), triangles)
-
-
-def within_count(mesh: Mesh, triangles: int) -> Mesh:
-    if len(mesh.faces) > _TRIANGLE_ALLOWANCE * triangles:
-        raise InputError(f"It kept {len(mesh.faces):,} triangles; {triangles:,} were asked for.")
-    return mesh
+    simplified = _placed(_as_mesh(result), mesh.vertices, "mesh")
+    if (kept := len(simplified.faces)) > _TRIANGLE_ALLOWANCE * triangles:
+        raise InputError(f"It kept {kept:,} triangles, where {triangles:,} were asked for.")
+    return simplified
 
 
 def draw_with(function: Function, structure: Structure, camera: Camera) -> Picture:

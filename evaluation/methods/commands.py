@@ -7,7 +7,6 @@ import os
 import re
 import shlex
 import shutil
-import signal
 import subprocess
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -21,6 +20,7 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.image.geometry import resliced, slices_at
 from ...core.image.volume import Volume, on_one_grid
+from ...core.jobs.running import how_it_ended
 from ...formats.files import is_mesh_file, load, load_mesh, save
 from ...renderer.camera import Camera
 from .kinds import KINDS
@@ -112,13 +112,6 @@ class Command:
             said = (ended.stderr.strip() or ended.stdout.strip()).decode(errors="replace")
             last_line = "".join(f" {line}" for line in said.splitlines()[-1:])
             raise InputError(f"The command {how_it_ended(ended.returncode)}.{last_line}")
-
-
-def how_it_ended(code: int) -> str:
-    """Of a process, as in "ended with code 1"."""
-    if -code in signal.valid_signals():
-        return f"was ended by a signal ({signal.strsignal(-code)})"
-    return f"ended with code {code}"
 
 
 @dataclass

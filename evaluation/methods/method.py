@@ -143,6 +143,19 @@ def takes(method: Method, parameter: str) -> bool:
     return not _refusal(method, method.kind, {parameter: None})
 
 
+def missing_parameter(method: Method) -> str:
+    """Which argument of its function has no value yet, as the end of a sentence; or ""."""
+    function: Any = method
+    while isinstance(function := _target(function), Method):
+        function = function.function
+    try:
+        if signature := _signature(function):
+            signature.bind(*KINDS[method.kind].arguments, **method.parameters)
+    except TypeError as error:
+        return f"cannot be called with {KINDS[method.kind].call} alone: {error}."
+    return ""
+
+
 def shown(value: Any) -> str:
     """A parameter's value as short text, which holds no folder's name and no memory address."""
     if isinstance(value, Real) and not isinstance(value, bool):

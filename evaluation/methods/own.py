@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...algorithms.fusion import FUSIONS
-from ...algorithms.interpolation import INTERPOLATIONS, outputs
+from ...algorithms.interpolation import INTERPOLATIONS
 from ...algorithms.pipeline.fusing import fuse
-from ...algorithms.pipeline.interpolating import method_for
+from ...algorithms.pipeline.interpolating import along_slices
 from ...algorithms.pipeline.meshing import surface
 from ...algorithms.pipeline.reconstructing import reconstruct
 from ...algorithms.simplification.simplifying import simplify
@@ -50,12 +50,13 @@ class OwnMethod:
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         match self.kind, arguments:
             case "interpolation", (scan, level, positions):
-                method = method_for(self.name, options)
-                return outputs.mask_at(Structure(scan, level), method, positions, bridge_voids=True)
+                return along_slices(Structure(scan, level), positions, self.name, **options)
             case "surface", (scan, level):
                 return surface(Structure(scan, level), method=self.name, **options)
             case "fusion", (scans, level):
                 return fuse(scans, self.name, level=level, **options)
+            case "simplification", (mesh, triangles):
+                return simplify(mesh, triangles=triangles, **options)
             case "display", (scan, level, camera):
                 return render(Structure(scan, level), camera, display=self.name, **options)
         return OWN_METHODS[self.kind][self.name](*arguments, **options)

@@ -219,6 +219,18 @@ METRICS = {
         better=None,
         digits=0,
     ),
+    "triangles": Metric(
+        "Triangles",
+        "How many the mesh has.",
+        better=None,
+        digits=0,
+    ),
+    "crossing_faces": Metric(
+        "Crossing faces",
+        "How many of the mesh's faces pass through another.",
+        better="lower",
+        digits=1,
+    ),
     # Fusion
     "pose_error": Metric(
         "Registration error",

@@ -111,6 +111,14 @@ SECTIONS = {
         "Pale is on the true surface; the redder, the further from it.",
         scan_setting="One slice kept in",
     ),
+    "simplification": Section(
+        "Fewer triangles",
+        "Each method cuts a mesh from marching cubes down to the same number of triangles, and is "
+        "measured against that mesh. One that keeps over a tenth more fails the case.",
+        "One triangle kept in",
+        ("mean_distance", *TAILS, "normal_error", "solid", "topology_error", "crossing_faces"),
+        "Pale is on the dense mesh; the redder, the further from it.",
+    ),
     "time": Section(
         "Estimating missing moments",
         "Only one frame in every few of a series is handed to a method. What it makes "
@@ -163,6 +171,7 @@ METHODS = {
     "dividing-cubes": "points a pixel apart",
     "reconstruct": "a network's estimate of what each slab averaged",
     "reconstruct, spline": "the same with no training",
+    "simplify": "edge collapses within a proven distance",
     "b-spline": "SciPy's cubic zoom, then marching cubes",
     "slicer_recipe": "3D Slicer: Flying Edges, then a windowed sinc",
     "distance_script": "signed distance, cubic zoom, blur, marching cubes",

@@ -166,11 +166,17 @@ def test_a_rerun_resumes_and_redoes_what_changed(cohort, tmp_path, caplog):
 
 
 def test_a_worker_that_dies_takes_only_its_own_scan(cohort):
-    results = ts.evaluate(
-        cohort[::-1], methods=["nearest", outside_methods.dies_on_large_scans], workers=2, **QUICK
-    )
-    assert results.problems == {"20.nii.gz": "Its process ended with code 9."}
-    assert len(results.rows) == 4
+    method = ts.Method(outside_methods.dies_on_large_scans)
+    guarded = ts.evaluate(cohort[::-1], methods=["nearest", method], workers=2, **QUICK)
+    assert [(row.subject, row.error) for row in guarded.rows if row.error] == [
+        ("20.nii.gz", "It crashed: its process ended with code 9.")
+    ]
+    assert (len(guarded.rows), guarded.problems) == (6, {})
+
+    fatal = replace(sphere(6), name="fatal", signal=outside_methods.dies_in_a_worker)
+    results = ts.evaluate([fatal, cohort[0]], methods=["nearest"], workers=2, **QUICK)
+    assert results.problems == {"fatal": "Its process ended with code 9."}
+    assert len(results.rows) == 1
 
 
 def test_a_dask_cluster_gives_the_same_figures(cohort):

@@ -1,5 +1,6 @@
 """Methods that a user might bring, some of them bad."""
 
+import multiprocessing
 import os
 
 import numpy as np
@@ -26,3 +27,9 @@ def dies_on_large_scans(scan, level, positions):
     if scan.shape[1] > 40:
         os._exit(9)
     return repeat_below(scan, level, positions)
+
+
+def dies_in_a_worker(points):
+    if multiprocessing.parent_process():
+        os._exit(9)
+    return points[0]

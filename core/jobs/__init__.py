@@ -1,0 +1,1 @@
+"""Sending work to other processes, here or on a cluster."""

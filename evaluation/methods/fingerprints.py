@@ -1,0 +1,183 @@
+"""A digest of a subject or a method, which changes when its results could.
+
+It covers an object's state and code, the modules that the code imports, and the files and
+environment variables that it names. Two digests may differ for no good reason, which only
+costs a rerun.
+"""
+
+import ast
+import dataclasses
+import hashlib
+import os
+import sys
+import sysconfig
+from contextlib import suppress
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from ...core.jobs.packing import Packer, spec_of
+from ...core.mesh.mesh import Mesh
+from .commands import Command
+from .importing import Imported
+
+_DIGITS = 24
+_LARGEST_READ = 1_000_000  # Bytes. A larger file is known by its size and its time.
+_LONGEST_PATH = 1024
+_CODE_ENDINGS = (".py", ".so", ".pyd")
+_LOG_ENDINGS = ("", ".log", ".txt")  # A method is more likely to write these than to read them.
+
+
+def fingerprint(thing: object) -> str | None:
+    """None if it cannot be pickled."""
+    digest = _Digest()
+    packer = _FingerprintPacker(digest)
+    try:
+        packer.dump(thing)
+    except Exception:  # An object's own `__reduce__` can raise anything.
+        return None
+    for path in sorted(packer.watched.files):
+        with suppress(OSError):
+            status = path.stat()
+            is_read = status.st_size <= _LARGEST_READ
+            digest.write(path.read_bytes() if is_read else stamp(path).encode())
+    digest.write(ascii(sorted(packer.watched.variables.items())).encode())
+    return digest.sha256.hexdigest()[:_DIGITS]
+
+
+def stamp(path: Path) -> str:
+    status = path.stat()
+    return ascii((str(path), status.st_size, status.st_mtime_ns))
+
+
+class _Digest:
+    def __init__(self) -> None:
+        self.sha256 = hashlib.sha256()
+
+    def write(self, data: bytes, /) -> None:
+        self.sha256.update(data)
+
+
+class _FingerprintPacker(Packer):
+    """Its output is never unpickled. It leaves out what differs between two equal objects."""
+
+    def __init__(self, digest: _Digest) -> None:
+        super().__init__(digest)
+        self.watched = _Dependencies()
+        self._digest = digest
+
+    def persistent_id(self, thing: object) -> int | None:
+        """Pickle shows this every object, and writes what it returns instead, unless None."""
+        self._watch(thing)
+        if not isinstance(thing, str):
+            return None
+        # Pickle would tell a string that is used twice from two equal ones.
+        self._digest.write(ascii(thing).encode())
+        return 0
+
+    def _watch(self, thing: object) -> None:
+        if isinstance(thing, str | Path):
+            self.watched.add_text(str(thing))
+        elif isinstance(thing, Command):
+            self.watched.files.update(thing.files)
+        elif isinstance(thing, Imported) and thing.module.endswith(".py"):
+            self.watched.add_source(Path(thing.module))
+        elif isinstance(thing, Imported):
+            self.watched.add_module(thing.module)
+        elif isinstance(thing, ModuleType):
+            self.watched.add_module(thing.__name__)
+        elif isinstance(thing, FunctionType | type) and self.goes_by_name(thing.__module__):
+            self.watched.add_module(thing.__module__)
+        elif isinstance(thing, FunctionType):
+            self.watched.add_imports_of(Path(thing.__code__.co_filename))
+
+    def reducer_override(self, thing: Any) -> Any:
+        home = type(thing).__module__
+        if isinstance(thing, type) and not self.goes_by_name(thing.__module__):
+            # cloudpickle would give the class a random identifier.
+            members = {name: each for name, each in vars(thing).items() if name != "_abc_impl"}
+            members.pop("__slotnames__", None)  # A cache that pickling itself fills.
+            return _stand_in(thing.__qualname__, (thing.__bases__, members))
+        if isinstance(thing, CodeType):  # Without the lines that it stands on.
+            return _stand_in("code", [thing.co_code, [*thing.co_consts], [*thing.co_names]])
+        if isinstance(thing, Mesh):
+            return _stand_in("Mesh", (thing.vertices, thing.faces))
+        if home.startswith("tomosurf.") and dataclasses.is_dataclass(thing):
+            # Without what it has cached.
+            values = [getattr(thing, each.name) for each in dataclasses.fields(thing)]
+            return _stand_in(type(thing).__qualname__, values)
+        if home.startswith("torch") and hasattr(thing, "detach"):
+            # A tensor's pickle holds its address in memory.
+            return _stand_in("Tensor", [thing.detach().cpu().numpy()])
+        return super().reducer_override(thing)
+
+
+def _stand_in(name: str, state: object) -> tuple[Any, ...]:
+    """As `__reduce__` gives. The state is pickled last, so it may refer back to its owner."""
+    return str, (name,), state
+
+
+class _Dependencies:
+    """The files and environment variables that a method depends on, as far as its code shows."""
+
+    def __init__(self) -> None:
+        self.files: set[Path] = set()
+        self.variables: dict[str, str] = {}
+        self._modules: set[str] = {"tomosurf", *sys.stdlib_module_names}  # Known by their versions.
+        self._scripts: set[Path] = set()
+
+    def add_text(self, text: str) -> None:
+        """Any string, which may name a file or a variable."""
+        if text.isascii() and text in os.environ:
+            self.variables[text] = os.environ[text]
+        is_likely = len(text) < _LONGEST_PATH and Path(text).suffix not in _LOG_ENDINGS
+        if is_likely and os.path.isfile(text):  # noqa: PTH113 (Path's own raises for some text)
+            self.files.add(Path(text).resolve())
+
+    def add_module(self, name: str) -> None:
+        """The whole of its package. An installed library is known by its first file alone."""
+        package = name.partition(".")[0]
+        if package in self._modules:
+            return
+        self._modules.add(package)
+        if (spec := spec_of(package)) is None:
+            return
+        own_file = [Path(spec.origin)] if spec.origin and spec.has_location else []
+        folders = list(map(Path, spec.submodule_search_locations or ()))
+        if any(map(_is_installed, own_file + folders)):
+            self.files.update(own_file)
+            return
+        for path in own_file + [path for folder in folders for path in folder.rglob("*")]:
+            if path.suffix in _CODE_ENDINGS:
+                self.add_source(path)
+
+    def add_source(self, path: Path) -> None:
+        self.files.add(path)
+        for node in _syntax_nodes(path):
+            if isinstance(node, ast.Constant) and isinstance(node.value, str):
+                self.add_text(node.value)
+                self.add_text(os.path.join(path.parent, node.value))  # noqa: PTH118 (any text)
+        self.add_imports_of(path)
+
+    def add_imports_of(self, path: Path) -> None:
+        if path in self._scripts or _is_installed(path):
+            return
+        self._scripts.add(path)
+        for node in _syntax_nodes(path):
+            if isinstance(node, ast.Import):
+                for alias in node.names:
+                    self.add_module(alias.name)
+            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+                self.add_module(node.module)
+
+
+def _syntax_nodes(path: Path) -> list[ast.AST]:
+    if path.suffix == ".py":
+        with suppress(OSError, SyntaxError, ValueError):
+            return list(ast.walk(ast.parse(path.read_bytes())))
+    return []
+
+
+def _is_installed(path: Path) -> bool:
+    in_library = "site-packages" in path.parts or "dist-packages" in path.parts
+    return in_library or path.is_relative_to(sysconfig.get_path("stdlib"))
