@@ -45,7 +45,14 @@ class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, FunctionType | type):
             self.goes_by_name(thing.__module__)
+        if self._is_named_kernel(thing):
+            return thing.__qualname__  # Numba would send its source, to be compiled again.
         return super().reducer_override(thing)
+
+    def _is_named_kernel(self, thing: Any) -> bool:
+        if not is_kernel(thing) or not self.goes_by_name(thing.__module__):
+            return False
+        return getattr(sys.modules[thing.__module__], thing.__qualname__, None) is thing
 
     def goes_by_name(self, module: str) -> bool:
         """Whether a new process can import the module. If not, it will be sent by value."""
@@ -72,6 +79,11 @@ def can_be_packed(thing: object) -> bool:
     except Exception:  # An object's own `__reduce__` can raise anything.
         return False
     return True
+
+
+def is_kernel(thing: object) -> bool:
+    """Whether it is a function that Numba compiles."""
+    return type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func")
 
 
 def is_importable(module: str | None) -> bool:

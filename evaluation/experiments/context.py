@@ -98,9 +98,8 @@ class RunContext:
 
     def show(self, group: Group, caption: str, sketches: Mapping[str, Sketch | None]) -> None:
         """Add a figure of the sketches side by side, if there are any."""
-        if cells := {name: _image_of(each) for name, each in sketches.items() if each}:
-            sheet = labelled_grid([list(cells.values())], list(cells))
-            self.add_figure(group, caption, webp_base64(sheet.image), "webp")
+        if (sheet := sheet_of(sketches)) is not None:
+            self.add_figure(group, caption, webp_base64(sheet), "webp")
 
     def add_figure(self, group: Group, caption: str, data: str, file_format: str) -> None:
         experiment, given, setting = group
@@ -161,6 +160,12 @@ class _Stopwatch:
 
 def sketch_of(image: Array) -> Sketch:
     return Sketch(webp_base64(image))
+
+
+def sheet_of(sketches: Mapping[str, Sketch | None]) -> Array | None:
+    """Side by side under their names, or None if there are none."""
+    cells = {name: _image_of(each) for name, each in sketches.items() if each}
+    return labelled_grid([list(cells.values())], list(cells)).image if cells else None
 
 
 def _image_of(sketch: Sketch) -> Array:

@@ -4,22 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from ...core.arrays import Array
-from ...core.colors import IVORY, as_rgb
+from ...core.colors import IVORY
 from ...core.mesh.mesh import Mesh
-from ...renderer.annotations import Annotator
 from ...renderer.camera import Camera
-from ...renderer.scene import BACKGROUND, RenderOptions, render_scene, rgba
+from ...renderer.scene import BACKGROUND, RenderOptions, render_scene
 from ...renderer.subjects import Appearance, scene_of
 from ..metrics.surfaces import Reference
+from ..report.figures import webp_base64
 from ..resuming import Sketch
-from .context import PICTURE_SIZE, VIEW, Group, RunContext, sketch_of
+from .context import PICTURE_SIZE, VIEW, Group, RunContext, sheet_of, sketch_of
 
 #: The error maps of thick slices run from 0 to this fraction of the slice gap.
 ERROR_RANGE_IN_GAPS = 0.25
 
 _COLORMAP = "YlOrRd"
+_STRIP_HEIGHT = 26  # Pixels, of the color bar with its margins.
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,23 @@ class ErrorMaps:
     def show(
         self, context: RunContext, group: Group, caption: str, sketches: Mapping[str, Sketch | None]
     ) -> None:
-        if any(sketches.values()):
-            caption = f"{caption}; darkest red is {self.worst_mm:.3g} mm or more"
-            context.show(group, caption, {**sketches, " ": sketch_of(self._color_bar())})
+        if (sheet := sheet_of(sketches)) is not None:
+            image = np.vstack((sheet, self._color_bar(sheet.shape[1])))
+            context.add_figure(group, caption, webp_base64(image), "webp")
 
-    def _color_bar(self) -> Array:
-        blank = np.full((PICTURE_SIZE, PICTURE_SIZE, 3), rgba(BACKGROUND)[:3])
-        pen = Annotator(blank, as_rgb(BACKGROUND))
-        pen.color_bar(_COLORMAP, 0, self.worst_mm, "mm")
-        return pen.image
+    def _color_bar(self, width: int) -> Array:
+        """A strip to go under the pictures."""
+        from matplotlib import colormaps
+
+        strip = Image.new("RGB", (width, _STRIP_HEIGHT), BACKGROUND)
+        length = min(width // 3, PICTURE_SIZE)
+        left = (width - length) // 3
+        ramp = np.tile(np.linspace(0, 1, length), (_STRIP_HEIGHT // 2, 1))
+        colors = colormaps[_COLORMAP](ramp, bytes=True)
+        strip.paste(Image.fromarray(colors), (left, _STRIP_HEIGHT // 4))
+        pen = ImageDraw.Draw(strip)
+        font = ImageFont.load_default(_STRIP_HEIGHT // 2)
+        middle = _STRIP_HEIGHT / 2
+        pen.text((left, middle), "0 ", "white", font, "rm")
+        pen.text((left + length, middle), f" {self.worst_mm:.3g} mm or more", "white", font, "lm")
+        return np.array(strip)

@@ -16,7 +16,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from ...core.jobs.packing import Packer, spec_of
+from ...core.jobs.packing import Packer, is_kernel, spec_of
 from ...core.mesh.mesh import Mesh
 from .commands import Command
 from .importing import Imported
@@ -66,9 +66,11 @@ class _FingerprintPacker(Packer):
         self.watched = _Dependencies()
         self._digest = digest
 
-    def persistent_id(self, thing: object) -> int | None:
+    def persistent_id(self, thing: object) -> Any:
         """Pickle shows this every object, and writes what it returns instead, unless None."""
         self._watch(thing)
+        if isinstance(thing, set | frozenset):  # Its order differs from process to process.
+            return sorted(thing, key=repr)
         if not isinstance(thing, str):
             return None
         # Pickle would tell a string that is used twice from two equal ones.
@@ -100,6 +102,9 @@ class _FingerprintPacker(Packer):
             return _stand_in(thing.__qualname__, (thing.__bases__, members))
         if isinstance(thing, CodeType):  # Without the lines that it stands on.
             return _stand_in("code", [thing.co_code, [*thing.co_consts], [*thing.co_names]])
+        if is_kernel(thing) and not thing.__module__.startswith("tomosurf."):
+            # Numba too would give it a random identifier.
+            return _stand_in(thing.__qualname__, _function_state(thing.py_func))
         if isinstance(thing, Mesh):
             return _stand_in("Mesh", (thing.vertices, thing.faces))
         if home.startswith("tomosurf.") and dataclasses.is_dataclass(thing):
@@ -109,7 +114,23 @@ class _FingerprintPacker(Packer):
         if home.startswith("torch") and hasattr(thing, "detach"):
             # A tensor's pickle holds its address in memory.
             return _stand_in("Tensor", [thing.detach().cpu().numpy()])
-        return super().reducer_override(thing)
+        usual = super().reducer_override(thing)
+        if isinstance(thing, FunctionType) and usual is not NotImplemented:
+            return _stand_in(thing.__qualname__, _function_state(thing))
+        return usual
+
+
+def _function_state(function: FunctionType) -> list[Any]:
+    """Its code and all that this refers to, in a fixed order."""
+    names: set[str] = set()
+    pending = [function.__code__]
+    while pending:
+        code = pending.pop()
+        names.update(code.co_names)
+        pending += [each for each in code.co_consts if isinstance(each, CodeType)]
+    used_globals = [function.__globals__[name] for name in sorted(names & {*function.__globals__})]
+    defaults = function.__defaults__, function.__kwdefaults__
+    return [function.__code__, defaults, function.__closure__, vars(function), used_globals]
 
 
 def _stand_in(name: str, state: object) -> tuple[Any, ...]:
