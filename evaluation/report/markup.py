@@ -61,13 +61,9 @@ def _markdown_text(text: str) -> str:
 
 def _page_sized(table: Table) -> list[Table]:
     """The main columns and then the minor ones, each in runs of lines that fit on a page."""
-    names = table.columns[0]
-    main = [column for column in table.columns if not column.is_minor]
-    minor = [column for column in table.columns if column.is_minor]
-    has_minor_metrics = any(column.detail for column in minor)
     parts: list[Table] = []
-    for columns in (main, [names, *minor]) if has_minor_metrics else (table.columns,):
-        for start in range(0, len(names.cells), _LATEX_LINES):
+    for _, _, columns in table.split():
+        for start in range(0, len(table.lines), _LATEX_LINES):
             run = [c._replace(cells=c.cells[start : start + _LATEX_LINES]) for c in columns]
             parts.append(Table(table.title, "Continued." if parts else table.note, run))
     return parts

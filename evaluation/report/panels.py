@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..tabulation import metric_named
 from .charts import CurveChart, StripChart, curve_charts, curve_methods, strip_chart
 from .contests import Contest
 from .gallery import WORST_CASES, Gallery, focus_of
 from .numbers import FAILED, score_text
 from .tables import Cell, Column, Table, comparisons_table, summary_table
-from .verdicts import Verdict, mean_text, overall_verdict, own_verdicts
+from .verdicts import Verdict, overall_verdict, own_verdicts
 
 _MOST_CASE_CELLS = 3000  # In the table of cases. A cohort's would swell the page.
 
@@ -27,7 +26,7 @@ class Panel:
     anchor: str
     focus: str
     verdict: Verdict
-    answers: list[tuple[Verdict, str]]
+    answers: list[tuple[Verdict, list[tuple[str, str, str]]]]
     summary: Table
     comparisons: Table
     cases: Table
@@ -50,7 +49,7 @@ def panel_of(contest: Contest, anchor: str, gallery: Gallery, own: Sequence[str]
         verdict=overall_verdict(contest),
         answers=[(each, _side_by_side(contest, each)) for each in own_verdicts(contest, own)],
         summary=summary_table(contest),
-        comparisons=comparisons_table(contest, ranking.comparisons_of(focus)),
+        comparisons=_tests_table(contest, focus),
         cases=_cases_table(contest, focus),
         strips=strip_chart(contest, gallery),
         curves=curve_charts(contest, drawn),
@@ -63,22 +62,22 @@ def panel_of(contest: Contest, anchor: str, gallery: Gallery, own: Sequence[str]
     )
 
 
-def _side_by_side(contest: Contest, verdict: Verdict) -> str:
-    """As "Mean distance 0.12 against 0.10 mm; worst case ...", and so on through the tails."""
+def _side_by_side(contest: Contest, verdict: Verdict) -> list[tuple[str, str, str]]:
+    """The mean, the worst case and the tails: each one's heading, its figure, and the rival's."""
     if verdict.rival is None:
-        return ""
-    pair = [contest.ranking.standing_of(name) for name in (verdict.method, verdict.rival)]
-    if any(each.means[contest.ranking.metrics[0]] is None for each in pair):
-        return ""
-    figures = [
-        (metric_named(name).name, [mean_text(each, name) for each in pair], metric_named(name).unit)
-        for name in (contest.ranking.metrics[0], *contest.tails)
+        return []
+    own, rival = map(contest.ranking.methods.index, (verdict.method, verdict.rival))
+    return [
+        (column.heading, column.cells[own].text, column.cells[rival].text)
+        for column in summary_table(contest).columns[1:]
+        if not column.is_minor
     ]
-    worst = [_case_cell(contest, each.method, each.worst[0]).text for each in pair if each.worst]
-    if worst:
-        figures.insert(1, ("Worst case", worst, contest.metric.unit))
-    parts = [f"{name} {' against '.join(values)} {unit}".strip() for name, values, unit in figures]
-    return ". ".join(parts) + "."
+
+
+def _tests_table(contest: Contest, focus: str) -> Table:
+    """Without the first column, which would name the focus on every line."""
+    table = comparisons_table(contest, contest.ranking.comparisons_of(focus))
+    return table._replace(columns=table.columns[1:])
 
 
 def _cases_table(contest: Contest, focus: str) -> Table:

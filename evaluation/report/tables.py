@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from ...core.text import counted
 from ..ranking import Standing
 from ..statistics import LEAST_UNITS_TO_RESAMPLE, Comparison
 from ..tabulation import metric_named
@@ -18,6 +19,7 @@ from .numbers import (
 )
 from .verdicts import mean_text, outcome_of
 
+_MOST_COLUMNS = 10  # As many as fit across a page.
 _TEST_NAMES = {"t": "Paired t-tests", "wilcoxon": "Wilcoxon's signed-rank tests"}
 
 
@@ -57,6 +59,14 @@ class Table(NamedTuple):
     def lines(self) -> list[tuple[Cell, ...]]:
         return list(zip(*(column.cells for column in self.columns), strict=True))
 
+    def split(self) -> list["Table"]:
+        """Itself; or if it is too wide, its main columns and then the minor ones, with names."""
+        main = [column for column in self.columns if not column.is_minor]
+        minor = [column for column in self.columns if column.is_minor]
+        if len(self.columns) <= _MOST_COLUMNS or not minor:
+            return [self]
+        return [self._replace(columns=main), self._replace(columns=[main[0], *minor])]
+
 
 def summary_table(contest: Contest) -> Table:
     ranking = contest.ranking
@@ -84,9 +94,9 @@ def comparisons_table(contest: Contest, pairs: Sequence[Comparison]) -> Table:
     metric = contest.metric
     family = sum(pair.is_tested for pair in contest.ranking.comparisons)
     note = (
-        f"{_TEST_NAMES[contest.ranking.test]} of {metric.title} on {contest.sample}: first minus "
-        f"second, with its 95% interval. The verdict is on the first, by Holm's correction of p "
-        f"for {family} {'test' if family == 1 else 'tests'}. The intervals are not corrected."
+        f"{metric.title}: first minus second, with its 95% interval. "
+        f"{_TEST_NAMES[contest.ranking.test]} on {contest.sample}. The verdict is on the first, "
+        f"after Holm's correction for {counted(family, 'test')}. The intervals are not corrected."
     )
     p_values = [pair.p_value if pair.is_tested else pair.corrected_p_value for pair in pairs]
     columns = [

@@ -13,6 +13,7 @@ from .numbers import FAILED, difference_texts, p_text, score_text
 Outcome = Literal["better", "worse", "no clear difference", "differs", "not tested"]
 
 _MOST_NAMES = 4  # In one list within a sentence.
+_MOST_LETTERS = 70  # Likewise, since the names of a sweep are long. The first is always given.
 _MOST_OWN = 3  # With more of the user's methods, as in a sweep, only the leading one is discussed.
 
 
@@ -76,8 +77,11 @@ def mean_text(standing: Standing, metric: str) -> str:
 
 def listed(names: Sequence[str]) -> str:
     """As "a, b and c", cut short if it is long."""
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} others"]
+    kept = len(names) if len(names) <= _MOST_NAMES else _MOST_NAMES - 1
+    while kept > 1 and sum(map(len, names[:kept])) > _MOST_LETTERS:
+        kept -= 1
+    if kept < len(names):
+        names = [*names[:kept], counted(len(names) - kept, "other")]
     if len(names) == 1:
         return names[0]
     if len(names) > 2 and any("," in name for name in names):
@@ -93,12 +97,14 @@ def _verdict(contest: Contest, method: str, rivals: Sequence[str]) -> Verdict:
         for outcome in ("worse", "no clear difference", "differs", "better", "not tested")
         if (found := [pair for pair in pairs if outcome_of(pair) == outcome])
     }
-    sentences = [_sentence(method, outcome, found) for outcome, found in by_outcome.items()]
+    sentences = []
+    if standing.failures:
+        cases = counted(standing.cases, "case")
+        sentences.append(f"{method} failed in {standing.failures} of {cases}.")
+    for outcome, found in by_outcome.items():
+        sentences.append(_sentence("It" if sentences else method, outcome, found))
     if not pairs:
         sentences.append(f"Only {method} was scored, so there is nothing to compare.")
-    if standing.failures:
-        failures = f"{method} failed in {standing.failures} of {counted(standing.cases, 'case')}."
-        sentences.insert(0, failures)
 
     # The figures against the leading rival of each outcome. Wins over lesser rivals need none.
     leading = [found[0] for found in by_outcome.values() if found[0].units]
@@ -112,19 +118,19 @@ def _verdict(contest: Contest, method: str, rivals: Sequence[str]) -> Verdict:
     )
 
 
-def _sentence(method: str, outcome: Outcome, pairs: list[Comparison]) -> str:
+def _sentence(subject: str, outcome: Outcome, pairs: list[Comparison]) -> str:
     others = listed([pair.second for pair in pairs])
     match outcome:
         case "better" | "worse":
-            return f"{method} is {outcome} than {others}."
+            return f"{subject} is {outcome} than {others}."
         case "no clear difference":
-            return f"{method} shows no clear difference from {others}."
+            return f"{subject} shows no clear difference from {others}."
         case "differs":
-            return f"{method} differs from {others}, by a score with no known direction."
+            return f"{subject} differs from {others}, by a score with no known direction."
         case "not tested":
             has_failures = any(pair.failures for pair in pairs)
             reason = "a failure leaves no mean" if has_failures else "they share no case"
-            return f"It is not tested against {others}: {reason}."
+            return f"{subject} is not tested against {others}: {reason}."
 
 
 def _evidence(contest: Contest, pair: Comparison) -> str:
@@ -140,7 +146,7 @@ def _evidence(contest: Contest, pair: Comparison) -> str:
     if pair.is_tested:
         p_value = p_text(pair.corrected_p_value)
         family = sum(each.is_tested for each in contest.ranking.comparisons)
-        correction = f", corrected for {family} comparisons" if family > 1 else ""
+        correction = f" once corrected for {family} comparisons" if family > 1 else ""
         facts.append(f"p {p_value if '<' in p_value else f'= {p_value}'}{correction}")
     facts.append(f"{'ahead' if pair.direction else 'lower'} on {pair.wins} of {units}")
     return f"{figure} ({'; '.join(facts)})."
