@@ -48,6 +48,7 @@ figures: $(VENV)/.everything  ## redraw the manual's pictures
 tables: $(VENV)/.everything  ## print the manual's measured tables
 	PYTHONPATH=tests $(BIN)/python docs/thick_tables.py
 	PYTHONPATH=tests $(BIN)/python docs/shift_tables.py
+	PYTHONPATH=tests $(BIN)/python docs/coverage_table.py
 	PYTHONPATH=tests $(BIN)/python docs/prostate_table.py
 	PYTHONPATH=tests $(BIN)/python docs/tables.py
 

@@ -2,13 +2,20 @@
 
 import re
 import textwrap
+import unicodedata
 from collections.abc import Sequence
+from itertools import zip_longest
 
 from ...core.text import printable
 from .tables import Cell, Column, Table
 
 _MARKDOWN_SPECIALS = re.compile(r"[\\`*_\[\]<>|~$&]")
 
+# pdfLaTeX refuses these letters in text, and parameters are often named by them.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa mu nu xi pi rho sigma tau upsilon "
+    "phi chi psi omega"
+)
 _LATEX_ESCAPES = str.maketrans(
     {each: f"\\{each}" for each in "&%$#_{}"}
     | {
@@ -23,10 +30,12 @@ _LATEX_ESCAPES = str.maketrans(
         "\N{SUPERSCRIPT THREE}": r"\textsuperscript{3}",
         "\N{EN DASH}": "--",
     }
+    | {unicodedata.lookup(f"GREEK SMALL LETTER {name}"): f"$\\{name}$" for name in _GREEK.split()}
+    | {"\N{GREEK SMALL LETTER LAMDA}": r"$\lambda$"}
 )
-_LATEX_LINES = 20  # In one float, which cannot break across pages. A cell may take two.
+_LATEX_ROWS = 44  # In one float, which cannot break across pages.
 _LATEX_HEADING_WIDTH = 10  # In characters. Longer headings are stacked.
-_LATEX_NAME_WIDTH = 24  # Likewise. A column of longer names wraps.
+_LATEX_NAME_WIDTH = 32  # Likewise. A longer name goes on in the next row.
 
 
 def markdown(tables: Sequence[Table]) -> str:
@@ -61,37 +70,36 @@ def _markdown_text(text: str) -> str:
 
 def _page_sized(table: Table) -> list[Table]:
     """The main columns and then the minor ones, each in runs of lines that fit on a page."""
+    rows_of_a_line = max(len(_latex_rows(line, table.columns)) for line in table.lines)
+    count = max(_LATEX_ROWS // rows_of_a_line, 1)
     parts: list[Table] = []
     for _, _, columns in table.split():
-        for start in range(0, len(table.lines), _LATEX_LINES):
-            run = [c._replace(cells=c.cells[start : start + _LATEX_LINES]) for c in columns]
+        for start in range(0, len(table.lines), count):
+            run = [each._replace(cells=each.cells[start : start + count]) for each in columns]
             parts.append(Table(table.title, "Continued." if parts else table.note, run))
     return parts
 
 
 def _latex_float(table: Table) -> str:
+    alignments = "".join("l" if column.is_text else "r" for column in table.columns)
     lines = [
         r"\begin{table*}[htbp]",
         rf"\caption{{{_latex_text(f'{table.title}. {table.note}')}}}",
-        r"\medskip\footnotesize\setlength{\tabcolsep}{3pt}",
+        r"\medskip\footnotesize\setlength{\tabcolsep}{4pt}",
         r"\makebox[\linewidth]{%",  # This centres it even if it is wider than the text.
-        rf"\begin{{tabular}}{{{''.join(map(_latex_alignment, table.columns))}}}",
+        rf"\begin{{tabular}}{{{alignments}}}",
         r"\toprule",
         _latex_line(list(map(_latex_heading, table.columns))),
         r"\midrule",
     ]
     for line in table.lines:
-        lines.append(_latex_line(list(map(_latex_cell, line, table.columns))))
-        if any(cell.detail for cell in line):
-            lines.append(_latex_line(list(map(_latex_detail, line))))
+        lines += _latex_rows(line, table.columns)
     return "\n".join([*lines, r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""])
 
 
-def _latex_alignment(column: Column) -> str:
-    if not column.is_text:
-        return "r"
-    is_long = any(len(cell.text) > _LATEX_NAME_WIDTH for cell in column.cells)
-    return r"p{0.3\linewidth}" if is_long else "l"
+def _latex_rows(line: Sequence[Cell], columns: Sequence[Column]) -> list[str]:
+    """One line of a table, whose small print and long names take further rows."""
+    return list(map(_latex_line, zip_longest(*map(_latex_cell, line, columns), fillvalue="")))
 
 
 def _latex_heading(column: Column) -> str:
@@ -100,13 +108,15 @@ def _latex_heading(column: Column) -> str:
     return rf"\shortstack[r]{{{stacked}}}" if len(words) > 1 else stacked
 
 
-def _latex_cell(cell: Cell, column: Column) -> str:
-    text = _latex_text(cell.text) if column.is_text else _latex_figures(cell.text)
-    return rf"\textbf{{{text}}}" if cell.is_proven else text
-
-
-def _latex_detail(cell: Cell) -> str:
-    return rf"{{\tiny {_latex_figures(cell.detail)}}}" if cell.detail else ""
+def _latex_cell(cell: Cell, column: Column) -> list[str]:
+    """Its text in each row."""
+    if column.is_text:
+        rows = list(map(_latex_text, textwrap.wrap(cell.text, _LATEX_NAME_WIDTH)))
+    elif cell.is_proven:
+        rows = [rf"\textbf{{{_latex_figures(cell.text)}}}"]
+    else:
+        rows = [_latex_figures(cell.text)]
+    return [*rows, rf"{{\tiny {_latex_figures(cell.detail)}}}"] if cell.detail else rows
 
 
 def _latex_line(cells: Sequence[str]) -> str:

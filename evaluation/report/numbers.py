@@ -21,7 +21,10 @@ def score_text(value: float | None, metric: Metric) -> str:
 
 
 def interval_text(interval: tuple[float, float] | None, metric: Metric) -> str:
-    return " to ".join(map(metric.format, interval)) if interval else ""
+    """It is "" if all units agree, since an interval of no width would claim certainty."""
+    if interval is None or interval[0] == interval[1]:
+        return ""
+    return " to ".join(map(metric.format, interval))
 
 
 def difference_texts(pair: Comparison, metric: Metric) -> tuple[str, str]:

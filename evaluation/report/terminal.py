@@ -64,4 +64,7 @@ def _figures(contest: Contest, standing: Standing) -> dict[str, str]:
     }
     for name in contest.tails:
         figures[wording.SHORT_TAILS[name]] = mean_text(standing, name)
-    return figures | {"failed": str(standing.failures or "")}
+    cases = len(contest.ranking.cases)
+    figures["cases"] = f"only {standing.cases} of {cases}" if standing.cases < cases else ""
+    figures["failed"] = str(standing.failures or "")
+    return figures

@@ -208,7 +208,8 @@ STATISTICS = {
     "methods have. Holm's correction covers all pairs of the table's methods, at 5%. It does not "
     "extend across tables. The other measures are described, and not tested.",
     "No clear difference": "The corrected test does not reject. That does not show the methods to "
-    "be equal: the interval says how far they may differ, and more units would narrow it.",
+    "be equal: the interval says how far they may differ, and more units would narrow it. "
+    "An interval is not corrected, so among many pairs it may exclude zero by chance.",
     "Rank": f"By the mean. Below it are the ranks that it took in 95% of {RESAMPLES} bootstrap "
     f"resamples of the units, if there are {LEAST_UNITS_TO_RESAMPLE} or more.",
 }

@@ -146,7 +146,7 @@ def report(tmp_path_factory):
 
 def test_the_report_ranks_the_means_and_lists_each_case(report):
     page, results = report
-    means, _, cases = tables_in(page)
+    means, cases = tables_in(page)
     assert means[0][:5] == [
         "Method",
         "Dice overlap",

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import tomosurf as ts
-from support.simulated_results import coverage, results_of
+from support.simulated_results import equal_methods, results_of
 
 METRIC = "mean_distance"
 
@@ -39,7 +39,13 @@ def test_it_is_scipys_paired_test_of_each_scans_mean():
     ("units", "cases", "skew", "test"), [(3, 4, 0, "t"), (8, 3, 0.5, "t"), (12, 2, 1, "wilcoxon")]
 )
 def test_the_intervals_of_equal_methods_cover_zero_95_times_in_100(units, cases, skew, test):
-    assert 93 <= coverage(1000, units, cases, skew, test=test) <= 97
+    rng = np.random.default_rng(0)
+    covered = 0
+    for _ in range(1000):
+        a, b = equal_methods(rng, units, cases, skew)
+        low, high = results_of(a=a, b=b).paired("a", "b", METRIC, test=test).interval
+        covered += low <= 0 <= high
+    assert 930 <= covered <= 970
 
 
 def test_only_shared_and_chosen_cases_count():

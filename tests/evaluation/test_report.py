@@ -209,13 +209,13 @@ def test_the_first_of_the_chosen_metrics_ranks():
 
 
 def test_names_stay_text_in_every_format():
-    name = "=[a_b]|<i>&50%#$^~{\\}*"
+    name = "=[a_b]|<i>&50%#$^~{\\}*\N{GREEK SMALL LETTER SIGMA}"
     results = results_of(**{name: CLEAR["a"]}, b=CLEAR["b"])
     assert records(results.to_table("csv"))[0]["method"] == f"'{name}"
-    assert r"| =\[a\_b\]\|\<i\>\&50%#\$^\~{\\}\* |" in results.to_table()
+    assert r"| =\[a\_b\]\|\<i\>\&50%#\$^\~{\\}\*" in results.to_table()
     assert (
         r"={[}a\_b]\textbar{}\textless{}i\textgreater{}\&50\%\#\$\textasciicircum{}"
-        r"\textasciitilde{}\{\textbackslash{}\}{*} & "
+        r"\textasciitilde{}\{\textbackslash{}\}{*}$\sigma$ & "
     ) in results.to_table("latex")
     for page in outputs_of(results)[:2]:
         assert "<i>" not in page

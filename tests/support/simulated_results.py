@@ -22,25 +22,13 @@ def _outcome(metric, figure):
 
 
 def equal_methods(rng, units, cases, skew=0.0):
-    """Two methods that are equal over all scans, though each suits some scans better.
+    """The errors, (2, units, cases), of methods that are equal over all scans.
 
-    So the cases of one scan are correlated, by 0.8. skew: the deviation of the log of the errors,
-    which are then log-normal; at 0 they are normal.
+    Each suits some scans better, so the differences within one scan are correlated, by 0.8.
+    skew: the deviation of the log of the errors, which are then log-normal; at 0 they are normal.
     """
     difficulty = rng.normal(size=(1, units, 1))
     affinity = rng.normal(size=(2, units, 1))
     noise = rng.normal(0, 0.5, size=(2, units, cases))
     standard = (difficulty + affinity + noise) / 1.5
-    first, second = np.exp(skew * standard) if skew else 10 + standard
-    return results_of(a=first, b=second)
-
-
-def coverage(trials, units, cases, skew=0.0, **options):
-    """How often in 100 the 95% interval of equal methods covers zero."""
-    rng = np.random.default_rng(0)
-    covered = 0
-    for _ in range(trials):
-        results = equal_methods(rng, units, cases, skew)
-        low, high = results.paired("a", "b", "mean_distance", **options).interval
-        covered += low <= 0 <= high
-    return 100 * covered / trials
+    return np.exp(skew * standard) if skew else 10 + standard
