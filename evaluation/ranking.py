@@ -65,7 +65,8 @@ class Ranking:
         """The method that the corrected tests show to be better than each of the others."""
         for method in self.methods:
             pairs = self.comparisons_of(method)
-            if pairs and all(pair.better == method for pair in pairs):
+            has_mean = self.standing_of(method).means[self.metrics[0]] is not None
+            if has_mean and pairs and all(pair.better == method for pair in pairs):
                 return method
         return None
 

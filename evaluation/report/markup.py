@@ -111,7 +111,8 @@ def _latex_heading(column: Column) -> str:
 def _latex_cell(cell: Cell, column: Column) -> list[str]:
     """Its text in each row."""
     if column.is_text:
-        rows = list(map(_latex_text, textwrap.wrap(cell.text, _LATEX_NAME_WIDTH)))
+        wrapped = textwrap.wrap(cell.text, _LATEX_NAME_WIDTH, break_long_words=False)
+        rows = list(map(_latex_text, wrapped))
     elif cell.is_proven:
         rows = [rf"\textbf{{{_latex_figures(cell.text)}}}"]
     else:
