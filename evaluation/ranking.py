@@ -154,6 +154,6 @@ def _within_range(interval: tuple[float, float], metric: str, values: Array) -> 
         return interval
     described = METRICS[metric]
     least = 0.0 if values.min() >= 0 else -math.inf
-    has_ceiling = described.better == "higher" and 0 < described.ideal >= values.max()
-    greatest = described.ideal if has_ceiling else math.inf
+    has_ceiling = described.better == "higher" and described.ideal > 0  # PSNR states none.
+    greatest = described.ideal if has_ceiling and values.max() <= described.ideal else math.inf
     return max(interval[0], least), min(interval[1], greatest)
