@@ -24,6 +24,7 @@ from .importing import Imported
 _DIGITS = 24
 _LARGEST_READ = 1_000_000  # Bytes. A larger file is known by its size and its time.
 _LONGEST_PATH = 1024
+_CLASS_CACHES = ("_abc_impl", "__slotnames__")
 _CODE_ENDINGS = (".py", ".so", ".pyd")
 _LOG_ENDINGS = ("", ".log", ".txt")  # A method is more likely to write these than to read them.
 
@@ -95,15 +96,10 @@ class _FingerprintPacker(Packer):
 
     def reducer_override(self, thing: Any) -> Any:
         home = type(thing).__module__
-        if isinstance(thing, type) and not self.goes_by_name(thing.__module__):
-            # cloudpickle would give the class a random identifier.
-            members = {name: each for name, each in vars(thing).items() if name != "_abc_impl"}
-            members.pop("__slotnames__", None)  # A cache that pickling itself fills.
-            return _stand_in(thing.__qualname__, (thing.__bases__, members))
         if isinstance(thing, CodeType):  # Without the lines that it stands on.
             return _stand_in("code", [thing.co_code, [*thing.co_consts], [*thing.co_names]])
         if is_kernel(thing) and not thing.__module__.startswith("tomosurf."):
-            # Numba too would give it a random identifier.
+            # Numba would give it a random identifier.
             return _stand_in(thing.__qualname__, _function_state(thing.py_func))
         if isinstance(thing, Mesh):
             return _stand_in("Mesh", (thing.vertices, thing.faces))
@@ -115,9 +111,18 @@ class _FingerprintPacker(Packer):
             # A tensor's pickle holds its address in memory.
             return _stand_in("Tensor", [thing.detach().cpu().numpy()])
         usual = super().reducer_override(thing)
-        if isinstance(thing, FunctionType) and usual is not NotImplemented:
+        is_by_value = usual is not NotImplemented
+        if is_by_value and isinstance(thing, FunctionType):
             return _stand_in(thing.__qualname__, _function_state(thing))
+        if is_by_value and isinstance(thing, type) and thing.__module__ != "builtins":
+            return _stand_in(thing.__qualname__, _class_state(thing))
         return usual
+
+
+def _class_state(owner: type) -> list[Any]:
+    """Without the random identifier that cloudpickle would give it, and without caches."""
+    members = {name: each for name, each in vars(owner).items() if name not in _CLASS_CACHES}
+    return [owner.__bases__, members]
 
 
 def _function_state(function: FunctionType) -> list[Any]:

@@ -161,7 +161,8 @@ def test_a_function_that_follows_the_callers_variables_is_never_resumed(tmp_path
     assert dice() < before / 2
 
 
-def test_a_fingerprint_follows_state_code_named_files_and_variables(tmp_path, monkeypatch):
+@pytest.mark.parametrize("home", ["__main__", "support.outside_methods"])
+def test_a_fingerprint_follows_state_code_named_files_and_variables(home, tmp_path, monkeypatch):
     def network(gain, weights=str(tmp_path / "weights.npy")):
         class Network:
             def __init__(self):
@@ -170,6 +171,7 @@ def test_a_fingerprint_follows_state_code_named_files_and_variables(tmp_path, mo
             def __call__(self, scan, like):
                 return np.load(weights) * self.gain * float(os.environ["MY_GAIN"])
 
+        Network.__module__ = home
         return ts.Method(Network())
 
     np.save(tmp_path / "weights.npy", [1.0])

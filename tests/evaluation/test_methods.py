@@ -21,6 +21,12 @@ def scan():
     return Scanner((0.9, 1.1), 1, blur=0.6, turn=(5, 0, 20)).scan(RING)
 
 
+@pytest.fixture(autouse=True)
+def own_path(monkeypatch):
+    """A method's file adds its folder."""
+    monkeypatch.setattr(sys, "path", [*sys.path])
+
+
 def here(function, kind=None, **options):
     """Without a process of its own, which takes a second to start."""
     return ts.Method(function, kind, isolated=False, **options)
