@@ -28,7 +28,7 @@ _IF_ABSENT = {option.name: None for option in fields(Selection)} | {
     "random_seed": 0,
 }
 
-_UNDER_TEST = ("methods", "outside_methods", "timeout")
+_UNDER_TEST = ("methods", "outside_methods")
 _LISTS_OF_CASES = ("experiments", "every", "gaps")
 _VARYING_EVERY = ("slices", "time", "thick", "thick-fusion")
 
