@@ -5,6 +5,8 @@
     tomosurf.save(mesh, "bone.stl")
 
 The names in `__all__` are supported. Each is imported on first use, so the import is instant.
+
+PYTEST_DONT_REWRITE: this package has a pytest plug-in, and may be imported before pytest starts.
 """
 
 from importlib import import_module
