@@ -39,8 +39,8 @@ format: $(VENV)/.everything
 bench: $(VENV)/.everything  ## needs TOMOSURF_DATA, and nothing else running
 	$(BIN)/pytest benchmarks
 
-baseline: $(VENV)/.everything  ## accept today's phantom figures, pictures and public names
-	TOMOSURF_ACCEPT=1 $(BIN)/pytest tests/evaluation/test_regression.py tests/test_public_names.py
+baseline: $(VENV)/.everything  ## accept today's phantom figures, meshes, volumes, pictures and public names
+	TOMOSURF_ACCEPT=1 $(BIN)/pytest --tomosurf-update tests/evaluation/test_regression.py tests/test_public_names.py
 
 figures: $(VENV)/.everything  ## redraw the manual's pictures
 	PYTHONPATH=tests $(BIN)/python docs/figures.py
