@@ -3,7 +3,9 @@
 import inspect
 import logging
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
@@ -49,9 +51,31 @@ class TomosurfWarning(UserWarning):
     """The work went ahead, but something about the input deserves a look."""
 
 
+#: Where this thread's warnings go instead of to Python's, if anywhere.
+warning_list: ContextVar[list[str] | None] = ContextVar("warning_list", default=None)
+
+
 def warn(message: str) -> None:
-    """Issue a `TomosurfWarning`."""
-    warnings.warn(message, TomosurfWarning, stacklevel=_first_outside_frame())
+    """Issue a `TomosurfWarning`, unless they are being collected."""
+    if (collected := warning_list.get()) is None:
+        warnings.warn(message, TomosurfWarning, stacklevel=_first_outside_frame())
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather each message of `warn` once, from this thread and the work that it hands to the pool.
+
+    `warnings.catch_warnings` is shared by all threads, so jobs that run side by side in one process
+    would get each other's.
+    """
+    collected: list[str] = []
+    token = warning_list.set(collected)
+    try:
+        yield collected
+    finally:
+        warning_list.reset(token)
 
 
 def _first_outside_frame() -> int:

@@ -1,13 +1,12 @@
 """From what a caller lists as subjects to each one's source and name."""
 
 import os
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..core.errors import InputError, TomosurfError
+from ..core.errors import InputError, TomosurfError, collected_warnings
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
 from ..core.text import printable
@@ -53,7 +52,7 @@ def _cohort(source: Source, settings: Settings) -> list[Source]:
         return [source]
     scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
     if len(scans) > 1 and all(path.is_dir() for path in scans):
-        with suppress(TomosurfError), warnings.catch_warnings(action="ignore"):
+        with suppress(TomosurfError), collected_warnings():
             read_scan(source, Choice(spacing=settings.spacing))
             return [source]  # One study, whose other series are scouts and reports.
     return [*scans] if len(scans) > 1 else [source]

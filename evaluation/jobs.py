@@ -1,7 +1,6 @@
 """One subject's evaluation, as a job that can run in any process."""
 
 import json
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
@@ -12,7 +11,7 @@ from ..algorithms.interpolation.sweep import pixel_margin
 from ..algorithms.pipeline.segmenting import as_structure, segment_frames
 from ..algorithms.pipeline.selection import Role
 from ..algorithms.segmentation.labels import each_label
-from ..core.errors import InputError, TomosurfError, TomosurfWarning
+from ..core.errors import InputError, TomosurfError, collected_warnings
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
 from ..core.text import without_paths
@@ -127,8 +126,7 @@ def run_job(job: Job, host: MethodHost) -> Outcome:
     under_test = MethodsUnderTest(settings.methods, host, settings.timeout, settings.random_seed)
     finished = FinishedCases(job.cases_file, job.fingerprints, resume=job.resume)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TomosurfWarning)
+        with collected_warnings() as said:
             source = _opened(job)
             outcome.record = record_of(source, job.name)
             for name, subject, usual in _subjects(job, source):
@@ -147,8 +145,7 @@ def run_job(job: Job, host: MethodHost) -> Outcome:
                     EXPERIMENTS[experiment](subject, context)
                 outcome.rows += context.rows
                 outcome.figures += context.figures
-        said = (_shareable(w.message, job) for w in caught if w.category is TomosurfWarning)
-        outcome.warnings = list(dict.fromkeys(said))
+        outcome.warnings = [_shareable(message, job) for message in said]
         outcome.reused_cases = finished.reused
         if not outcome.rows and not isinstance(source, Phantom):
             raise InputError(

@@ -12,7 +12,7 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
-from ..errors import InputError
+from ..errors import InputError, warning_list
 from ..progress import track
 
 T = TypeVar("T")
@@ -53,7 +53,13 @@ def parallel_map(work: Callable[[T], R], items: Iterable[T], stage: str | None =
     threads = thread_count()
     if threads == 1 or len(items) <= 1 or getattr(_this_thread, "in_pool", False):
         return [work(item) for item in track(items, stage)]
-    futures = [_pool(threads).submit(work, item) for item in items]
+    callers_warnings = warning_list.get()
+
+    def for_the_caller(item: T) -> R:
+        warning_list.set(callers_warnings)
+        return work(item)
+
+    futures = [_pool(threads).submit(for_the_caller, item) for item in items]
     try:
         return [future.result() for future in track(futures, stage)]
     except BaseException:

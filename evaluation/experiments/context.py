@@ -4,7 +4,6 @@ import base64
 import io
 import math
 import time
-import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,7 +13,7 @@ import numpy as np
 from PIL import Image
 
 from ...core.arrays import Array
-from ...core.errors import TomosurfError, TomosurfWarning, warn
+from ...core.errors import TomosurfError, collected_warnings, warn
 from ...core.image.structure import Structure
 from ...core.text import without_paths
 from ...phantoms import Phantom, Scanner
@@ -115,8 +114,7 @@ class RunContext:
         sketch: Callable[[T], Sketch] | None,
     ) -> Case:
         watch = _Stopwatch(self.under_test)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", TomosurfWarning)
+        with collected_warnings() as said:
             try:
                 result = watch.time(run)
                 scores = {name: float(f"{value:.6g}") for name, value in score(result).items()}
@@ -127,8 +125,7 @@ class RunContext:
         drawn = None
         with suppress(TomosurfError):  # What cannot be drawn has still been scored.
             drawn = sketch(result) if sketch else None
-        said = [without_paths(str(w.message)) for w in caught if w.category is TomosurfWarning]
-        return Case(Row(*key, scores, watch.seconds), drawn, list(dict.fromkeys(said)))
+        return Case(Row(*key, scores, watch.seconds), drawn, list(map(without_paths, said)))
 
 
 @dataclass

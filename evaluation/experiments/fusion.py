@@ -1,6 +1,5 @@
 """Leventon and Gibson's validation (their figures 3, 4 and 7), for every fusion method."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +9,7 @@ from ...algorithms.fusion.result import Fusion
 from ...algorithms.pipeline.fusing import fuse
 from ...algorithms.pipeline.meshing import surface
 from ...core.arrays import Array
-from ...core.errors import TomosurfWarning
+from ...core.errors import collected_warnings
 from ...core.image.structure import Structure
 from ...core.image.volume import Volume
 from ...core.transforms import rigid, transformed
@@ -50,7 +49,7 @@ def fusion(subject: Subject, context: RunContext) -> None:
         return Fusion(mesh.moved(np.linalg.inv(motion)) if n else mesh)
 
     def fused(name: str) -> Fusion:
-        with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # It is scored.
+        with collected_warnings():  # What they would warn of is scored.
             if name not in under_test.fusers:
                 return fuse(scans, name)
             result = under_test.fusers[name](scans)

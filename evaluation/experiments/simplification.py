@@ -1,11 +1,10 @@
 """A dense mesh is cut down to a share of its triangles, and measured against what it was."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 from ...algorithms.pipeline.meshing import surface
-from ...core.errors import TomosurfWarning
+from ...core.errors import collected_warnings
 from ...core.mesh.mesh import Mesh
 from ...phantoms import Phantom
 from ..metrics.surfaces import Reference
@@ -35,7 +34,7 @@ def simplification(subject: Subject, context: RunContext) -> None:
     maps = ErrorMaps(reference, _ERROR_RANGE_IN_PIXELS * min(subject.volume.spacing))
 
     def simplified(method: Callable[[Mesh, int], Mesh], triangles: int) -> Mesh:
-        with warnings.catch_warnings(action="ignore", category=TomosurfWarning):  # It is scored.
+        with collected_warnings():  # What they would warn of is scored.
             return method(dense, triangles)
 
     def score(mesh: Mesh) -> dict[str, float]:

@@ -1,5 +1,6 @@
 """Where the library runs: threads, forks, a read-only home, a warm cache."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,7 @@ import pytest
 import tomosurf as ts
 from support.commands import python
 from support.solids import ball
+from tomosurf.core.errors import collected_warnings, warn
 from tomosurf.core.kernels.threads import parallel_map
 
 AREA = """
@@ -99,3 +101,20 @@ def test_limits_can_be_lowered_and_raised(monkeypatch):
         ts.surface(ball()[0], 0)
     monkeypatch.setenv("TOMOSURF_MAX_TRIANGLES", "1e6")
     assert len(ts.surface(ball()[0], 0).faces) > 100
+
+
+def test_jobs_side_by_side_collect_their_own_warnings_also_from_the_pool(monkeypatch):
+    monkeypatch.setenv("TOMOSURF_THREADS", "2")
+    both_collect = threading.Barrier(2, timeout=30)
+
+    def job(name):
+        with collected_warnings() as said:
+            both_collect.wait()
+            parallel_map(lambda n: warn(f"{name} {n % 2}"), range(6))
+            both_collect.wait()
+        return sorted(said)
+
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(job, "ab")) == [["a 0", "a 1"], ["b 0", "b 1"]]
+    with pytest.warns(ts.TomosurfWarning, match="uncollected"):
+        parallel_map(warn, ["uncollected"] * 4)
