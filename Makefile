@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := algorithms cli core evaluation formats phantoms renderer testing
 
-.PHONY: demo test test-bounds test-oldest test-training test-wheel lint types format bench baseline figures tables weights clean
+.PHONY: demo test test-slow test-bounds test-oldest test-training test-wheel lint types format bench baseline figures tables weights clean
 
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
 
 test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 -m "not slow"
+
+test-slow: $(VENV)/.everything  ## the longest tests: clusters, peers and large real scans
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer \

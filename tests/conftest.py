@@ -13,6 +13,7 @@ settings.load_profile("seeded")
 def pytest_configure(config):
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")  # For the workers, as in the command.
     config.addinivalue_line("markers", "scans: reads the real scans under TOMOSURF_DATA")
+    config.addinivalue_line("markers", "slow: run by `make test-slow`, and not by `make test`")
 
 
 def pytest_collection_modifyitems(items):

@@ -179,6 +179,7 @@ def test_a_worker_that_dies_takes_only_its_own_scan(cohort):
     assert len(results.rows) == 1
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_figures(cohort):
     distributed = pytest.importorskip("distributed")
     options = {
@@ -193,6 +194,7 @@ def test_a_dask_cluster_gives_the_same_figures(cohort):
     assert figures(remote) == figures(ts.evaluate(cohort, workers=1, **QUICK))
 
 
+@pytest.mark.slow
 def test_the_peers_come_in_by_the_same_door():
     if not (find_spec("itk") and find_spec("vtk")):
         pytest.skip("needs the extra `peers`")
