@@ -28,6 +28,7 @@ from .objects import library_of, mesh_from, scan_from
 from .pictures import (
     ANIMATION_FORMATS,
     PICTURE_FORMATS,
+    VECTOR_SUFFIXES,
     write_animation,
     write_picture,
 )
@@ -40,7 +41,7 @@ SUFFIXES = {
     "mesh": MESHES,
     "mesh with values": (".ply", ".vtp"),
     "volume": (".nii", ".nii.gz", ".nrrd", ".dcm", ""),
-    "picture": tuple(PICTURE_FORMATS),
+    "picture": (*PICTURE_FORMATS, *VECTOR_SUFFIXES),
     "animation": tuple(ANIMATION_FORMATS),
 }
 
@@ -144,7 +145,9 @@ def save(
     A dict of names to meshes: one .glb or .3mf; or for another ending, `<stem>-<name>.<ending>`.
     A `Volume` or `TimeSeries`: .nii, .nii.gz, .nrrd, or with no ending a folder of DICOM files.
     A mask or label map that was made from a DICOM scan: also .dcm, a segmentation object.
-    A `Frame` or other picture: .png, .jpg, .webp. An `Animation`: .gif, .webp.
+    A `Frame` or other picture: .png, .jpg, .webp, .pdf or .svg. The last two keep the text and
+        lines of what `compare` drew as text and lines.
+    An `Animation`: .gif, .webp.
 
     space: for meshes, "LPS" or "RAS". The file notes which.
     seconds: makes a .glb an animation of this length. It takes a list with a mesh for each frame,
@@ -169,7 +172,7 @@ def save(
         _save_scan(thing.mask if isinstance(thing, Structure) else thing, target)
     elif isinstance(thing, Picture):
         check_output(target, "picture")
-        write_picture(thing.image, target)
+        write_picture(thing, target)
     elif isinstance(thing, Animation):
         check_output(target, "animation")
         write_animation(thing.images, target, thing.seconds_per_frame)

@@ -1,26 +1,55 @@
-"""Writing pictures and animations, through Pillow."""
+"""Reading and writing pictures and animations, through Pillow."""
 
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from ..core.arrays import Array
-from ..core.errors import WriteError
+from ..core.errors import ReadError, WriteError
+from ..core.limits import check_limit
+from ..core.pages import Figure, page_of
+from ..core.pictures import Picture
 from .atomic import atomic_file
 
 PICTURE_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".webp": "WEBP"}
+VECTOR_SUFFIXES = (".pdf", ".svg")
 ANIMATION_FORMATS = {".gif": "GIF", ".webp": "WEBP"}
 
 
-def write_picture(image: Array, path: Path) -> None:
-    """image: (height, width, 3 or 4) uint8."""
+def read_picture(path: Path) -> Array:
+    """(height, width, 4) uint8. Sixteen bits of gray are scaled to eight."""
+    from PIL import Image, ImageOps
+
+    try:
+        with Image.open(path) as stored:
+            check_limit("pixels", stored.width * stored.height, str(path))
+            picture = ImageOps.exif_transpose(stored) or stored
+            if picture.mode.startswith("I"):
+                picture = Image.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
+            return np.array(picture.convert("RGBA"))
+    except FileNotFoundError:
+        raise ReadError(f"There is no file {path}.") from None
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise ReadError(f"Cannot read {path} as a picture: {error}.") from error
+
+
+def write_picture(picture: Picture, path: Path) -> None:
+    if path.suffix.lower() in VECTOR_SUFFIXES:
+        from .vector_pages import write_vector_page
+
+        write_vector_page(page_of(picture), path)
+        return
     from PIL import Image
 
+    image = picture.image
+    resolution = {"dpi": (picture.page.dpi,) * 2} if isinstance(picture, Figure) else {}
     file_format = PICTURE_FORMATS[path.suffix.lower()]
     if file_format == "JPEG" and image.shape[-1] == 4:
         raise WriteError(f"{path} cannot hold a transparent background. Use .png or .webp.")
     with atomic_file(path) as file:
         # Level 3 is three times as fast as the default, for a file about a tenth larger.
-        Image.fromarray(image).save(file, file_format, compress_level=3, quality=92)
+        Image.fromarray(image).save(file, file_format, compress_level=3, quality=92, **resolution)
 
 
 def write_animation(images: Sequence[Array], path: Path, seconds_per_frame: float) -> None:

@@ -89,9 +89,7 @@ class Annotator:
 
     def scale_bar(self, pixel_mm: float) -> None:
         """At the bottom, in the middle: the longest round length that is not too wide."""
-        widest = _SCALE_BAR_FRACTION * self.width * pixel_mm
-        decade = 10 ** np.floor(np.log10(widest))
-        length = max(n * decade for n in (1, 2, 5) if n * decade <= widest)
+        length = round_length(_SCALE_BAR_FRACTION * self.width * pixel_mm)
         half = length / pixel_mm / 2
         y = self.height - self.em
         x = (self.width - 1) / 2
@@ -110,6 +108,12 @@ class Annotator:
                 self._draw.line((*centre, *(centre + reach * arm)), self._ink, max(1, self.em // 9))
                 x, y = centre + (reach + 0.75 * self.em / shown) * arm
                 self.write(x, y, sides[sign > 0], "mm")
+
+
+def round_length(widest: float) -> float:
+    """The greatest of 1, 2 or 5 times a power of ten that is no more than this."""
+    decade = 10 ** np.floor(np.log10(widest))
+    return float(max(n * decade for n in (1, 2, 5) if n * decade <= widest))
 
 
 def legend_width(names: Mapping[str, Rgb], height: int) -> int:

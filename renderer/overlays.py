@@ -75,13 +75,13 @@ def paint_region(image: Array, inside: Array, color: Rgb, fill: float, half_widt
 def paint_outline(image: Array, mesh: Mesh, camera: Camera, color: Rgb, half_width: float) -> bool:
     """Whether the mesh meets the camera's plane."""
     cover = np.zeros(image.shape[:2])
-    _draw_lines(_outline(mesh, camera), half_width, cover)
+    draw_lines(section_segments(mesh, camera), half_width, cover)
     drawn = cover > 0
     image[drawn] += cover[drawn, None] * (color - image[drawn])
     return bool(drawn.any())
 
 
-def _outline(mesh: Mesh, camera: Camera) -> Array:
+def section_segments(mesh: Mesh, camera: Camera) -> Array:
     """(n, 2, 2): the ends, as (column, row), of the lines in which the faces meet the plane."""
     view = view_of(camera)
     points = (mesh.vertices - np.array(camera.center)) @ camera.axes.T
@@ -96,7 +96,7 @@ def _outline(mesh: Mesh, camera: Camera) -> Array:
 
 
 @jit
-def _draw_lines(lines: Array, half_width: float, ink: Array) -> None:
+def draw_lines(lines: Array, half_width: float, ink: Array) -> None:
     """Raise `ink` to the fraction of each pixel that a line covers."""
     reach = half_width + 0.5
     height, width = ink.shape

@@ -205,7 +205,7 @@ def _drawn(
     camera = _camera(scan, plane, at, subject, Camera(size=style.size, zoom=style.zoom))
     starts, steps = camera.rays()
     points = starts + (camera.distance or 0) * steps
-    values = _sample(scan, points)
+    values = sample_scan(scan, points)
     seen = np.isfinite(values)
     if not seen.any() and at is not None:
         raise InputError(f"The {plane} plane at {at} mm misses the scan. Choose another place.")
@@ -292,7 +292,7 @@ def _facing(normal: Array, blank: Camera) -> Camera:
     return replace(blank, view=view, roll=math.degrees(math.atan2(wanted @ down, wanted @ right)))
 
 
-def _sample(scan: Volume, points: Array) -> Array:
+def sample_scan(scan: Volume, points: Array) -> Array:
     """Values at (height, width, 3) points, NaN outside the scan. Labels are not blended."""
     from scipy.ndimage import map_coordinates
 
