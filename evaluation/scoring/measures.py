@@ -7,11 +7,10 @@ import numpy as np
 
 from ...algorithms.voxelization.scan_lines import box_around, rasterize_solid
 from ...algorithms.voxelization.voxelizing import require_closed
-from ...core.arrays import Array
 from ...core.image.geometry import Geometry
 from ...core.mesh.bvh import Bvh, build_bvh
 from ...core.mesh.closest_points import closest_triangles
-from ...core.mesh.measures import face_areas, face_vectors
+from ...core.mesh.measures import face_areas
 from ...core.mesh.mesh import Mesh
 from ..metrics import METRICS
 from ..metrics.formulas import SurfaceDistances, dice, intersection_over_union, percent_error
@@ -38,14 +37,24 @@ def measures(found: Region | None, truth: Region | None, tolerance: float) -> di
     """Each of `MEASURES`, in that order."""
     if found is None or truth is None:
         return _miss(is_invented=truth is None)
+    return overlap_measures(found, truth) | distance_measures(found, truth, tolerance)
+
+
+def overlap_measures(found: Region, truth: Region) -> dict[str, float]:
+    """Those of `MEASURES` that need an inside, so that a mesh must be closed."""
     volumes = _overlap(found, truth)
-    from_found = _one_way(found, truth)
-    from_truth = _one_way(truth, found)
-    both_ways = from_found.pooled_with(from_truth)
     return {
         "dice": dice(*volumes),
         "iou": intersection_over_union(*volumes),
         "volume_error": float(percent_error(abs(found.volume), abs(truth.volume))),
+    }
+
+
+def distance_measures(found: Region, truth: Region, tolerance: float) -> dict[str, float]:
+    from_found = _one_way(found, truth)
+    from_truth = _one_way(truth, found)
+    both_ways = from_found.pooled_with(from_truth)
+    return {
         "hd": both_ways.maximum(),
         "hd95": max(from_found.quantile(0.95), from_truth.quantile(0.95)),
         "assd": both_ways.mean(),
@@ -66,14 +75,6 @@ def _miss(*, is_invented: bool) -> dict[str, float]:
 
 def mesh_of(region: Region) -> Mesh:
     return region if isinstance(region, Mesh) else region.mesh
-
-
-def signed_errors(found: Mesh, truth: Mesh) -> Array:
-    """For each vertex of `found`, its distance from `truth`: positive outside it."""
-    distances, nearest = closest_triangles(tree := build_bvh(truth), found.vertices)
-    faces = tree.faces[nearest]
-    offsets = found.vertices - truth.vertices[faces].mean(axis=1)
-    return np.copysign(distances, np.sum(offsets * face_vectors(truth.vertices, faces), axis=1))
 
 
 def _one_way(start: Region, end: Region) -> SurfaceDistances:

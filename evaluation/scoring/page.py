@@ -12,15 +12,20 @@ from matplotlib.colors import to_hex
 
 from ...core.errors import TomosurfWarning
 from ...core.progress import track
-from ...renderer.rendering import render
+from ...renderer.camera import Camera
+from ...renderer.scene import RenderOptions, render_scene
+from ...renderer.subjects import Appearance, scene_of
+from ..error_maps.orientation import facing_outwards
+from ..error_maps.painting import COLORMAP, ErrorMap, robust_limit, sampled_errors, size_of
+from ..error_maps.signed_distance import MeshSurface
 from ..metrics import METRICS
 from ..report.figures import webp_base64
 from ..report.templates import template
-from .measures import MEASURES, mesh_of, signed_errors
+from .measures import MEASURES, mesh_of
 from .regions import Region
 from .scores import Figures, Scores, tables, worst
 
-_COLORMAP = "coolwarm"  # Diverging, since the errors are signed.
+_LEAST_LIMIT_MM = 0.1  # Of a map's colors. Smaller errors matter in no segmentation.
 _SIZE = 240  # Of each of a map's two views, in pixels.
 _MAPS_OF_A_COHORT = 12  # Only the worst: each needs its case read again.
 
@@ -43,17 +48,21 @@ def score_page(scores: Scores, cases: Mapping[str, Callable[[], Mapping[str, Any
         misses=len(rows) - len(found),
         count=len(rows),
         maps=maps,
-        gradient=[to_hex(color) for color in colormaps[_COLORMAP](np.linspace(0, 1, 9))],
+        gradient=[to_hex(color) for color in colormaps[COLORMAP](np.linspace(0, 1, 9))],
         metrics={name: METRICS[name] for name in MEASURES},
         tolerance=scores.tolerance,
     )
 
 
 def _error_map(name: str, figures: Figures, found: Region, truth: Region) -> dict[str, Any]:
-    errors = signed_errors(mesh := mesh_of(found), mesh_of(truth))
-    limit = float(f"{max(np.quantile(np.abs(errors), 0.99), 0.1):.2g}")
+    mesh = facing_outwards(mesh_of(found))
+    surface = MeshSurface(facing_outwards(mesh_of(truth)))
+    limit = robust_limit([sampled_errors(mesh, surface)], size_of(surface.mesh))
+    limit = max(limit, _LEAST_LIMIT_MM)
+    scene = ErrorMap(scene_of(mesh, Appearance()), MeshSurface(mesh), surface, limit).painted()
+    both = np.vstack((mesh.vertices, surface.mesh.vertices))
     views = [
-        render(mesh, view, _SIZE, values=errors, colormap=_COLORMAP, value_range=(-limit, limit))
+        render_scene(scene, Camera(view, _SIZE).framing(both), RenderOptions())
         for view in ("anterior", "posterior")
     ]
     data = webp_base64(np.hstack([view.image for view in views]))
