@@ -1,12 +1,18 @@
 """Redraw the manual's pictures: `make figures`."""
 
+import re
+import shlex
+from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from matplotlib.figure import Figure
+from skimage.measure import marching_cubes
 
 import tomosurf as ts
+from support.commands import run
 from support.scans import chest_folder, data_folder
 from tomosurf.evaluation.sampling import averaged, zoomed
 from tomosurf.phantoms import head
@@ -85,6 +91,25 @@ def comparisons():
     ts.save(ts.compare(labels, "fusion", label=[25, 77, 78], size=340), FOLDER / "fusion.webp")
 
 
+def grid():
+    """By the command that docs/grids.md prints."""
+    scanner = ts.phantoms.Scanner(0.8, 3, blur=0.5)
+    scan = scanner.scan(ts.phantoms.named("head"))
+    indices, faces, *_ = marching_cubes(scan.data, scanner.level)
+    meshes = {
+        "cubes.ply": ts.Mesh(scan.index_to_world(indices), faces),
+        "nets.ply": ts.surface(scan, scanner.level, "surface-nets"),
+        "ours.ply": ts.surface(scan, scanner.level),
+    }
+    page = FOLDER.with_name("grids.md").read_text()
+    command = re.search(r"```text\ntomosurf (.*?) -o grid.pdf", page, re.DOTALL)[1]
+    output = FOLDER.resolve() / "grid.webp"
+    with TemporaryDirectory() as folder, chdir(folder):
+        for name, mesh in meshes.items():
+            ts.save(mesh, name)
+        run(*shlex.split(command.replace("\\\n", "")), "-o", output)
+
+
 def views():
     mesh = ts.surface(ts.phantoms.Scanner(0.6, 0.6, blur=0.4).scan(head()), 500)
     names = ["anterior", "posterior", "left", "right", "superior", "inferior"]
@@ -117,5 +142,5 @@ def geometry():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in chest, see_through, thick, comparisons, views, geometry:
+    for draw in chest, see_through, thick, comparisons, grid, views, geometry:
         draw()

@@ -24,7 +24,7 @@ from .cohort import Given, named_sources
 from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, job_for, worker
 from .methods.entrants import entrants_from
-from .methods.host import MethodHost
+from .methods.host import USUAL_TIMEOUT, MethodHost
 from .methods.specs import MethodSpec
 from .methods.under_test import MethodsUnderTest
 from .outputs import prepare_folder, write_outputs
@@ -33,7 +33,6 @@ from .resuming import UNREADABLE
 from .settings import Settings, versions
 from .subject_records import SubjectRecord
 
-_USUAL_TIMEOUT = 1800.0  # Seconds. A network on a processor may take minutes over a large scan.
 _GREATEST_SEED = 2**32 - 1  # NumPy's global generator takes no more.
 
 
@@ -95,7 +94,7 @@ def evaluate(
         Selection(level, label=label, **options),
         series,
         checked_spacing(spacing),
-        _USUAL_TIMEOUT if timeout is None else positive_number(timeout, "The timeout"),
+        USUAL_TIMEOUT if timeout is None else positive_number(timeout, "The timeout"),
     )
     # Unknown and clashing names are refused here, before any work.
     MethodsUnderTest(settings.methods, MethodHost(), settings.timeout, settings.random_seed)

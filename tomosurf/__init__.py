@@ -56,6 +56,7 @@ if TYPE_CHECKING:
     from .core.pictures import Picture as Picture
     from .evaluation.baseline import regressions as regressions
     from .evaluation.grids import compare as compare
+    from .evaluation.grids import signed_errors as signed_errors
     from .evaluation.harness import evaluate as evaluate
     from .evaluation.methods.method import Method as Method
     from .evaluation.metrics.masks import score_masks as score_masks
@@ -105,7 +106,7 @@ _NAMES_BY_MODULE = {
     "core.mesh.validity": "Validity",
     "core.image.volume": "TimeSeries Volume",
     "evaluation.baseline": "regressions",
-    "evaluation.grids": "compare",
+    "evaluation.grids": "compare signed_errors",
     "evaluation.harness": "evaluate",
     "evaluation.methods.method": "Method",
     "evaluation.metrics.masks": "score_masks",

@@ -21,6 +21,7 @@ from .serving import Call, Load, Reply
 
 _START = "import sys; from tomosurf.evaluation.methods.serving import serve; serve(sys.argv[1])"
 
+USUAL_TIMEOUT = 1800.0  # Seconds. A network on a processor may take minutes over a large scan.
 _LEAST_LOADING_SECONDS = 300  # To start and to import a method, however short a call must be.
 _POLL_SECONDS = 0.1  # Between looks at whether the process still lives.
 _EXIT_SECONDS = 5  # For a process that has closed its pipe to end by itself, and tell its code.

@@ -104,7 +104,7 @@ def test_render_draws_scans_and_meshes_alike():
 @pytest.mark.parametrize(("subject", "columns"), [("egg", 3), ("phantom:torus", 4)])
 def test_compare_puts_the_reference_first_where_there_is_one(subject, columns):
     run("compare", subject, "-o", "a.png", "--size", 64, "--view", "left")  # In two bands.
-    assert pixels("a.png").shape[1] // 68 == columns
+    assert pixels("a.png").shape[1] // 64 == columns
 
 
 def test_info_lists_series_as_plain_text_and_names_no_patient(folder):
@@ -274,5 +274,6 @@ def test_compare_averages_thick_slices_and_adds_error_maps():
         "-o",
         "a.png",
     )
-    top, bottom = (np.ptp(each, axis=-1).max() for each in np.split(pixels("a.png")[-136:], 2))
+    colorfulness = np.ptp(pixels("a.png"), axis=-1)
+    top, bottom = colorfulness[:70].max(), colorfulness[75:135].max()
     assert top < 70 < bottom

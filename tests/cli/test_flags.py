@@ -357,6 +357,14 @@ def slice_rows():
     ]
 
 
+class SavesErrors(Writes):
+    """`call` gives the values that are saved on the brick."""
+
+    def check(self):
+        saving = {"values": self.call()}
+        Writes(self.job, self.added, lambda: ts.load_mesh("brick.ply"), "e.ply", saving).check()
+
+
 def compare_rows():
     def grid(scan, **options):
         usual = {"level": LEVEL, "methods": ["marching-cubes"], "size": SIZE}
@@ -367,7 +375,43 @@ def compare_rows():
 
     look = f"{INSIDE} --method marching-cubes {SMALL}"
     job = f"compare gray.nii -o a.png {look}"
+
+    def of_files(**options):
+        things = {"stone": "stone.ply", "mine": "brick.ply"}
+        return lambda: ts.compare(things, size=SIZE, **options)
+
+    def with_truth(**options):
+        return of_files(reference="stone", scores=False, **options)
+
+    def errors():
+        return {"error": ts.signed_errors("brick.ply", "stone.ply")}
+
+    files = f"compare stone.ply mine=brick.ply -o a.png {SMALL}"
+    truth = f"{files} --reference stone --scores none"
+    sliced = f"{files} --slice axial"
+    over_scan = {"slices": "axial", "scan": "gray.nii"}
     return [
+        Writes(files, "--reference mask.nii", of_files(reference="mask.nii")),
+        Writes(files, "--scores genus,solid", of_files(scores=["genus", "solid"])),
+        Writes(truth, "--only-errors", with_truth(errors="only")),
+        Writes(f"{truth} --errors", "--error-range 0.7", with_truth(errors=True, error_range=0.7)),
+        SavesErrors(truth, "--save-errors e.ply", errors),
+        Writes(files, "--slice coronal --view none", of_files(slices="coronal", views=[])),
+        Writes(sliced, "--scan gray.nii", of_files(**over_scan)),
+        Writes(f"{sliced} --scan gray.nii", "--window 9,80", of_files(window=(9, 80), **over_scan)),
+        Writes(files, "--inset worst --inset 0.3,0.6", of_files(inset=["worst", (0.3, 0.6)])),
+        Writes(f"{files} --inset worst", "--inset-zoom 2", of_files(inset=True, inset_zoom=2)),
+        Writes(sliced, "--own-scales", of_files(slices="axial", same_scale=False)),
+        Writes(files, "--no-scale-bar", of_files(scale_bar=False)),
+        Writes(files, "--shading smooth", of_files(shading="smooth")),
+        Writes(files, "--occlusion", of_files(occlusion=True)),
+        Writes(files, "--color teal", of_files(color="teal")),
+        Writes(files, "--background black", of_files(background="black")),
+        Writes(files, "--width-mm 20", of_files(width_mm=20)),
+        Writes(files, "--dpi 72", of_files(dpi=72)),
+        Writes(files, "--columns 1", of_files(columns=1)),
+        Writes(files, "--font STIXGeneral", of_files(font="STIXGeneral")),
+        Writes(files, "--font-size 2", of_files(font_size=2)),
         *reading(f"compare {{}} -o a.png {look}", grid),
         naming_the_output(f"compare gray.nii {look}", "b.webp", drawn()),
         Writes(job, "--what surfaces", drawn(what="surfaces")),
@@ -376,6 +420,7 @@ def compare_rows():
         Writes(job, "--every 2,3", drawn(every=[2, 3])),
         Writes(job, "--size 31x44", drawn(size=(31, 44))),
         Writes(job, "--zoom 1.7", drawn(zoom=1.7)),
+        Passes(job, "--timeout 2.5", "compare", "timeout", [2.5]),
         Writes(job, "--errors", drawn(errors=True)),
     ]
 

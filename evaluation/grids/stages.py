@@ -4,17 +4,17 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..algorithms.contours import fast_triangulation as paper
-from ..algorithms.contours.bands import band_through
-from ..algorithms.contours.sections import polar_form
-from ..algorithms.pipeline.meshing import surface
-from ..core.arrays import Array
-from ..core.errors import InputError
-from ..core.image.structure import Structure
-from ..core.kernels.threads import parallel_map
-from ..core.mesh.mesh import Mesh
-from ..core.pictures import Picture
-from ..renderer.rendering import render
+from ...algorithms.contours import fast_triangulation as paper
+from ...algorithms.contours.bands import band_through
+from ...algorithms.contours.sections import polar_form
+from ...algorithms.pipeline.meshing import surface
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.image.structure import Structure
+from ...core.kernels.threads import parallel_map
+from ...core.mesh.mesh import Mesh
+from ...core.pictures import Picture
+from ...renderer.rendering import render
 
 
 def stage_figure(stack: Structure, size: int) -> Picture:
