@@ -1,13 +1,11 @@
-"""How well two regions agree. docs/evaluation.md defines each measure."""
+"""How well two regions agree. docs/distances.md defines each measure."""
 
 import math
-from itertools import product
+from typing import Literal, get_args
 
 import numpy as np
 
-from ...algorithms.voxelization.scan_lines import box_around, rasterize_solid
-from ...algorithms.voxelization.voxelizing import require_closed
-from ...core.image.geometry import Geometry
+from ...core.errors import choose
 from ...core.mesh.bvh import Bvh, build_bvh
 from ...core.mesh.closest_points import closest_triangles
 from ...core.mesh.measures import face_areas
@@ -15,34 +13,66 @@ from ...core.mesh.mesh import Mesh
 from ..metrics import METRICS
 from ..metrics.formulas import SurfaceDistances, dice, intersection_over_union, percent_error
 from ..metrics.surfaces import spread_points
+from .fitted import fitted_surface
+from .lesions import LESION_MEASURES, LesionRules, lesion_measures
+from .overlap import overlap
 from .regions import Region, Voxels
 
-#: The metrics that `score` gives.
+__all__ = [
+    "LESION_MEASURES",
+    "MEASURES",
+    "SURFACES",
+    "LesionRules",
+    "Surface",
+    "distance_measures",
+    "measures",
+    "mesh_of",
+    "overlap_measures",
+]
+
+#: The metrics that `score` always gives.
 MEASURES = ("dice", "iou", "volume_error", "hd", "hd95", "assd", "nsd")
+
+#: What stands for the boundary of a region of voxels.
+Surface = Literal["voxels", "smooth"]
+SURFACES: tuple[Surface, ...] = get_args(Surface)
 
 # A given mesh is sampled at so many points, since its own vertices may be few or uneven.
 _SAMPLES = 100_000
-
-# Two meshes are overlapped on a grid of so many cells: 200 along each side of their common box.
-_CELLS = 8_000_000
-
-# Between grids that differ, a voxel is sampled at eight points, if there are no more than these.
-_MOST_POINTS = 4_000_000
 
 # In mm: float32 vertices that are nearer than this lie on each other.
 _ON_THE_SURFACE = 1e-4
 
 
-def measures(found: Region | None, truth: Region | None, tolerance: float) -> dict[str, float]:
-    """Each of `MEASURES`, in that order."""
-    if found is None or truth is None:
-        return _miss(is_invented=truth is None)
-    return overlap_measures(found, truth) | distance_measures(found, truth, tolerance)
+def measures(
+    found: Region | None,
+    truth: Region | None,
+    tolerance: float,
+    *,
+    surface: Surface = "voxels",
+    lesions: LesionRules | None = None,
+) -> dict[str, float]:
+    """Each of `MEASURES` in that order, and with `lesions` then each of `LESION_MEASURES`.
+
+    None is an empty region. A figure that has no meaning is NaN: any of `MEASURES` if both regions
+    are empty, and a ratio of lesions whose divisor is zero. Means should leave those out.
+    """
+    choose(dict.fromkeys(SURFACES), surface, "surface")
+    if found is None and truth is None:
+        figures = dict.fromkeys(MEASURES, math.nan)
+    elif found is None or truth is None:
+        figures = _miss(is_invented=truth is None)
+    else:
+        figures = overlap_measures(found, truth)
+        figures |= distance_measures(found, truth, tolerance, surface)
+    if lesions is not None:
+        figures |= lesion_measures(found, truth, lesions)
+    return figures
 
 
 def overlap_measures(found: Region, truth: Region) -> dict[str, float]:
     """Those of `MEASURES` that need an inside, so that a mesh must be closed."""
-    volumes = _overlap(found, truth)
+    volumes = overlap(found, truth)
     return {
         "dice": dice(*volumes),
         "iou": intersection_over_union(*volumes),
@@ -50,9 +80,13 @@ def overlap_measures(found: Region, truth: Region) -> dict[str, float]:
     }
 
 
-def distance_measures(found: Region, truth: Region, tolerance: float) -> dict[str, float]:
-    from_found = _one_way(found, truth)
-    from_truth = _one_way(truth, found)
+def distance_measures(
+    found: Region, truth: Region, tolerance: float, surface: Surface = "voxels"
+) -> dict[str, float]:
+    found_mesh = mesh_of(found, surface)
+    true_mesh = mesh_of(truth, surface)
+    from_found = _one_way(found, found_mesh, true_mesh)
+    from_truth = _one_way(truth, true_mesh, found_mesh)
     both_ways = from_found.pooled_with(from_truth)
     return {
         "hd": both_ways.maximum(),
@@ -73,13 +107,16 @@ def _miss(*, is_invented: bool) -> dict[str, float]:
     return figures
 
 
-def mesh_of(region: Region) -> Mesh:
-    return region if isinstance(region, Mesh) else region.mesh
+def mesh_of(region: Region, surface: Surface = "voxels") -> Mesh:
+    """The surface from which distances are measured."""
+    if not isinstance(region, Voxels):
+        return region
+    return fitted_surface(region) if surface == "smooth" else region.mesh
 
 
-def _one_way(start: Region, end: Region) -> SurfaceDistances:
-    mesh = mesh_of(start)
-    tree: Bvh = build_bvh(mesh_of(end))
+def _one_way(start: Region, mesh: Mesh, target: Mesh) -> SurfaceDistances:
+    """mesh: the surface of `start`."""
+    tree: Bvh = build_bvh(target)
     thirds = np.repeat(face_areas(mesh.vertices, mesh.faces) / 3, 3)
     points = mesh.vertices
     areas = np.bincount(mesh.faces.ravel(), thirds, len(mesh.vertices))
@@ -88,74 +125,3 @@ def _one_way(start: Region, end: Region) -> SurfaceDistances:
         areas = np.pad(np.full(_SAMPLES, mesh.area / _SAMPLES), (0, len(points) - _SAMPLES))
     distances = closest_triangles(tree, points, _ON_THE_SURFACE)[0]
     return SurfaceDistances(distances * (distances >= _ON_THE_SURFACE), areas)
-
-
-def _overlap(a: Region, b: Region) -> tuple[float, float, float]:
-    """The volume that they share, and that of each, all measured the same way."""
-    if isinstance(a, Mesh):
-        return _overlap_of_meshes(a, b) if isinstance(b, Mesh) else _overlap(b, a)
-    if isinstance(b, Mesh):
-        b = _on_grid(b, a)
-    fine, coarse = sorted((a, b), key=lambda each: each.voxel_volumes.mean())
-    return min(_shared_volume(fine, coarse), a.volume, b.volume), a.volume, b.volume
-
-
-def _on_grid(mesh: Mesh, like: Voxels) -> Voxels:
-    """A mesh as the voxels whose centres it holds, so a mask's own mesh has a Dice of 1 with it."""
-    require_closed("A mesh", mesh)
-    grid = like.structure.volume
-    k, j, i = map(slice, *box_around(mesh.vertices, grid.geometry))
-    inside = rasterize_solid(mesh, grid.geometry, (k, j, i), partial=False)
-    return Voxels.from_mask(grid, (k, j, i), inside)
-
-
-def _overlap_of_meshes(a: Mesh, b: Mesh) -> tuple[float, float, float]:
-    for mesh in a, b:
-        require_closed("A mesh", mesh)
-    low = np.maximum(a.vertices.min(axis=0), b.vertices.min(axis=0)).astype(np.float64)
-    sides = np.minimum(a.vertices.max(axis=0), b.vertices.max(axis=0)) - low
-    volumes = abs(a.volume), abs(b.volume)
-    if sides.min() <= 0:
-        return 0.0, *volumes
-    count = round(_CELLS ** (1 / 3))
-    grid = Geometry.from_spacing(count, sides[::-1] / count, low + sides / count / 2)
-    box = slice(0, count), slice(0, count), slice(0, count)
-    first, second = (rasterize_solid(mesh, grid, box, partial=False) for mesh in (a, b))
-    # What the smaller has outside the other is subtracted, so that equal meshes agree exactly.
-    cell = np.prod(sides / count)
-    both = np.count_nonzero(first & second)
-    estimates = [
-        volume - cell * (np.count_nonzero(own) - both)
-        for mesh, volume, own in zip((a, b), volumes, (first, second), strict=True)
-        if (np.ptp(mesh.vertices, axis=0) <= sides * (1 + 1e-5)).all()
-    ]
-    return float(np.clip(min(estimates, default=cell * both), 0, min(volumes))), *volumes
-
-
-def _shared_volume(fine: Voxels, coarse: Voxels) -> float:
-    own = fine.structure.volume
-    other = coarse.structure.volume
-    probes = np.array(
-        [(k, j, i) for k in range(own.shape[0]) for j, i in ((0, 0), (99, 0), (0, 99))]
-    )
-    there = other.world_to_index(own.index_to_world(probes))
-    offset = np.round(there[0] - probes[0]).astype(int)
-    if np.abs(there - probes - offset).max() < 0.01:
-        low, high = np.maximum(-offset, 0), np.minimum(own.shape, other.shape - offset)
-        if (high <= low).any():
-            return 0.0
-        both = (
-            fine.inside[*map(slice, low, high)]
-            & coarse.inside[*map(slice, low + offset, high + offset)]
-        )
-        return float(np.count_nonzero(both, axis=(1, 2)) @ fine.voxel_volumes[low[0] : high[0]])
-    voxels = np.argwhere(fine.inside)
-    shared = 0.0
-    nudges = (
-        list(product((-0.25, 0.25), repeat=3)) if 8 * len(voxels) <= _MOST_POINTS else [(0, 0, 0)]
-    )
-    for part, nudge in product(np.array_split(voxels, len(voxels) // _MOST_POINTS + 1), nudges):
-        nearest = np.round(other.world_to_index(own.index_to_world(part + nudge))).astype(np.intp)
-        hits = coarse.inside[*np.clip(nearest, 0, np.subtract(other.shape, 1)).T]
-        shared += fine.voxel_volumes[part[hits, 0]].sum() / len(nudges)
-    return shared

@@ -39,6 +39,7 @@ _MAX_DIRECT_LABEL = 2**16 - 1
 class Voxels:
     """A structure on its own box of a grid, with one empty voxel all round.
 
+    grid, box: the whole volume, and the part of it that is padded.
     structure: on the padded box.
     inside: its bool array.
     voxel_volumes: in mm³, for each of its slices.
@@ -48,6 +49,8 @@ class Voxels:
     def __init__(self, grid: Volume, box: Box, values: Array, level: float, outside: float) -> None:
         """values: those within `box`. outside: the value of the padding."""
         assert outside <= level
+        self.grid = grid
+        self.box = box
         padded = np.pad(values, 1, constant_values=outside)
         first_index = np.array([side.start - 1 for side in box])
         geometry = regridded(grid.geometry, first_index, (1, 1, 1), len(padded))
