@@ -8,13 +8,14 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...core.errors import collected_warnings
+from ...core.errors import TomosurfWarning
 from ...core.kernels.jit import kernels_prepared
 from .adapters import ADAPTERS
 from .failures import failure
@@ -95,8 +96,10 @@ def _loaded(packed: bytes) -> Method:
 
 def _answer(method: Method, call: Call, reply: Reply) -> None:
     _seed(call.random_seed)
-    with collected_warnings() as reply.warnings:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", TomosurfWarning)
         reply.result = ADAPTERS[method.kind](_timed(method, reply), *call.arguments)
+    reply.warnings = [str(each.message) for each in caught if each.category is TomosurfWarning]
 
 
 def _timed(method: Method, reply: Reply) -> Callable[..., Any]:
