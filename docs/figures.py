@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import subprocess
+import sys
 from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
@@ -110,6 +112,17 @@ def grid():
         run(*shlex.split(command.replace("\\\n", "")), "-o", output)
 
 
+def new_method():
+    """By the files that docs/new-method.md prints."""
+    page = FOLDER.with_name("new-method.md").read_text()
+    files = dict(re.findall(r"```python\n# (\w+\.py)\n(.*?)```", page, re.DOTALL))
+    output = FOLDER.resolve() / "new-method.webp"
+    with TemporaryDirectory() as folder:
+        Path(folder, "sharpening.py").write_text(files["sharpening.py"])
+        script = files["figure.py"].replace('"figure.pdf"', repr(str(output)))
+        subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+
+
 def views():
     mesh = ts.surface(ts.phantoms.Scanner(0.6, 0.6, blur=0.4).scan(head()), 500)
     names = ["anterior", "posterior", "left", "right", "superior", "inferior"]
@@ -142,5 +155,5 @@ def geometry():
 
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
-    for draw in chest, see_through, thick, comparisons, grid, views, geometry:
+    for draw in chest, see_through, thick, comparisons, grid, new_method, views, geometry:
         draw()

@@ -19,6 +19,7 @@ EXAMPLES = [
     for n, (language, code) in enumerate(
         re.findall(r"```(python|console)\n(.*?)```", page.read_text(), re.DOTALL)
     )
+    if not re.match(r"# \w+\.py\n", code)  # Files that need each other: see test_tutorial.py.
 ]
 
 

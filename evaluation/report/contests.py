@@ -126,5 +126,6 @@ def _columns(experiment: str, rows: Sequence[Row]) -> list[str]:
     others = [name for name in usual if name in present] or present
     deciding = next((name for name in others if metric_named(name).better), others[0])
     tails = [name for name in wording.TAILS if name in present]
-    pieces = [name for name in wording.PIECES if name in present][:1]
+    scored = [row for row in rows if not row.error]
+    pieces = [name for name in wording.PIECES if all(name in row.scores for row in scored)][:1]
     return list(dict.fromkeys([deciding, *tails, *pieces, *others, *unlisted]))

@@ -24,7 +24,8 @@ class Section(NamedTuple):
 #: The metrics of a mesh's worst places, which a mean hides.
 TAILS = ("p95_distance", "max_distance", "invented_volume", "lost_volume")
 
-#: Those of its pieces. The first that the rows have is shown with the tails.
+#: Those of its pieces. The first that all rows have is shown with the tails: a mesh that is not
+#: manifold has no topology error.
 PIECES = ("topology_error", "components")
 
 #: Headings for a terminal.

@@ -226,3 +226,12 @@ def test_names_stay_text_in_every_format():
 def test_an_unknown_choice_of_table_is_refused(option):
     with pytest.raises(ts.InputError, match=r"'other'.*Choose from"):
         results_of(**CLEAR).to_table(**{option: "other"})
+
+
+def test_pieces_are_shown_where_a_mesh_has_no_topology_error():
+    manifold = {"mean_distance": 0.1, "components": 3, "topology_error": 0}
+    tangled = {"mean_distance": 0.2, "components": 77}
+    rows = [ts.Row("surfaces", "a", "mask", 2, "ours", manifold)]
+    assert "Pieces" not in ts.Results(rows).to_table()
+    rows.append(ts.Row("surfaces", "a", "mask", 2, "theirs", tangled))
+    assert "| 77 |" in ts.Results(rows).to_table()
