@@ -21,7 +21,8 @@ def evaluate(
     subjects: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SCAN|FOLDER|phantom:NAME]...", help="By default, all the phantoms."
+            metavar="[SCAN|FOLDER|phantom:NAME]...",
+            help="By default, all the phantoms. phantom:FILE.stl makes one of a closed mesh.",
         ),
     ] = None,
     *,

@@ -21,6 +21,7 @@ from .subject_records import SubjectRecord
 from .units import Units
 
 if TYPE_CHECKING:
+    from .convergence import Order
     from .statistics import Comparison
 
 #: Raised when a change to `results.json` would mislead an older reader. Old files must still open.
@@ -144,6 +145,52 @@ class Results:
             confidence=confidence,
             failures=failures,
         )
+
+    def order(
+        self,
+        method: str,
+        subject: str | None = None,
+        *,
+        input: Literal["gray", "mask"] = "gray",
+        metric: str = "mean_distance",
+    ) -> Order:
+        """A surface method's order of convergence on one phantom, with its 95% interval.
+
+        It comes from the experiment "convergence", which refines every length of a scan together.
+        It is fitted where the error is above its floor, and the scan fine enough to resolve the
+        shape. Phantoms are not pooled, since a crease or a thin wall changes the order.
+
+        Parameters
+        ----------
+        method, subject
+            Their names, as in the rows. The subject may be left out if there is only one.
+        input
+            Whether the method was given gray values or masks.
+        metric
+            "mean_distance", "p95_distance", "max_distance", "normal_error" or "volume_error".
+
+        Returns
+        -------
+        Order
+            `order` is p in error = c * gap ** p, and `interval` its (low, high). Both are None if
+            there is no order, and `reason` then says why.
+
+        Raises
+        ------
+        InputError
+            If the experiment was not run, or a name is not in its rows.
+
+        Examples
+        --------
+        >>> import tomosurf as ts
+        >>> ball = ts.phantoms.sphere(12)
+        >>> results = ts.evaluate(ball, methods=["cuberille"], experiments=["convergence"])
+        >>> round(results.order("cuberille", input="mask").order, 1)
+        1.0
+        """
+        from .convergence import order_of
+
+        return order_of(self.rows, self.subjects, method, subject, input, metric)
 
     def to_table(
         self,

@@ -7,6 +7,7 @@ EXPERIMENTS: MethodTable[None] = MethodTable(
     {
         "slices": "slices:dropped_slices",
         "surfaces": "surfaces:surfaces",
+        "convergence": "convergence:convergence",
         "displays": "displays:displays",
         "fusion": "fusion:fusion",
         "thick": "thick:thick",

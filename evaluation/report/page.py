@@ -12,6 +12,8 @@ from .contests import Contest, Findings, contests_of, own_methods
 from .failures import failure_groups, problem_groups
 from .figures import Figure
 from .gallery import Gallery
+from .order_charts import order_panels
+from .orders import order_sheets
 from .panels import Panel, panel_of
 from .tables import summary_table
 from .templates import template
@@ -43,6 +45,7 @@ def summary_html(results: Findings) -> str:
         failures=failure_groups(results.rows),
         problems=problem_groups(results.problems),
         most_failures=_MOST_FAILURES_IN_NOTEBOOK,
+        order_sheets=order_sheets(results),
     )
 
 
@@ -61,6 +64,7 @@ def report_page(results: Findings, figures: Sequence[Figure], files: Sequence[st
         results=results,
         own=own,
         sections=sections,
+        order_panels=order_panels(results, own),
         panels=[panel for section in sections for panel in section.panels],
         opening=[section for section in sections if section.gallery.exhibits][:1],
         files=files,

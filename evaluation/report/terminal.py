@@ -9,6 +9,7 @@ from . import wording
 from .contests import Contest, Findings, contests_of, own_methods
 from .failures import failure_groups
 from .numbers import interval_text, score_text
+from .orders import order_lines
 from .verdicts import listed, mean_text, shown_verdicts
 
 _LEADING_METHODS = 3  # These are always shown.
@@ -30,6 +31,7 @@ def summary_lines(results: Findings) -> Iterator[tuple[str, str]]:
         for verdict in verdicts:
             for sentence in verdict.claim, *verdict.evidence:
                 yield "", sentence
+    yield from order_lines(results)
     failures = failure_groups(results.rows)
     for group in failures[:_MOST_FAILURES]:
         times = counted(group.times, "time")

@@ -86,6 +86,14 @@ SECTIONS = {
         "Pale is on the true surface; the redder, the further from it.",
         scan_setting="One slice kept in",
     ),
+    "convergence": Section(
+        "Convergence as the voxels shrink",
+        "A phantom is scanned ever more finely, without noise. Pixel, gap, thickness and blur "
+        "shrink together, and each mesh is measured against the exact surface.",
+        "Slice gap in mm",
+        ("mean_distance", "normal_error", "volume_error"),
+        "",
+    ),
     "displays": Section(
         "Ways to draw a surface",
         "Each method draws a scanned phantom. Its picture is compared with one traced from the "
@@ -192,7 +200,7 @@ PEERS = (
 
 #: Terms other than the metrics, whose meanings are in their table.
 GLOSSARY = {
-    "Phantom": "A shape known by formula, put through a simulated scanner, so the truth is exact.",
+    "Phantom": "A shape known by a formula or a mesh, and scanned in simulation: an exact truth.",
     "Mask": "A scan in which each voxel is only in or out.",
     "Worst case": "The worst single case by the table's first measure. It links to a picture of "
     "that subject, if the page has one.",

@@ -73,9 +73,7 @@ def _located(function: ImplicitFunction) -> tuple[ImplicitFunction, Array]:
     """The function with its inside settled, and a box round its shape that wastes little room."""
     box = function.bounds
     lattice = sampled(function, box, _SCOUTING_CELLS)
-    indices = np.indices(lattice.values.shape).reshape(3, -1).T
-    values = lattice.values.ravel()[function.are_in_bounds(lattice.points(indices))]
-    if values.min() == 0 and np.count_nonzero(values == 0) > 1:
+    if lattice.inside.all() and np.count_nonzero(lattice.values == 0) > 1:  # An indicator.
         function = replace(function, is_zero_inside=False)
         lattice = sampled(function, box, _SCOUTING_CELLS)
     if lattice.border.any():

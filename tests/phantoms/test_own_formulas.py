@@ -157,6 +157,11 @@ def test_a_shape_that_leaves_its_bounds_gets_wider_ones():
     assert phantom.distance((0, 0, 7.5)) == pytest.approx(0.5, abs=1e-4)
 
 
+def test_an_indicator_that_fills_its_bounds_is_a_box_with_sharp_corners():
+    box = Phantom("box", lambda p: (abs(p.T) < (4, 3, 2)).all(axis=1), [(-4, -3, -2), (4, 3, 2)])
+    assert box.distance([(6, 6, 8), (3.5, 0, 0)]) == pytest.approx((-7, 0.5), abs=1e-3)
+
+
 def test_a_shape_without_end_is_cut_at_its_bounds():
     with pytest.warns(ts.TomosurfWarning, match="cut off"):
         rod = Phantom("rod", lambda p: 3 - off_axis(p), [(-4, -4, -5), (4, 4, 6)])
