@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, ttfFontProperty
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Polyline
@@ -54,15 +54,24 @@ def _figure_of(page: Page) -> Figure:
     figure = Figure(inches, dpi=page.dpi, facecolor=page.background or "none")
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
+    font = None if page.font is None else _font_in(page.font)
     for order, mark in enumerate(page.marks):
-        _draw(axes, mark, page).set(zorder=order, clip_on=False)
+        _draw(axes, mark, font, POINTS_PER_INCH / page.dpi).set(zorder=order, clip_on=False)
     axes.set(xlim=(0, page.width), ylim=(page.height, 0))
     return figure
 
 
-def _draw(axes: Axes, mark: Mark, page: Page) -> Any:
+def _font_in(path: Path) -> FontProperties:
+    """A PDF embeds the file. An SVG describes the font, and names what may stand in for it."""
+    own: Any = ttfFontProperty(FT2Font(str(path)))
+    family: Any = [own.name, "sans-serif"]
+    return FontProperties(
+        family=family, style=own.style, weight=own.weight, stretch=own.stretch, fname=path
+    )
+
+
+def _draw(axes: Axes, mark: Mark, font: FontProperties | None, points_per_pixel: float) -> Any:
     """Add a mark to axes whose units are the page's pixels, and return its artist."""
-    points_per_pixel = POINTS_PER_INCH / page.dpi
     match mark:
         case Raster(image, left, top):
             height, width = image.shape[:2]
@@ -83,16 +92,13 @@ def _draw(axes: Axes, mark: Mark, page: Page) -> Any:
             )
             return axes.add_artist(stroke)
         case Text():
-            assert page.font is not None
-            # A PDF embeds the file. An SVG names the family, and what may stand in for it.
-            family: Any = [FT2Font(str(page.font)).family_name, "sans-serif"]
-            font = FontProperties(family=family, fname=page.font, size=mark.size * points_per_pixel)
             return axes.text(
                 mark.x,
                 mark.y,
                 mark.words,
                 color=mark.color,
                 fontproperties=font,
+                fontsize=mark.size * points_per_pixel,
                 horizontalalignment=mark.align,
                 verticalalignment="baseline",
                 rotation=90 if mark.upwards else 0,

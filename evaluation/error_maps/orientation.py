@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 from ...core.arrays import Array
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.validity import merge_equal_points
-from .signed_distance import MeshSurface, edge_numbers
+from .signed_distance import MeshSurface
 
 # An open sheet has an inside only if it bulges: if its volume, over the area of its opening, is
 # this fraction of its size. Half a ball has 0.2.
@@ -59,7 +59,7 @@ def _consistent_sheets(faces: Array) -> tuple[Array, Array]:
     count = len(faces)
 
     # Find the two sides of each edge that has just two. Three times a face's number is its first.
-    edges = edge_numbers(faces).ravel()
+    edges = _edge_numbers(faces).ravel()
     paired = np.flatnonzero(np.bincount(edges)[edges] == 2)
     first, second = paired[np.argsort(edges[paired], kind="stable")].reshape(-1, 2).T
     disagree = faces.ravel()[first] == faces.ravel()[second]  # Both run along it the same way.
@@ -75,6 +75,13 @@ def _consistent_sheets(faces: Array) -> tuple[Array, Array]:
     on_second_side = front > back
     most_are = 2 * np.bincount(sheets, on_second_side) > np.bincount(sheets)
     return sheets, on_second_side != most_are[sheets]
+
+
+def _edge_numbers(faces: Array) -> Array:
+    """(m, 3): a number from 0 for each side of each face, the same for all that share the edge."""
+    following = np.roll(faces, -1, axis=1)
+    keys = np.minimum(faces, following).astype(np.int64) << 32 | np.maximum(faces, following)
+    return np.unique(keys.ravel(), return_inverse=True)[1].reshape(-1, 3)
 
 
 def _face_inwards(vertices: Array, faces: Array, sheets: Array) -> Array:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...core.arrays import Array, unit
 from ...core.colors import as_rgb
+from ...core.mesh.measures import face_areas
 from ...core.mesh.mesh import Mesh
 from ...renderer.rasterizer.scenes import mapped_colors, mesh_scene
 from ...renderer.scene import Scene, rgba
@@ -41,7 +42,7 @@ _UNEXPLAINED_FACTOR = 2
 _MISSING_FRACTION = 0.01
 
 _SOFTENING = 0.7  # Of a normal's length. More would flatten the shape, and less darken its edges.
-_STRIPES_ACROSS = 45  # Over a picture's width, where they mark what is missing behind the mesh.
+_STRIPES_ACROSS = 30  # Over a picture's width, where they mark what is missing behind the mesh.
 _THINNEST_STRIPE = 4  # Samples. Anti-aliasing would blur a thinner one away.
 _STEEP_PIXELS = 4  # Samples whose depths differ by more pixels than this do not share an error.
 
@@ -117,12 +118,13 @@ class ErrorMap:
         assert self.surface is not None
         if not self.surface.mesh.area:
             return np.full(len(points), self.limit)
-        feet = self.surface.nearest(points)
-        gaps = np.linalg.norm(feet - points, axis=1)
-        is_far = gaps > self._tolerance
-        explained = _UNEXPLAINED_FACTOR * np.abs(self.truth.signed_distances(feet[is_far]))
-        is_far[is_far.copy()] = gaps[is_far] > explained + self._tolerance
-        return np.where(is_far, gaps, 0)
+        is_far = self.surface.are_beyond(points, self._tolerance)
+        signed, feet = self.surface.search(points[is_far])
+        distances = np.abs(signed)
+        explained = _UNEXPLAINED_FACTOR * np.abs(self.truth.signed_distances(feet))
+        gaps = np.zeros(len(points))
+        gaps[is_far] = np.where(distances > explained + self._tolerance, distances, 0)
+        return gaps
 
     @cached_property
     def _missing_part(self) -> Scene | None:
@@ -131,9 +133,8 @@ class ErrorMap:
             return None
         vertices, faces = self.truth.mesh.vertices, self.truth.mesh.faces
         is_missing = self._gaps(vertices)[faces].max(axis=1) > 0
-        corners = vertices[faces]
-        is_large = np.ptp(corners, axis=1).max(axis=1) > self._tolerance
-        is_missing[is_large] |= self._gaps(corners[is_large].mean(axis=1)) > 0
+        is_large = face_areas(vertices, faces) > self._tolerance**2
+        is_missing[is_large] |= self._gaps(vertices[faces[is_large]].mean(axis=1)) > 0
         if not is_missing.any():
             return None
         return mesh_scene([Mesh(vertices, faces[is_missing])], [rgba(MISSING_COLOR)[None]], "flat")

@@ -5,24 +5,28 @@ and corners too: Bærentzen and Aanæs, "Signed distance computation using the a
 pseudonormal", IEEE TVCG 11(3), 2005, doi:10.1109/TVCG.2005.49.
 """
 
+import math
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
+from scipy.sparse import coo_array
 
-from ...core.arrays import Array, degrees_between, unit
-from ...core.mesh.bvh import Bvh, build_bvh
-from ...core.mesh.closest_points import closest_triangles
+from ...core.arrays import Array, frozen
+from ...core.kernels.jit import inline, jit
+from ...core.kernels.threads import parallel_ranges
+from ...core.kernels.vectors import Vec, add, cross, dot, get, length, normalized, put, sub
+from ...core.mesh.bvh import Bvh, build_bvh, corners_of
+from ...core.mesh.closest_points import closest_triangles, squared_to_triangle, way_to_face
+from ...core.mesh.measures import face_areas
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.validity import merge_equal_points
 from ...phantoms import Phantom
 from ..exact import exact_mesh
 
-# A point whose height over its nearest face is this fraction of its distance lies over that face.
-_OVER_THE_FACE = 1 - 1e-6
-
 _ASTRAY_FACTOR = 3  # A phantom's distance is doubted if it is so many times its formula's value.
-_AT_A_CORNER = 1e-4  # As a fraction of an edge. The search for the nearest face is no more exact.
+
+_TOUCHING = 1e-7  # A face touches a point within this fraction of its own size: over rounding.
 
 
 class Surface(Protocol):
@@ -33,9 +37,6 @@ class Surface(Protocol):
 
     def signed_distances(self, points: Array) -> Array:
         """(n,) mm, positive outside."""
-
-    def nearest(self, points: Array) -> Array:
-        """(n, 3): the nearest points of the surface."""
 
 
 class PhantomSurface:
@@ -58,9 +59,6 @@ class PhantomSurface:
             distances[astray] = np.clip(distances[astray], -most, most)
         return distances
 
-    def nearest(self, points: Array) -> Array:
-        return self.phantom.nearest(points)
-
     @cached_property
     def _tree(self) -> Bvh:
         return build_bvh(self.mesh)
@@ -73,101 +71,106 @@ class MeshSurface:
         self.mesh = mesh
 
     def signed_distances(self, points: Array) -> Array:
+        return self.search(points)[0]
+
+    def search(self, points: Array) -> tuple[Array, Array]:
+        """The signed distances, and the (n, 3) nearest points of the surface."""
+        points = frozen(points.astype(np.float64))
         distances, faces = closest_triangles(self._tree, points)
-        heights = self._heights(points, faces)
+        feet = np.empty(points.shape)
+        starts, around = self._faces_at_vertices
 
-        # Beside an edge or a corner, the nearest face's own plane may lie on the wrong side.
-        beside = np.abs(heights) < _OVER_THE_FACE * distances
-        if beside.any():
-            feet, sides, along = self._nearest_on_edges(points[beside], faces[beside])
-            normals = self._pseudonormals(faces[beside], sides, along)
-            heights[beside] = np.einsum("ij,ij->i", points[beside] - feet, normals)
-        return np.where(heights < 0, -distances, distances)
+        def finish(start: int, stop: int) -> None:
+            own = slice(start, stop)
+            _sign(self._tree, starts, around, points[own], faces[own], distances[own], feet[own])
 
-    def nearest(self, points: Array) -> Array:
-        distances, faces = closest_triangles(self._tree, points)
-        heights = self._heights(points, faces)
-        feet = points - heights[:, None] * self._face_normals[faces]
-        beside = np.abs(heights) < _OVER_THE_FACE * distances
-        feet[beside] = self._nearest_on_edges(points[beside], faces[beside])[0]
-        return feet
+        parallel_ranges(finish, len(points))
+        return distances, feet
 
-    def _heights(self, points: Array, faces: Array) -> Array:
-        """Over the planes of these faces."""
-        offsets = points.astype(np.float64) - self._welded.vertices[self._tree.faces[faces, 0]]
-        return np.einsum("ij,ij->i", offsets, self._face_normals[faces])
-
-    def _nearest_on_edges(self, points: Array, faces: Array) -> tuple[Array, Array, Array]:
-        """On each face's border: the point, the number of its side, and the fraction along that.
-
-        Side k runs from corner k to the next.
-        """
-        starts = self._corners(faces)
-        edges = np.roll(starts, -1, axis=1) - starts
-        offsets = points[:, None] - starts
-        along = np.einsum("ijk,ijk->ij", offsets, edges) / np.einsum("ijk,ijk->ij", edges, edges)
-        along = np.clip(along, 0, 1)
-        misses = offsets - along[..., None] * edges
-        sides = np.einsum("ijk,ijk->ij", misses, misses).argmin(axis=1)
-        each = np.arange(len(points))
-        return points - misses[each, sides], sides, along[each, sides]
-
-    def _pseudonormals(self, faces: Array, sides: Array, along: Array) -> Array:
-        normals = self._edge_normals[self._edge_numbers[faces, sides]]
-        corners = self._tree.faces[faces, (sides + (along > 0.5)) % 3]
-        at_a_corner = np.minimum(along, 1 - along) < _AT_A_CORNER
-        normals[at_a_corner] = self._vertex_normals[corners[at_a_corner]]
-        return normals
-
-    def _corners(self, faces: Array | slice) -> Array:
-        return self._welded.vertices[self._tree.faces[faces]].astype(np.float64)
-
-    @cached_property
-    def _welded(self) -> Mesh:
-        """With equal points merged, so that faces find their neighbours, and no face of no area."""
-        vertices, faces = merge_equal_points(self.mesh.vertices, self.mesh.faces)
-        has_area = _area_vectors(vertices[faces].astype(np.float64)).any(axis=1)
-        assert has_area.any()
-        return Mesh(vertices, faces[has_area])
+    def are_beyond(self, points: Array, reach: float) -> Array:
+        """Whether each point is further than this from the surface. Near ones cost little."""
+        return closest_triangles(self._tree, points, enough=reach)[0] > reach
 
     @cached_property
     def _tree(self) -> Bvh:
-        return build_bvh(self._welded)
+        """With equal points merged, so that faces find their neighbours, and no face of no area."""
+        vertices, faces = merge_equal_points(self.mesh.vertices, self.mesh.faces)
+        has_area = face_areas(vertices, faces) > 0
+        assert has_area.any()
+        return build_bvh(Mesh(vertices, faces[has_area]))
 
     @cached_property
-    def _face_normals(self) -> Array:
-        return unit(_area_vectors(self._corners(slice(None))))
-
-    @cached_property
-    def _edge_numbers(self) -> Array:
-        return edge_numbers(self._tree.faces)
-
-    @cached_property
-    def _edge_normals(self) -> Array:
-        return _sums(self._edge_numbers, np.ones(self._edge_numbers.shape), self._face_normals)
-
-    @cached_property
-    def _vertex_normals(self) -> Array:
-        corners = self._corners(slice(None))
-        angles = degrees_between(
-            np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
-        )
-        return _sums(self._tree.faces, angles, self._face_normals)
+    def _faces_at_vertices(self) -> tuple[Array, Array]:
+        """`around[starts[v]:starts[v + 1]]` are the tree's faces at vertex v."""
+        faces = self._tree.faces
+        owners = np.repeat(np.arange(len(faces), dtype=np.int32), 3)
+        table = coo_array((np.ones(faces.size, np.bool_), (faces.ravel(), owners))).tocsr()
+        return table.indptr.astype(np.int64), table.indices.astype(np.int64)
 
 
-def edge_numbers(faces: Array) -> Array:
-    """(m, 3): a number from 0 for each side of each face, the same for all that share the edge."""
-    following = np.roll(faces, -1, axis=1)
-    keys = np.minimum(faces, following).astype(np.int64) << 32 | np.maximum(faces, following)
-    return np.unique(keys.ravel(), return_inverse=True)[1].reshape(-1, 3)
+@jit
+def _sign(
+    tree: Bvh,
+    starts: Array,
+    around: Array,
+    points: Array,
+    faces: Array,
+    distances: Array,
+    feet: Array,
+) -> None:
+    """Fill in `feet`, the nearest points on these faces, and negate the distances from inside."""
+    for n in range(len(points)):
+        point = get(points, n)
+        face = faces[n]
+        way = way_to_face(tree.corners, face, point)
+        vertex = _heaviest_corner(tree, face, add(point, way))
+
+        # The search is in single precision, and beside a sharp tip a near tie has another side.
+        for neighbour in around[starts[vertex] : starts[vertex + 1]]:
+            other_way = way_to_face(tree.corners, neighbour, point)
+            if dot(other_way, other_way) < dot(way, way):
+                face = neighbour
+                way = other_way
+        foot = add(point, way)
+        put(feet, n, foot)
+
+        # Sum the normals of the faces that touch the foot.
+        vertex = _heaviest_corner(tree, face, foot)
+        height = 0.0
+        for neighbour in around[starts[vertex] : starts[vertex + 1]]:
+            height -= _weighted_height(tree, neighbour, foot, way)
+        if height < 0:
+            distances[n] = -distances[n]
 
 
-def _area_vectors(corners: Array) -> Array:
-    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]) / 2
+@inline
+def _heaviest_corner(tree: Bvh, face: int, foot: Vec) -> int:
+    """The vertex of greatest barycentric weight. Every face that touches `foot` has it."""
+    a, b, c = corners_of(tree.corners, face)
+    to_a, to_b, to_c = sub(a, foot), sub(b, foot), sub(c, foot)
+    weights = length(cross(to_b, to_c)), length(cross(to_c, to_a)), length(cross(to_a, to_b))
+    corner = 0 if weights[0] >= weights[1] else 1
+    return tree.faces[face, corner if weights[corner] >= weights[2] else 2]
 
 
-def _sums(owners: Array, weights: Array, normals: Array) -> Array:
-    """For each owner, the weighted sum of its faces' normals. owners, weights: (faces, 3)."""
-    return np.column_stack(
-        [np.bincount(owners.ravel(), (weights * axis[:, None]).ravel()) for axis in normals.T]
-    )
+@inline
+def _weighted_height(tree: Bvh, face: int, foot: Vec, way: Vec) -> float:
+    """`way` along a face's normal, times the angle that the face fills around `foot`.
+
+    That is its own angle at a corner, a straight one at an edge, and none if it does not touch.
+    """
+    a, b, c = corners_of(tree.corners, face)
+    to_a, to_b, to_c = sub(a, foot), sub(b, foot), sub(c, foot)
+    normal = cross(sub(b, a), sub(c, a))
+    slack = _TOUCHING**2 * length(normal)  # A squared length.
+    if squared_to_triangle(to_a, to_b, to_c) > slack:
+        angle = 0.0
+    elif dot(to_a, to_a) <= slack:
+        angle = math.atan2(length(normal), dot(sub(b, a), sub(c, a)))
+    elif dot(to_b, to_b) <= slack:
+        angle = math.atan2(length(normal), dot(sub(c, b), sub(a, b)))
+    elif dot(to_c, to_c) <= slack:
+        angle = math.atan2(length(normal), dot(sub(a, c), sub(b, c)))
+    else:
+        angle = math.pi
+    return angle * dot(way, normalized(normal))

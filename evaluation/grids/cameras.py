@@ -28,7 +28,7 @@ class Framing:
         # All the points of each subject.
         panels_by_subject: dict[int, dict[int, Array]] = {}
         for row in table.rows:
-            extents = panels_by_subject.setdefault(id(row.reference), {})
+            extents = panels_by_subject.setdefault(self._subject_of(row), {})
             for panel in row.reference, *row.panels.values():
                 extents[id(panel)] = extent_of(panel)
         self._points = {
@@ -62,8 +62,8 @@ class Framing:
         """For each row: a placed camera for each view, and then for each slice."""
         by_subject: dict[int, list[Camera]] = {}
         for row in self._table.rows:
-            if id(row.reference) not in by_subject:
-                by_subject[id(row.reference)] = [
+            if self._subject_of(row) not in by_subject:
+                by_subject[self._subject_of(row)] = [
                     self._placed(replace(camera, size=size), row) for camera in self._unplaced
                 ]
         widest = max(
@@ -82,15 +82,20 @@ class Framing:
             return replace(camera, height_mm=height_mm, zoom=camera.zoom * self._style.zoom)
 
         return [
-            list(map(finished, by_subject[id(row.reference)], self._unplaced))
+            list(map(finished, by_subject[self._subject_of(row)], self._unplaced))
             for row in self._table.rows
         ]
+
+    def _subject_of(self, row: Row) -> int:
+        """Without a reference, rows are one subject unless each is to have its own scale."""
+        is_its_own = row.reference is None and not self._style.same_scale
+        return id(row if is_its_own else row.reference)
 
     def _placed(self, camera: Camera, row: Row) -> Camera:
         """Framed on the reference alone if all else is then in the picture, so that figures of one
         reference line up whatever they compare.
         """
-        points = self._points[id(row.reference)]
+        points = self._points[self._subject_of(row)]
         if len(own := extent_of(row.reference)):
             placed = camera.framing(own)
             if _shows(replace(placed, zoom=1.0), points):

@@ -22,7 +22,7 @@ from .cameras import Framing, mm_per_pixel
 from .captions import Scorer, scores_for
 from .insets import INSET_COLORS, Place, places_of
 from .key import Key, stacked
-from .layout import Band, DrawnRow, KeyItem, dimensions_for, page_of_rows
+from .layout import MINUS, Band, DrawnRow, KeyItem, dimensions_for, page_of_rows
 from .named import for_each_row
 from .sections import REFERENCE_COLOR, RESULT_COLOR, label_of, position_of, section_band
 from .style import Maps, Style
@@ -53,12 +53,14 @@ def figure_of_table(table: Table, style: Style) -> Figure:
         [row.name for row in table.rows],
         [*view_labels, *cut_labels],
         framing.aspect() if style.fits_height else height / width,
+        all(places.values()),
         style,
     )
     count = len(table.columns) * len(table.rows) * (len(views) + len(style.cuts))
     check_limit("pixels", count * math.prod(dimensions.panel), "The grid")
     cameras = framing.cameras(dimensions.panel)
-    painter = ViewPainter(style, dimensions, limit := _error_limit(table, cameras, style))
+    limit = _error_limit(table, cameras, style)
+    painter = ViewPainter(style, dimensions, limit)
 
     # One scale bar serves all, or else each band has its own.
     key = Key(dimensions, style)
@@ -107,7 +109,7 @@ def _has_gray_values(row: Row) -> bool:
 def _label_of_view(camera: Camera) -> str:
     if isinstance(camera.view, str):
         return camera.view
-    return "azimuth {:g}°; elevation {:g}°".format(*camera.view)
+    return "azimuth {:g}°; elevation {:g}°".format(*camera.view).replace("-", MINUS)
 
 
 def _error_limit(table: Table, cameras: Sequence[Sequence[Camera]], style: Style) -> float:

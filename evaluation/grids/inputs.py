@@ -133,9 +133,10 @@ class PanelReader:
                 return SurfacePanel(checked(thing))
             case Phantom():
                 return SurfacePanel(thing)
-            case Volume() | Structure() | TimeSeries():
-                is_structure = isinstance(thing, Structure)
-                return self._volume_panel(thing if is_structure else require_volume(thing))
+            case Structure():
+                return self._volume_panel(thing)
+            case Volume() | TimeSeries():
+                return self._volume_panel(require_volume(thing))
             case Picture():
                 return PicturePanel(_as_rgba(thing.image))
             case np.ndarray():
@@ -145,8 +146,8 @@ class PanelReader:
         if type(thing).__module__.startswith("PIL."):
             return PicturePanel(np.array(thing.convert("RGBA")))
         raise InputError(
-            f"A {type(thing).__name__} cannot be drawn. Give a Mesh, (vertices, faces), a mesh of "
-            "trimesh's or PyVista's, a Volume, a phantom, a picture, or a path."
+            f"This {type(thing).__name__} cannot be drawn. Give a Mesh, (vertices, faces), a mesh "
+            "of trimesh's or PyVista's, a Volume, a phantom, a picture, or a path."
         )
 
     def _volume_panel(self, volume: Any) -> SurfacePanel:

@@ -8,7 +8,7 @@ from ...core.colors import Rgb
 from ...core.pages import Block, Lines, Mark, Raster, Text, outline_of_box, shifted
 from ...renderer.annotations import round_length
 from ..error_maps.painting import COLORMAP
-from .layout import ASCENT, LEADING, SMALL, Dimensions, KeyItem
+from .layout import ASCENT, LEADING, MINUS, SMALL, Dimensions, KeyItem
 from .style import Style
 
 # In ems of the key's text.
@@ -21,7 +21,6 @@ _SYMBOL_GAP = 0.45
 _SCALE_THICKNESS = 0.2
 
 _SCALE_FRACTION = 0.4  # Of a panel's width at most.
-_MINUS = "\N{MINUS SIGN}"
 
 
 class Key:
@@ -55,8 +54,8 @@ class Key:
         bottom = top + thickness
         line = self._dimensions.line / 2
         labels = (
-            f"≤{_MINUS}{limit:g}",
-            f"{_MINUS}{limit / 2:g}",
+            f"≤{MINUS}{limit:g}",
+            f"{MINUS}{limit / 2:g}",
             "0",
             f"+{limit / 2:g}",
             f"≥+{limit:g}",

@@ -34,6 +34,8 @@ _EMS_ACROSS_A_PANEL = 14  # On any other. A heading of 25 letters then fits.
 _LEAST_EMS_ACROSS = 7  # In a narrower panel the default size of text is reduced.
 _NARROWEST_PANEL = 16  # Pixels.
 
+MINUS = "\N{MINUS SIGN}"
+
 # In ems.
 LEADING = 1.25  # From one line of text to the next.
 ASCENT = 0.95  # From the top of a line to its baseline.
@@ -135,9 +137,14 @@ class _Fitted(NamedTuple):
 
 
 def dimensions_for(
-    column_count: int, row_names: Sequence[str], labels: Sequence[str], aspect: float, style: Style
+    column_count: int,
+    row_names: Sequence[str],
+    labels: Sequence[str],
+    aspect: float,
+    has_insets: bool,
+    style: Style,
 ) -> Dimensions:
-    """aspect: a panel's height over its width. labels: of the bands."""
+    """aspect: a panel's height over its width. labels: of the bands. has_insets: every row has."""
     across = math.ceil(column_count / math.ceil(column_count / style.columns))
     pixels_per_point = style.dpi / POINTS_PER_INCH
 
@@ -158,13 +165,13 @@ def dimensions_for(
             )
         return Dimensions(em, (width, max(1, round(aspect * width))), across, label_lines, page)
 
-    # Labels are as long as a panel is high, which depends a little on the room that they take.
+    # Labels are as long as a band is high, which depends a little on the room that they take.
     first = with_room_for((int(any(row_names)), int(any(labels))))
-    names, bands = (
-        _fitted(texts, first.panel[1], first.em, style.typeface).most_lines
-        for texts in (row_names, labels)
-    )
-    return with_room_for((names, bands))
+    band_height = first.panel[1] + has_insets * first.inset_height
+    row_height = band_height * (len(style.cuts) + bool(style.views))
+    names = _fitted(row_names, row_height, first.em, style.typeface)
+    bands = _fitted(labels, band_height, SMALL * first.em, style.typeface)
+    return with_room_for((names.most_lines, bands.most_lines))
 
 
 def page_of_rows(

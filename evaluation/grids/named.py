@@ -13,7 +13,7 @@ from ...core.image.volume import Volume, require_volume
 from ...core.progress import track
 from ...core.text import some_of
 from ...phantoms import Phantom
-from .inputs import PHANTOM_PREFIX, PanelReader, gray_values, opened
+from .inputs import PHANTOM_PREFIX, PanelReader, opened
 from .table import NotePanel, Panel, Row, SurfacePanel, Table
 
 REFERENCE_HEADING = "Reference"
@@ -40,13 +40,18 @@ def table_of_things(
     while heading in columns:
         heading = f"{heading} (given)"
 
-    rows: list[Row] = []
-    for name in track(list(cells_by_row), "Reading"):
-        if rows and references[name] is not references[rows[-1].name]:
+    rows = []
+    last_truth = None
+    for name, cells in track(list(cells_by_row.items()), "Reading"):
+        truth = references[name]
+        if isinstance(truth, str) and truth in columns:
+            truth = cells.get(truth)
+            if truth is None:
+                raise InputError(f"The row {name!r} lacks its reference, {references[name]!r}.")
+        if truth is not last_truth:
             reader.start_another_subject()
-        rows.append(
-            _row(name, cells_by_row[name], references[name], scans[name], heading, reader, run)
-        )
+        last_truth = truth
+        rows.append(_row(name, cells, references[name], scans[name], heading, reader, run))
     reader.refuse_unused_options()
     has_heading = any(heading in row.panels for row in rows)
     return Table([heading, *columns] if has_heading else columns, rows)
@@ -136,7 +141,7 @@ def _row(
     # The reference is read first, so that an automatic level is its own.
     truth = None
     panels: dict[str, Panel] = {}
-    if isinstance(reference, str) and cells.get(reference) is not None:
+    if isinstance(reference, str) and reference in cells:
         panel = panel_of(reference)
         with _naming(f"The reference {reference!r}"):
             truth = panels[reference] = _usable_as_reference(panel)
@@ -150,7 +155,7 @@ def _row(
 
 def _backdrop(scan: Volume | Structure | None, truth: Panel | None) -> Volume | None:
     if scan is not None:
-        return scan.measured() if isinstance(scan, Volume) else gray_values(scan) or scan.volume
+        return scan.measured() if isinstance(scan, Volume) else scan.volume
     return truth.gray if isinstance(truth, SurfacePanel) else None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -21,7 +22,7 @@ from ...renderer.slices import PLANES, sample_scan
 from ...renderer.volume.transfer import window_range
 from .cameras import magnified, unprojected
 from .insets import Insets, Place
-from .layout import Band, Dimensions
+from .layout import MINUS, Band, Dimensions
 from .style import Cut, Style
 from .table import Row, SurfacePanel, extent_of
 from .views import yardstick_of
@@ -31,6 +32,7 @@ REFERENCE_COLOR = as_rgb("#1e9bf0")
 RESULT_COLOR = as_rgb("#f26a0c")
 
 _REFERENCE_WIDTH = 1.7  # In widths of the result's line, so that it shows where the two coincide.
+_POSITION_DIGITS = 3  # Of a subject's extent, to which its middle is rounded for the label.
 _DECIMALS = 2  # Of a pixel, to which segments' ends are rounded so that they join up.
 
 
@@ -43,11 +45,15 @@ def position_of(cut: Cut, row: Row, places: Sequence[Place]) -> float:
         if not isinstance(place, str) and len(place) == 3:
             return float(place[axis])
     along = extent_of(yardstick_of(row))[:, axis]
-    return float(f"{(along.min() + along.max()) / 2:.1f}") if len(along) else 0.0
+    if not len(along) or not np.ptp(along):
+        return float(along[0]) if len(along) else 0.0
+    decimals = _POSITION_DIGITS - math.ceil(math.log10(np.ptp(along)))
+    return round(float(along.min() + along.max()) / 2, decimals)
 
 
 def label_of(cut: Cut, position: float) -> str:
-    return f"{cut.plane}, {'xyz'[PLANES[cut.plane][1]]} = {position + 0.0:.4g} mm"
+    number = f"{position + 0.0:.5g}".replace("-", MINUS)
+    return f"{cut.plane}, {'xyz'[PLANES[cut.plane][1]]} = {number} mm"
 
 
 def section_band(

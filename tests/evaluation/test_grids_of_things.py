@@ -131,6 +131,9 @@ def test_rows_of_other_subjects_are_centred_on_their_own_at_one_scale():
     for_near, for_far = marks(apart, Block)
     assert for_far.width == pytest.approx(2 * for_near.width, rel=1e-4)
 
+    unreferenced = grid({"near": {"a": BRICK}, "far": {"a": far}}, same_scale=False)
+    assert np.abs(np.subtract(*panels(unreferenced))).mean() < 1
+
 
 def test_views_share_one_scale():
     (front,), (side,) = panels(grid({"a": BRICK}, views=["anterior", "left"]))
@@ -262,7 +265,8 @@ def test_a_letter_that_the_font_lacks_is_warned_of():
         ({"a": BRICK}, {"width_mm": 1}, "do not fit"),
         ({"a": BRICK}, {"width": 80}, "no option 'width'"),
         ({"a": np.zeros((5, 6, 7))}, {}, "'a': An array .* `Volume.from_array"),
-        ({"r": {"a": 3}}, {}, "'a' of 'r': A int cannot"),
+        ({"r": {"a": 3}}, {}, "'a' of 'r': This int cannot"),
+        ({"r": {"t": BRICK}, "s": {"a": BRICK}}, {"reference": "t"}, "'s' lacks its reference"),
         ({"r": {"a": BRICK}}, {"reference": {"s": BRICK}}, "needs the rows' names"),
     ],
 )
