@@ -9,8 +9,6 @@ import numpy as np
 
 import tomosurf as ts
 
-from ..core.mesh.bvh import build_bvh
-from ..core.mesh.closest_points import closest_triangles
 from .kinds import Array
 
 _AREA_SAMPLES = 50_000  # They fix a mean distance to about 1%.
@@ -127,4 +125,4 @@ class SampledSurface:
 
 def distances_from(points: Array, mesh: ts.Mesh) -> Array:
     """In mm, from (n, 3) points."""
-    return closest_triangles(build_bvh(mesh), points)[0]
+    return np.abs(ts.signed_errors(ts.Mesh(points, []), mesh))
