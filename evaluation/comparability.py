@@ -152,7 +152,7 @@ def problem_of(subject: str, results: Results) -> tuple[str, str] | None:
 
 def _meaning(name: str, value: Any) -> Any:
     """One form for all the spellings of a setting."""
-    if value is None or value is False:
+    if value is None or (value is False and name != "realign"):
         return _IF_ABSENT.get(name)
     return sorted(set(_labels_in(value))) if name == "label" else value
 
@@ -189,7 +189,7 @@ def _change(name: str, now: Any, before: Any) -> str:
 
 
 def _shown(value: Any) -> str:
-    if value is None or value is False:
+    if value is None:
         return "not set"
     if _is_list(value):
         return ",".join(map(_shown, value))

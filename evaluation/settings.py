@@ -74,6 +74,7 @@ class Settings:
             "level": None,
             "label": None,
             **self.selection.given(),
+            "realign": self.selection.realign,  # For this one, False is not the default.
             "spacing": self.spacing,
         }
         return json.loads(json.dumps(shown, default=_as_plain))

@@ -124,6 +124,7 @@ def baseline(tmp_path_factory):
         ({"level": 0}, "level is 0 here"),
         ({"pixel": 0.5}, "pixel is 0.5 here and 1 in"),
         ({"largest": 1}, "largest is 1 here and not set in"),
+        ({"realign": False}, "realign is False here and not set in"),
         ({"fill_holes": "slices"}, "fill_holes is slices here"),
         ({"every": [2, 4]}, "every is 2,4 here and 2,3 in"),
         ({"experiments": ["surfaces"], "methods": ["cuberille"]}, "lacks the baseline's slices"),
