@@ -19,7 +19,7 @@ from ..formats.loading import Choice, read_scan
 from ..phantoms import Phantom, named
 from .cohort import Loaded, Source
 from .experiments import EXPERIMENTS
-from .experiments.context import Moving, RunContext, Subject
+from .experiments.context import Moving, NotApplicableError, RunContext, Subject, built_in_name
 from .methods.fingerprints import fingerprint
 from .methods.host import MethodHost
 from .methods.kinds import KINDS
@@ -123,6 +123,7 @@ def run_job(job: Job, host: MethodHost) -> Outcome:
     """Whatever goes wrong with the subject is reported in the outcome, not raised."""
     settings = job.settings
     outcome = Outcome()
+    refusals = []
     under_test = MethodsUnderTest(settings.methods, host, settings.timeout, settings.random_seed)
     finished = FinishedCases(job.cases_file, job.fingerprints, resume=job.resume)
     try:
@@ -142,11 +143,17 @@ def run_job(job: Job, host: MethodHost) -> Outcome:
                     is_chosen=settings.experiments is not None,
                 )
                 for experiment in settings.experiments or _default_experiments(usual, settings):
-                    EXPERIMENTS[experiment](subject, context)
+                    try:
+                        EXPERIMENTS[experiment](subject, context)
+                    except NotApplicableError as refusal:
+                        refusals.append(str(refusal))
                 outcome.rows += context.rows
                 outcome.figures += context.figures
-        outcome.warnings = [_shareable(message, job) for message in said]
+        refusals = list(dict.fromkeys(refusals))
+        outcome.warnings = [_shareable(message, job) for message in (*said, *refusals)]
         outcome.reused_cases = finished.reused
+        if not outcome.rows and refusals:
+            raise InputError(" ".join(refusals))
         if not outcome.rows and not isinstance(source, Phantom):
             raise InputError(
                 "There is nothing to score: too few slices hold the structure, "
@@ -190,9 +197,9 @@ def _subjects(job: Job, source: Loaded) -> Iterator[tuple[str, Subject, tuple[st
     if isinstance(source, Phantom):
         if edits := settings.selection.without(Role.CHOOSES).given():
             raise InputError(f"A phantom is exact as it is, and takes no {', '.join(edits)}.")
-        usual = ("slices", "surfaces", "displays", "time") + ("fusion",) * (
-            source.name in _FIXING_A_POSE
-        )
+        usual: tuple[str, ...] = ("slices", "surfaces", "displays", "time")
+        if built_in_name(source) in _FIXING_A_POSE:
+            usual += ("fusion",)
         yield job.name, source, ("displays",) if source.signal else usual
     elif isinstance(source, TimeSeries):
         frames = segment_frames(source, settings.selection)

@@ -2,10 +2,11 @@
 
 import base64
 import io
+import logging
 import math
 import time
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,10 +14,11 @@ import numpy as np
 from PIL import Image
 
 from ...core.arrays import Array
-from ...core.errors import TomosurfError, collected_warnings, warn
+from ...core.errors import TomosurfError, collected_warnings, log, warn
 from ...core.image.structure import Structure
 from ...core.text import without_paths
 from ...phantoms import Phantom, Scanner
+from ...phantoms.fields import DistanceField
 from ...renderer.sheets import labelled_grid
 from ..methods.failures import failure
 from ..methods.serving import loading_state
@@ -26,6 +28,10 @@ from ..resuming import Case, FinishedCases, Sketch
 from ..rows import Key, Row
 
 T = TypeVar("T")
+
+
+class NotApplicableError(TomosurfError):
+    """An experiment cannot take this kind of subject. The subject's other experiments go on."""
 
 
 class Moving(NamedTuple):
@@ -114,7 +120,7 @@ class RunContext:
         sketch: Callable[[T], Sketch] | None,
     ) -> Case:
         watch = _Stopwatch(self.under_test)
-        with collected_warnings() as said:
+        with collected_warnings() as said, _without_notes():
             try:
                 result = watch.time(run)
                 scores = {name: float(f"{value:.6g}") for name, value in score(result).items()}
@@ -155,6 +161,20 @@ class _Stopwatch:
         return *loading_state(), self.under_test.host.preparations
 
 
+@contextmanager
+def _without_notes() -> Iterator[None]:
+    """A method's notes on its choices would be repeated for each of hundreds of cases."""
+
+    def is_no_note(record: logging.LogRecord) -> bool:
+        return record.levelno > logging.INFO
+
+    log.addFilter(is_no_note)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_no_note)
+
+
 def sketch_of(image: Array) -> Sketch:
     return Sketch(webp_base64(image))
 
@@ -168,6 +188,13 @@ def sheet_of(sketches: Mapping[str, Sketch | None]) -> Array | None:
 def _image_of(sketch: Sketch) -> Array:
     with Image.open(io.BytesIO(base64.b64decode(sketch.image))) as image:
         return np.array(image.convert("RGB"))
+
+
+def built_in_name(subject: object) -> str | None:
+    """Which of our phantoms it is. A user's own is none of them, whatever it is called."""
+    if isinstance(subject, Phantom) and not isinstance(subject.formula, DistanceField):
+        return subject.name
+    return None
 
 
 def still(subject: Subject) -> Phantom | Structure:

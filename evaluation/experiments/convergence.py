@@ -2,10 +2,9 @@
 
 from functools import partial
 
-from ...core.errors import InputError
 from ...core.image.structure import Structure
 from ...phantoms import Phantom, Scanner
-from .context import RunContext, Subject, input_kind
+from .context import NotApplicableError, RunContext, Subject, input_kind
 from .surfaces import reference_for
 
 #: The scan with the run's pixel and its smallest gap is scaled by each of these: 2.83 to 0.35.
@@ -25,7 +24,7 @@ def convergence(subject: Subject, context: RunContext) -> None:
     There is no noise, which would not shrink with the voxels.
     """
     if not isinstance(subject, Phantom):
-        raise InputError(
+        raise NotApplicableError(
             "The experiment `convergence` takes phantoms only, since a scan cannot be made finer. "
             "Mesh the scan, and give that as phantom:FILE.stl or through `phantoms.from_mesh`."
         )

@@ -10,15 +10,15 @@ from ...algorithms.interpolation.positions import thick_first
 from ...core.arrays import Array
 from ...core.image.structure import Structure
 from ...core.image.volume import bounding_box
-from ...phantoms import Phantom, Scanner, ventricle
+from ...phantoms import Scanner, ventricle
 from ..metrics.formulas import percent_error
 from ..metrics.masks import score_masks
 from ..resuming import Sketch
-from .context import Moving, RunContext, Subject, input_kind
+from .context import Moving, RunContext, Subject, built_in_name, input_kind
 
 
 def dropped_frames(subject: Subject, context: RunContext) -> None:
-    if isinstance(subject, Phantom) and subject.name == "ventricle":
+    if built_in_name(subject) == "ventricle":
         phases = np.linspace(0, 1, 25)
         beat = Scanner(1, 8).mask_series([ventricle(phase) for phase in phases], phases)
         subject = Moving([Structure.from_mask(frame) for frame in beat], phases)

@@ -11,6 +11,7 @@ from ...core.mesh.closest_points import closest_triangles
 from ...core.mesh.measures import face_areas, face_vectors
 from ...core.mesh.mesh import Mesh, checked
 from ...phantoms import Phantom
+from ...phantoms.meshes.solid import MeshField
 from ...phantoms.phantom import normal_on_surface
 from ..exact import exact_mesh
 from .formulas import SurfaceDistances, percent_error
@@ -123,7 +124,7 @@ class Reference:
     def _farthest(self, mesh: Mesh, tree: Bvh, sampled: float) -> float:
         """A spike has too little area to be sampled, so the vertices are looked at too."""
         vertices = used_vertices(mesh)
-        if self.phantom is None:
+        if self.phantom is None or isinstance(self.phantom.formula, MeshField):
             ways = (tree, used_vertices(self.mesh)), (self._tree, vertices)
             return max(sampled, *(closest_triangles(*way, sampled)[0].max() for way in ways))
         likeliest = np.argsort(np.abs(self.phantom.at(vertices)), kind="stable")[-500:]

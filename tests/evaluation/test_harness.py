@@ -14,6 +14,7 @@ import tomosurf as ts
 from support import outside_methods
 from support.commands import run
 from support.dicom import egg_series, write
+from support.lopsided import box
 from tomosurf.evaluation.peers import peer_methods
 from tomosurf.evaluation.ranking import standings
 from tomosurf.evaluation.rows import Row
@@ -258,3 +259,37 @@ def test_the_experiment_thick_scores_gray_values_and_surfaces_against_a_zoom():
         assert ours["mean_distance"] < 0.8 * zoom["mean_distance"]
         assert (ours["psnr"] > zoom["psnr"] + 1, ours["ssim"] > zoom["ssim"]) == (True, True)
         assert found["thick-fusion", profile, "three scans"]["psnr"] > zoom["psnr"]
+
+
+def test_an_experiment_that_refuses_a_scan_leaves_it_the_others():
+    mask = Scanner(1, 1).mask(sphere(6))
+    with pytest.warns(ts.TomosurfWarning, match="`convergence` takes phantoms only"):
+        results = ts.evaluate(mask, methods=["nearest"], experiments="convergence,slices")
+    assert (len(results.rows), results.problems) == (4, {})
+
+
+def test_a_users_phantom_is_not_taken_for_ours_of_the_same_name():
+    mesh = ts.surface(Scanner(2, 2).mask(sphere(6)), method="marching-cubes")
+    options = {"methods": ["nearest"], "experiments": ["slices", "time"], "every": [4]}
+    results = ts.evaluate(ts.phantoms.from_mesh(mesh, name="ventricle"), **options)
+    assert {row.experiment for row in results.rows} == {"slices"}
+
+
+def test_the_greatest_distance_to_a_mesh_phantom_reaches_its_corners():
+    block = box((0, 0, 0), (30, 20, 10))
+    rounded = ts.surface(Scanner(2, 2, blur=2).scan(ts.phantoms.from_mesh(block)), 500)
+    as_phantom, as_mesh = (
+        ts.score_surface(rounded, truth, samples=300)["max_distance"]
+        for truth in (ts.phantoms.from_mesh(block), block)
+    )
+    assert as_phantom == pytest.approx(as_mesh, rel=1e-4)
+
+
+def test_the_methods_notes_are_not_repeated_for_each_case(caplog):
+    mask = Scanner(1, 1).mask(sphere(6))
+    with caplog.at_level(logging.INFO, "tomosurf"):
+        ts.evaluate(mask, methods=["fast-triangulation"], experiments=["surfaces"])
+        during = len(caplog.records)
+        ts.surface(mask, method="fast-triangulation")
+    assert "fast_triangulation" not in [record.module for record in caplog.records[:during]]
+    assert "fast_triangulation" in [record.module for record in caplog.records[during:]]
