@@ -101,9 +101,9 @@ def compare(
         ),
     ],
     output: Annotated[Path, options.output("The grid: .png, .pdf, .svg, .jpg or .webp.")],
-    what: Annotated[str, option("For one subject: which methods.", "KIND", among=_WHAT)] = (
-        "displays"
-    ),
+    what: Annotated[
+        str | None, option("For one subject: the kind of methods.", "KIND", among=_WHAT)
+    ] = None,
     *,
     reference: Annotated[
         list[str] | None,
@@ -136,17 +136,18 @@ def compare(
     steps.check_outputs(files.paths, (output, "picture"), (save_errors, "mesh with values"))
     if save_errors is not None:
         files.check_error_outputs(save_errors)
-    drawing = figure.parsed()
+    arguments = figure.parsed()
+    if what is not None:
+        arguments["what"] = what
     inputs = files.read(source, selection.parsed(), output)
     grid = ts.compare(
         inputs.subject,
-        what,
         reference=inputs.reference,
         scan=inputs.scan,
         methods=method,
         every=None if every is None else options.whole_numbers(every, "--every"),
         timeout=timeout,
-        **drawing,
+        **arguments,
         **inputs.options,
     )
     steps.write(grid, output)

@@ -38,6 +38,11 @@ class ComparedFiles:
         self._cells = _cells_of(subjects)
         self._is_one_subject = [cell.text for cell in self._cells] == subjects[:1] == subjects
         self._rows = list(dict.fromkeys(cell.row for cell in self._cells))
+        if self._rows == [""] and len(references) == 1 and (name := _split(references[0])[0]):
+            # With no rows to name, NAME=FILE is the reference's own heading.
+            self._cells = _cells_of([*references, *subjects])
+            self._is_one_subject = False
+            references = [name]
         self._references = _by_row(references, self._rows, "--reference")
         self._scans = _by_row(scans, self._rows, "--scan")
 

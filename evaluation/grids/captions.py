@@ -126,8 +126,11 @@ class Scorer:
             found = self._reference(truth).score(mesh)
             values |= {name: found.get(name) for name in _OF_SURFACES}
         if self._wants(_OF_OVERLAP):
-            found = overlap_measures(_closed(_region(panel)), _closed(_region(truth)))
-            values |= {name: found[name] for name in _OF_OVERLAP}
+            solid = _closed(_region(panel))
+            true_solid = _closed(_region(truth))
+            if true_solid.volume:  # A flat sheet has nothing to overlap.
+                found = overlap_measures(solid, true_solid)
+                values |= {name: found[name] for name in _OF_OVERLAP}
         if self._wants(_OF_DISTANCES):
             values |= distance_measures(_region(panel), _region(truth), _NSD_TOLERANCE_MM)
         return values

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from ...algorithms.pipeline.selection import Level, Selection
 from ...algorithms.segmentation.labels import Label
-from ...core.arrays import positive_number, whole_number
+from ...core.arrays import finite_array, positive_number, whole_number
 from ...core.errors import InputError, choose
 from ...core.image.structure import Structure
 from ...core.image.volume import TimeSeries, Volume
@@ -39,7 +39,12 @@ from .methods import (
 from .named import default_names, table_of_things
 from .style import Maps, Palette, Style, cameras_of, cuts_of, maps_of
 
-_DEFAULT_WHAT = "displays"
+
+class _Default(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+_DEFAULT_WHAT = _Default("displays")
 _INSET_ZOOM = 4.0
 
 # More columns than these wrap, since each would be too small on a page.
@@ -49,13 +54,13 @@ _COLUMNS_OF_THINGS = 8
 
 def compare(
     subject: Any,
-    what: str = "displays",
+    what: str = _DEFAULT_WHAT,
     level: Level = None,
     *,
     label: Label = None,
     reference: Any = None,
     errors: bool | Literal["only"] = False,
-    error_range: float | None = None,
+    error_range: float | tuple[float, float] | None = None,
     scores: Sequence[str] | str | bool | None = None,
     methods: Any = None,
     every: Sequence[int] | None = None,
@@ -89,7 +94,8 @@ def compare(
         What stands side by side: a dict of names to things, a dict of such rows, or a list. A
         thing is a mesh (also trimesh's, PyVista's or `(vertices, faces)`), several meshes, a
         volume, a `Structure`, a phantom, a picture, a path, a method, or None for an empty cell.
-        Or one scan, phantom or mesh, on which `methods` are run.
+        Or one scan, phantom or mesh, on which `methods` are run. Given only a `reference`, it is
+        drawn beside that.
     what
         For one subject: "displays", "interpolation" or "surfaces"; "thick", which averages slices
         as a scanner does; "fusion", which cuts the subject into two thick scans across each other;
@@ -167,14 +173,16 @@ def compare(
     selection = _selection(level, label, options)
     calls = Calls(_positive_or_none(timeout, "timeout"))
     chosen = {} if methods is None else named_methods(methods, calls)
-    things, subject = _things_or_subject(subject, has_methods=bool(chosen) or what != _DEFAULT_WHAT)
+    is_chosen = what is not _DEFAULT_WHAT
+    wants_methods = is_chosen or bool(chosen) or every is not None
+    things, subject = _things_or_subject(subject, wants_methods, reference is not None)
     if things is None:
-        what = comparison_for(what, list(chosen.values()))
+        what = comparison_for(what if is_chosen else None, list(chosen.values()))
         _refuse_for("one subject, which is the scan itself", scan=scan)
     else:
         _refuse_for(
             "named things, but to one scan, phantom or mesh",
-            what=None if what == _DEFAULT_WHAT else what,
+            what=what if is_chosen else None,
             methods=methods,
             every=every,
         )
@@ -206,7 +214,7 @@ def compare(
         zoom=panel.zoom,
         same_scale=same_scale,
         maps=maps,
-        error_range=_positive_or_none(error_range, "error_range"),
+        error_range=_half_range(error_range),
         scores=checked_scores(scores),
         inset=inset,
         inset_zoom=_magnification(inset_zoom),
@@ -244,14 +252,15 @@ def compare(
         return figure_of_table(table, style)
 
 
-def _things_or_subject(given: Any, *, has_methods: bool) -> tuple[Any, Any]:
+def _things_or_subject(given: Any, wants_methods: bool, has_reference: bool) -> tuple[Any, Any]:
     """Named things and None; or None and the one subject that methods are run on."""
     if isinstance(given, Mapping | list | tuple) and not is_vertices_and_faces(given):
         return given, None
     subject = opened(given)
-    if isinstance(subject, Volume | Structure | TimeSeries | Phantom):
+    is_scannable = isinstance(subject, Volume | Structure | TimeSeries | Phantom)
+    if is_scannable and (wants_methods or not has_reference):
         return None, subject
-    if has_methods and isinstance(subject, Mesh | dict):
+    if wants_methods and isinstance(subject, Mesh | dict):
         return None, join(list(subject.values())) if isinstance(subject, dict) else subject
     heading = default_names([given])[0] if isinstance(given, str | os.PathLike) else ""
     return {"": {heading: subject}}, None
@@ -272,6 +281,15 @@ def _refuse_for(figure: str, **options: Any) -> None:
 
 def _positive_or_none(value: float | None, name: str) -> float | None:
     return None if value is None else positive_number(value, name)
+
+
+def _half_range(given: Any) -> float | None:
+    """From a number, or from the two ends."""
+    if isinstance(given, tuple | list):
+        low, given = finite_array(given, (2,), "error_range")
+        if low != -given:
+            raise InputError("Gray stands for no error, so error_range must be symmetric about 0.")
+    return _positive_or_none(given, "error_range")
 
 
 def _magnification(factor: float) -> float:

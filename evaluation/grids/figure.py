@@ -27,7 +27,7 @@ from .named import for_each_row
 from .sections import REFERENCE_COLOR, RESULT_COLOR, label_of, position_of, section_band
 from .style import Maps, Style
 from .table import DisplayPanel, Row, SurfacePanel, Table
-from .views import ViewPainter, yardstick_of
+from .views import ViewPainter
 
 _LEGEND_LINES = 2  # Entries stand in stacks of so many, which are no taller than the color bar.
 
@@ -95,7 +95,7 @@ def figure_of_table(table: Table, style: Style) -> Figure:
 def _refuse_what_cannot_be_drawn(table: Table, style: Style) -> None:
     if style.maps is not Maps.SHADED and not any(row.truth for row in table.rows):
         raise InputError("Error maps need a reference: a mesh, a mask or a phantom. Give one.")
-    if style.cuts and not any(map(yardstick_of, table.rows)):
+    if style.cuts and not any(isinstance(each, SurfacePanel) for each in table.panels):
         raise InputError("Slices show the outlines of surfaces, and there is none here.")
     if style.window is not None and not any(map(_has_gray_values, table.rows)):
         raise InputError("`window` applies to slices of a gray scan. Give one as `scan=`.")

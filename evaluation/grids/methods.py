@@ -138,7 +138,7 @@ def _simplification(method: str | Method, case: Case) -> Panel:
 @dataclass(frozen=True)
 class Comparison:
     """result: one method's panel.
-    kinds: of the `Method`s that it takes. It is the one that is chosen for the first.
+    kinds: of the `Method`s that it takes; the first is its own.
     methods: ours that are shown by default. others: ours that it takes too.
     views, every: the rows, unless the caller chooses others.
     scanner: for a phantom.
@@ -215,19 +215,13 @@ def named_methods(specs: Any, calls: Calls) -> dict[str, str | Method]:
     return methods
 
 
-def comparison_for(what: str, methods: Sequence[str | Method]) -> str:
-    """`what`; or if that is the default and does not fit, the first that takes all the methods."""
+def comparison_for(what: str | None, methods: Sequence[str | Method]) -> str:
+    """`what`, once sure that it takes all the methods. For None, the first that does."""
+    if what is None:
+        what = _likeliest_comparison(methods)
     comparison = choose({**COMPARISONS, "stages": COMPARISONS["surfaces"]}, what, "comparison")
     if all(map(comparison.takes, methods)):
         return what
-    if what == "displays":
-        for other, each in COMPARISONS.items():
-            if all(map(each.takes, methods)):
-                return other
-        # Complain as the comparison would that the first `Method` belongs to.
-        for kind in [method.kind for method in methods if isinstance(method, Method)][:1]:
-            what = next(name for name, each in COMPARISONS.items() if each.kinds[0] == kind)
-            comparison = COMPARISONS[what]
     misfit = next(method for method in methods if not comparison.takes(method))
     if isinstance(misfit, str):
         ours = dict.fromkeys([*comparison.methods, *comparison.others])
@@ -237,6 +231,16 @@ def comparison_for(what: str, methods: Sequence[str | Method]) -> str:
         f"{misfit.name} is of the kind {misfit.kind!r}, and the comparison {what!r} takes "
         f"{' or '.join(map(repr, comparison.kinds))}. Draw a grid for each kind."
     )
+
+
+def _likeliest_comparison(methods: Sequence[str | Method]) -> str:
+    """The first that takes most of the `Method`s, and then most of our names."""
+
+    def fit(what: str) -> tuple[int, int]:
+        taken = [method for method in methods if COMPARISONS[what].takes(method)]
+        return sum(isinstance(method, Method) for method in taken), len(taken)
+
+    return max(COMPARISONS, key=fit)
 
 
 def subject_of(given: Any, what: str, selection: Selection) -> Subject:

@@ -383,6 +383,10 @@ def compare_rows():
     def with_truth(**options):
         return of_files(reference="stone", scores=False, **options)
 
+    def under_a_heading():
+        things = {"truth": "mask.nii", "stone": "stone.ply", "mine": "brick.ply"}
+        return ts.compare(things, reference="truth", size=SIZE)
+
     def errors():
         return {"error": ts.signed_errors("brick.ply", "stone.ply")}
 
@@ -392,6 +396,7 @@ def compare_rows():
     over_scan = {"slices": "axial", "scan": "gray.nii"}
     return [
         Writes(files, "--reference mask.nii", of_files(reference="mask.nii")),
+        Writes(files, "--reference truth=mask.nii", under_a_heading),
         Writes(files, "--scores genus,solid", of_files(scores=["genus", "solid"])),
         Writes(truth, "--only-errors", with_truth(errors="only")),
         Writes(f"{truth} --errors", "--error-range 0.7", with_truth(errors=True, error_range=0.7)),

@@ -151,6 +151,17 @@ def test_a_level_reaches_gray_scans_and_a_label_reaches_label_maps():
     assert np.ptp(gray, axis=-1).max() < 40 < np.ptp(labels, axis=-1).max()
 
 
+def test_one_volume_with_a_reference_is_drawn_beside_it():
+    alone = grid(pebble_labels(), reference=BRICK)
+    assert np.array_equal(alone.image, grid({"": pebble_labels()}, reference=BRICK).image)
+
+
+def test_a_flat_reference_has_distances_and_no_overlap():
+    sheet = BRICK.vertices, BRICK.faces[:2]
+    figure = grid({"a": sheet}, reference=sheet, scores=["dice", "hd"])
+    assert words(figure)[2:6] == ["Dice", "n/a", "HD", "0.00 mm"]
+
+
 def test_gray_scans_share_one_automatic_level():
     scan = pebble()
     plain, brighter = panels(grid({"a": scan, "b": scan.with_data(scan.data + 350)}))[0]
@@ -263,6 +274,7 @@ def test_a_letter_that_the_font_lacks_is_warned_of():
         ({"a": BRICK}, {"inset": (900, 0, 0)}, "outside the picture"),
         ({"a": BRICK}, {"slices": ("axial", 90)}, "misses the surfaces"),
         ({"a": BRICK}, {"width_mm": 1}, "do not fit"),
+        ({"a": BRICK}, {"errors": True, "error_range": (0, 1)}, "symmetric"),
         ({"a": BRICK}, {"width": 80}, "no option 'width'"),
         ({"a": np.zeros((5, 6, 7))}, {}, "'a': An array .* `Volume.from_array"),
         ({"r": {"a": 3}}, {}, "'a' of 'r': This int cannot"),
