@@ -19,6 +19,7 @@ import typer
 from ..core.errors import TomosurfError, TomosurfWarning, log
 from ..core.progress import listening
 from ..core.text import printable
+from ..evaluation.recipes.narration import narrating
 
 _QUIET_SECONDS = 0.5
 
@@ -45,7 +46,7 @@ def reporting(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
         try:
-            with _notes(), _Progress() as progress, listening(progress.show):
+            with _notes(), narrating(report), _Progress() as progress, listening(progress.show):
                 command(*args, **kwargs)
         except TomosurfError as error:
             say(f"Error: {error}", sys.stderr)

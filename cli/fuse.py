@@ -11,7 +11,7 @@ from ..algorithms.fusion import FUSIONS
 from . import options
 from .console import report
 from .options import name_or_pair, option
-from .selection import SelectionFlags, nothing_left
+from .selection import SelectionFlags
 from .source import Sources, for_each
 
 
@@ -37,7 +37,8 @@ def fuse(
     import numpy as np
 
     from ..core.transforms import degrees_turned, transformed
-    from . import steps
+    from ..evaluation.recipes import steps
+    from ..evaluation.recipes.choosing import nothing_left
 
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     steps.check_simplification(tolerance, triangles)

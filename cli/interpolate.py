@@ -8,7 +8,7 @@ from ..algorithms.interpolation import INTERPOLATIONS
 from . import options
 from .console import report
 from .options import option
-from .selection import SelectionFlags, nothing_left, realigned, select
+from .selection import SelectionFlags
 from .source import Source
 
 if TYPE_CHECKING:
@@ -51,7 +51,8 @@ def interpolate(
     from ..algorithms.interpolation.positions import default_gap, thick_first
     from ..algorithms.pipeline.choices import INTERPOLATION
     from ..core.image.volume import require_volume
-    from . import steps
+    from ..evaluation.recipes import steps
+    from ..evaluation.recipes.choosing import nothing_left, realigned
 
     steps.check_outputs([scan], (output, "volume"))
     given = source.read(scan, output)
@@ -103,6 +104,7 @@ def _announced(scan: "Scan", selection: "Selection") -> dict[str, Any]:
     """Say what will be chosen, and give the keywords for that, with an automatic level settled."""
     from ..algorithms.pipeline.selecting import keeps_labels
     from ..algorithms.pipeline.stages import described
+    from ..evaluation.recipes.choosing import select
 
     if keeps_labels(scan, selection):
         report("Selected", described("each label", [selection]))

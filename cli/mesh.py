@@ -1,7 +1,7 @@
 """`tomosurf mesh`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +9,6 @@ import tomosurf as ts
 
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.surface import SURFACES
-from ..formats.suffixes import WITH_PARTS
 from . import options
 from .options import name_or_pair, option
 from .selection import SelectionFlags
@@ -51,28 +50,22 @@ def mesh(
     source: Source,
 ) -> None:
     """Make a solid mesh of a structure in a scan."""
-    from ..algorithms.pipeline.choices import Meshing
-    from . import steps
-    from .meshing import MeshJob, holds_outlines
+    from ..evaluation.recipes.mesh_recipe import MeshRecipe
 
-    kind = "mesh with values" if uncertainty else "mesh"
-    steps.check_outputs([scan], (output, kind), (preview, steps.preview_kind(preview)))
-    steps.check_simplification(tolerance, triangles)
-    camera = ts.Camera(name_or_pair(view, "--view"))
-    own = options.parse_settings(setting, ts.surface, ts.segment)
-    job = MeshJob(
-        selection.parsed(),
-        Meshing(method, interpolation, bridge_gaps, own),
-        split,
-        has_parts=output.suffix.lower() in WITH_PARTS,
-        wants_uncertainty=uncertainty,
-    )
-    if holds_outlines(scan, bool(selection.label or split) and source.series is None):
-        made = job.from_outlines(scan, source.spacing)
-    else:
-        made = job.from_scan(lambda: source.read(scan, output, preview))
-    result = steps.simplified(made.meshes, tolerance, triangles)
-    steps.write_meshes(result, output, space, preview, camera, made.uncertainty)
-    parts = result if isinstance(result, dict) else {"": result}
-    for name, volume in made.voxel_volumes.items():
-        steps.check_volume(name, parts[name], volume)
+    keywords: dict[str, Any] = {
+        **source.keywords(maybe_outlines=[scan]),
+        **selection.keywords(),
+        "method": method,
+        "interpolation": interpolation,
+        "bridge_gaps": bridge_gaps,
+        "split": split,
+        "uncertainty": uncertainty,
+        "tolerance": tolerance,
+        "triangles": triangles,
+        "view": name_or_pair(view, "--view"),
+        "space": space,
+    }
+    takers = ts.surface, ts.segment, MeshRecipe.from_keywords, Source
+    keywords |= options.parse_settings(setting, *takers)
+    recipe = MeshRecipe.from_keywords(**keywords)
+    recipe.write(recipe.make(scan, output, preview), output, preview)

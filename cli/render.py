@@ -1,22 +1,16 @@
 """`tomosurf render`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-
-import tomosurf as ts
 
 from ..core.errors import InputError
 from ..renderer import DISPLAYS, PROJECTIONS
 from . import options
-from .console import report
 from .options import name_or_pair, numbers, option, parse_size
-from .selection import SelectionFlags, nothing_left, realigned, structures
+from .selection import SelectionFlags
 from .source import Source
-
-if TYPE_CHECKING:
-    from ..algorithms.pipeline.selection import Selection
 
 
 def render(
@@ -66,18 +60,19 @@ def render(
     source: Source,
 ) -> None:
     """Draw a scan or meshes. A time series plays in a .gif."""
-    from . import steps
+    from ..evaluation.recipes.render_recipe import RenderRecipe
+    from ..formats.files import is_mesh_file
 
-    moves = turntable or output.suffix.lower() == ".gif"
-    steps.check_outputs(subjects, (output, "animation" if moves else "picture"))
-    camera = ts.Camera(
-        name_or_pair(view, "--view"),
-        parse_size(size or ("512" if moves else "1024")),
-        projection="perspective" if perspective else "orthographic",
-        zoom=zoom,
-    )
     plane = None if cut is None else numbers(cut, 6, "--cut")
-    look: dict[str, Any] = {
+    keywords: dict[str, Any] = {
+        **source.keywords(),
+        **selection.keywords(),
+        "view": name_or_pair(view, "--view"),
+        "size": parse_size(size) if size else None,
+        "projection": "perspective" if perspective else "orthographic",
+        "zoom": zoom,
+        "turntable": turntable,
+        "frames": frames,
         "display": display,
         "window": None if window is None else name_or_pair(window, "--window"),
         "transfer": transfer,
@@ -93,81 +88,9 @@ def render(
         "scale_bar": scale_bar,
         "orientation": orientation,
     }
-    stills, seconds = _subjects(subjects, output, source, selection.parsed(), look)
-    if len(stills) > 1 and not turntable and output.suffix.lower() in (".gif", ".webp"):
-        steps.write(ts.animate(stills, camera, None, seconds=seconds, **look), output)
-    elif len(stills) > 1 and isinstance(stills, ts.TimeSeries):
-        raise InputError(
-            f"This is a time series of {len(stills)} frames. Write a .gif, or give --frame."
-        )
-    elif moves:
-        steps.write(ts.turntable(stills[0], camera, None, frames=frames, **look), output)
-    else:
-        steps.write(ts.render(stills[0], camera, **look), output)
-
-
-def _subjects(
-    paths: list[Path], output: Path, source: Source, selection: "Selection", look: dict[str, Any]
-) -> tuple[Any, float]:
-    """What to draw at each time, and the seconds of a loop. What is chosen goes into `look`."""
-    from ..core.labels.frames import plain_frames
-    from ..core.pictures import playing_time
-    from ..formats.files import is_mesh_file
-
-    scans = [path for path in paths if not is_mesh_file(path)]
-    by_label = not (selection.thresholds or selection.edits)
-    if len(scans) > 1:
+    if sum(not is_mesh_file(path) for path in subjects) > 1:
         raise InputError("Give one scan, and any number of meshes.")
-    if len(scans) < len(paths):
-        if not by_label:
-            raise InputError("A level or shaping does not apply to a mesh. Leave it out.")
-        if selection.realign:
-            raise InputError("--realign does not apply beside a mesh, which would not follow.")
-        files = [path for path in paths if path not in scans]
-        frames, seconds = _mesh_frames(files, selection.label, None if scans else source.frame)
-        around = {str(scans[0]): source.read_volume(scans[0], output)} if scans else {}
-        return [parts | around for parts in frames], seconds
-    scan, selection = realigned(source.read(scans[0], output), selection)
-    display = look["display"]
-    is_series = isinstance(scan, ts.TimeSeries)
-    stills: Any = scan if is_series else [scan]
-    seconds = playing_time(stills.times) if is_series else 0.0
-    has_labels = display is None and any(frame.kind == "labels" for frame in stills)
-    if display in PROJECTIONS:
-        if selection.given():
-            raise InputError(
-                f"A level, label or shaping does not apply to {display}. Leave it out."
-            )
-    elif has_labels and by_label:
-        look["label"] = selection.label
-    elif has_labels and not selection.thresholds:
-        meshes = ts.label_surfaces(scan, **selection.given())
-        if not any(len(mesh.faces) for mesh in meshes.values()):
-            raise nothing_left("each label")
-        stills = plain_frames(meshes) if is_series else [meshes]
-    elif look["shading"]:
-        raise InputError("--flat shows a mesh's facets. Make one with `tomosurf mesh` first.")
-    elif not is_series or output.suffix.lower() in (".gif", ".webp"):
-        stills = structures(scan, selection)
-    return stills, seconds
-
-
-def _mesh_frames(
-    paths: list[Path], label: object, frame: int | None
-) -> tuple[list[dict[str, Any]], float]:
-    """An animated GLB gives its frames, with the parts' names less the frame's number."""
-    from ..core.labels.frames import loop_of, plain_frames
-    from ..core.labels.naming import chosen_parts
-    from . import steps
-
-    parts = chosen_parts(steps.read_meshes(paths), label)
-    report("Read", f"{sum(len(mesh.faces) for mesh in parts.values()):,} triangles")
-    if len(paths) > 1 or (loop := loop_of(parts)) is None:
-        return [parts], 0.0
-    frames = plain_frames(parts, paths[0].stem)
-    if frame is not None and frame not in range(len(frames)):
-        raise InputError(f"There is no frame {frame}: {paths[0]} has 0 to {len(frames) - 1}.")
-    return frames if frame is None else [frames[frame]], loop.seconds
+    RenderRecipe.from_keywords(output.suffix, **keywords).run(subjects, output)
 
 
 def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:

@@ -1,15 +1,13 @@
 """The options that say how to read a scan."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeVar
-
-import tomosurf as ts
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from ..core.errors import InputError
 from . import options
-from .console import report
-from .options import option, parse_spacing
+from .options import numbers, option, parse_spacing
 
 if TYPE_CHECKING:
     from ..core.image.volume import Volume
@@ -31,31 +29,19 @@ class Source:
         None
     )
 
+    def keywords(self, maybe_outlines: Iterable[Path] = ()) -> dict[str, Any]:
+        """As the library takes them. Outlines need only the first number of a spacing."""
+        from ..evaluation.recipes.reading import holds_outlines
+
+        if self.spacing is not None and any(map(holds_outlines, maybe_outlines)):
+            return asdict(self) | {"spacing": numbers(self.spacing, None, "--spacing")}
+        return asdict(self) | {"spacing": parse_spacing(self.spacing)}
+
     def read(self, path: Path, *outputs: Path | None) -> "Scan":
         """Load and describe the scan. Refuse `outputs` that are among the files it came from."""
-        from ..formats.atomic import check_destination
-        from .steps import describe
+        from ..evaluation.recipes.reading import Reading
 
-        scan = ts.load(
-            path,
-            self.series,
-            spacing=parse_spacing(self.spacing),
-            thickness=self.thickness,
-            colors=self.colors,
-            channel=self.channel,
-        )
-        frames = scan.frames if isinstance(scan, ts.TimeSeries) else (scan,)
-        for output in outputs:
-            if output is not None and output.is_file():
-                check_destination(output, frames[0].sources)
-        if self.frame is not None:
-            if not 0 <= self.frame < len(frames):
-                raise InputError(
-                    f"There is no frame {self.frame}: {path} has frames 0 to {len(frames) - 1}."
-                )
-            scan = frames[self.frame]
-        report("Read", describe(scan))
-        return scan
+        return Reading(**self.keywords()).read(path, *outputs)
 
     def read_volume(self, path: Path, *outputs: Path | None) -> "Volume":
         """`read`, where a time series will not do."""

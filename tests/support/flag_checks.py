@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import tomosurf as ts
+from tomosurf.evaluation.recipes import reading
 
 from .commands import attempt, run
 
@@ -116,6 +117,8 @@ class Passes(FlagRow):
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(ts, self.function, record)
+            if function is reading.load:
+                patch.setattr(reading, "load", record)
             try:
                 attempt(*words)
             except _RecordedError:

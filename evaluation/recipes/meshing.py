@@ -1,48 +1,41 @@
-"""What `tomosurf mesh` does with each kind of input."""
+"""How each kind of input is meshed: a scan, a label map, a time series or a structure set."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import tomosurf as ts
-
-from ..algorithms.pipeline.choices import RECONSTRUCT, Meshing
-from ..algorithms.pipeline.facts import region_facts, slicing_in_words
-from ..algorithms.pipeline.label_meshing import label_meshes, shares_walls
-from ..algorithms.pipeline.meshing import frame_meshes
-from ..algorithms.pipeline.selection import Selection
-from ..algorithms.pipeline.stages import described
-from ..algorithms.segmentation.labels import label_volumes
-from ..core.errors import InputError, log
-from ..core.image.volume import TimeSeries, Volume, holds_label_numbers
-from ..core.labels.frames import Loop, join_frames
-from ..core.text import some_of
-from ..formats.arrays import Scan, first_frame
-from ..formats.sniffing import sniff
-from .console import report
-from .options import numbers
-from .selection import description, nothing_left, select
+from ...algorithms.pipeline.choices import RECONSTRUCT, Meshing
+from ...algorithms.pipeline.facts import region_facts, slicing_in_words
+from ...algorithms.pipeline.label_meshing import label_meshes, shares_walls
+from ...algorithms.pipeline.meshing import frame_meshes
+from ...algorithms.pipeline.selection import Level, Selection
+from ...algorithms.pipeline.stages import described
+from ...algorithms.segmentation.labels import label_volumes
+from ...core.errors import InputError, log
+from ...core.image.volume import TimeSeries, Volume, holds_label_numbers
+from ...core.labels.frames import Loop, join_frames
+from ...core.text import some_of
+from ...formats.arrays import Scan, first_frame
+from ...formats.files import load_contours
+from .choosing import description, nothing_left, select
+from .narration import report
 from .steps import Meshes
+
+if TYPE_CHECKING:
+    from ...algorithms.reconstruction.uncertainty import Uncertainty
 
 
 class Made(NamedTuple):
     """voxel_volumes: mm³, for the meshes that come from a mask as it was given.
     uncertainty: that of the reconstruction, if it was asked for.
+    level: the one that was given or chosen, for gray values.
     """
 
     meshes: Meshes
     voxel_volumes: dict[str, float]
-    uncertainty: "ts.Uncertainty | None" = None
-
-
-def holds_outlines(path: Path, is_wanted: bool = True) -> bool:
-    """Whether it is a structure set; or, if one `is_wanted`, a folder with one."""
-    if not (is_wanted if path.is_dir() else path.is_file() and sniff(path) == "dicom"):
-        return False
-    from ..formats.dicom.rtstruct import structure_sets
-
-    return bool(structure_sets(path))
+    uncertainty: "Uncertainty | None" = None
+    level: Level = None
 
 
 @dataclass(frozen=True)
@@ -81,15 +74,18 @@ class MeshJob:
         meshes = frame_meshes(frames, meshing)
         if self.selection.edits and not any(len(mesh.faces) for mesh in meshes):
             raise nothing_left(description(frames))
+        level = frames[0].selections[0].level
         if loop is not None:
-            return Made(join_frames([{"": mesh} for mesh in meshes], loop), {})
+            return Made(join_frames([{"": mesh} for mesh in meshes], loop), {}, level=level)
         if kept is not None:
+            from ...algorithms.pipeline.uncertainty import uncertainty
+
             prior = meshing.options.get("prior")
-            found = ts.uncertainty(kept, method=prior, realign=self.selection.realign)
-            return Made(meshes[0], {}, found)
+            found = uncertainty(kept, method=prior, realign=self.selection.realign)
+            return Made(meshes[0], {}, found, level)
         structure = frames[0].structure
         is_as_given = structure.is_mask and not self.selection.edits
-        return Made(meshes[0], {"": structure.voxel_volume} if is_as_given else {})
+        return Made(meshes[0], {"": structure.voxel_volume} if is_as_given else {}, level=level)
 
     def _refuse_uncertainty(self, other: str) -> None:
         if self.wants_uncertainty:
@@ -119,22 +115,25 @@ class MeshJob:
             log.info("Nothing is left of %s.", some_of(gone))
         return Made(left, {})
 
-    def from_outlines(self, path: Path, spacing: str | None) -> Made:
+    def from_outlines(self, path: Path, thickness: float | None) -> Made:
+        """thickness: in mm, of a region that has only one outline."""
+        from ...algorithms.pipeline.region_meshing import region_surfaces
+
         self._refuse_uncertainty("outlines")
         if self.selection.thresholds:
             raise InputError("Outlines have no gray values. Choose a region with --label.")
-        regions = ts.load_contours(path, self.selection.label)
+        regions = load_contours(path, self.selection.label)
         listed = some_of((f"{r['number']} ({n})" for n, r in region_facts(regions).items()), 60)
         report("Read", f"a structure set with the regions {listed}")
         if len(regions) > 1 and not (self.split or self.has_parts):
             raise InputError(f"Choose one region with --label, or add --split. They are: {listed}.")
         meshing = self.meshing.for_outlines()
         report("Method", meshing)
-        meshes = ts.region_surfaces(
+        meshes = region_surfaces(
             regions,
             meshing.method,
             bridge_gaps=meshing.bridge_gaps,
-            thickness=None if spacing is None else numbers(spacing, None, "--spacing")[0],
+            thickness=thickness,
             interpolation=meshing.interpolation,
             **meshing.options,
             **replace(self.selection, label=None).given(),

@@ -1,23 +1,28 @@
-"""The steps that the commands share, each with its line of the summary."""
+"""The steps that the recipes and commands share, each with its line of the summary.
+
+Simplification and the renderer are imported only by a job that needs them, since that takes time.
+"""
 
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import tomosurf as ts
+from ...core.errors import WriteError, log, warn
+from ...core.image.volume import TimeSeries
+from ...core.labels.frames import by_frame, loop_of
+from ...core.mesh.mesh import Mesh, empty_mesh
+from ...core.text import counted, millilitres, some_of
+from ...formats.arrays import Scan, first_frame
+from ...formats.files import check_output, load_meshes, part_paths, save
+from ...formats.suffixes import WITH_PARTS
+from ...renderer.camera import Camera
+from .narration import report
 
-from ..core.errors import WriteError, log, warn
-from ..core.image.volume import TimeSeries
-from ..core.labels.frames import by_frame, loop_of
-from ..core.mesh.mesh import Mesh, empty_mesh
-from ..core.text import counted, millilitres, some_of
-from ..formats.arrays import Scan, first_frame
-from ..formats.files import check_output, part_paths, save
-from ..formats.suffixes import WITH_PARTS
-from .console import report
+if TYPE_CHECKING:
+    from ...algorithms.reconstruction.uncertainty import Uncertainty
 
 _NOTABLE_VOLUME_ERROR = 0.1  # A mesh this far from the volume of its voxels earns a warning.
 _MANY_TRIANGLES = 500_000  # 25 MB as an STL, from which simplifying is suggested.
@@ -39,7 +44,7 @@ def read_meshes(paths: Iterable[Path]) -> dict[str, Mesh]:
     """Every part of every file, each under a name of its own."""
     parts: dict[str, Mesh] = {}
     for path in paths:
-        for name, mesh in ts.load_meshes(path).items():
+        for name, mesh in load_meshes(path).items():
             parts[f"{name} ({len(parts)})" if name in parts else name] = mesh
     return parts
 
@@ -79,16 +84,22 @@ def check_volume(name: str, mesh: Mesh, voxel_volume: float) -> None:
 
 def write(thing: object, path: Path, **options: Any) -> None:
     save(thing, path, **options)
+    report("Wrote", some_of(files_for(thing, path), 3))
+
+
+def files_for(thing: object, path: Path) -> list[Path]:
+    """Those that `save` writes."""
     if isinstance(thing, dict) and path.suffix.lower() not in WITH_PARTS:
-        report("Wrote", some_of(part_paths(thing, path), 3))
-    else:
-        report("Wrote", path)
+        return part_paths(thing, path)
+    return [path]
 
 
 def check_simplification(tolerance: float | None, triangles: int | None) -> None:
     """Before any long work."""
     if tolerance is not None or triangles is not None:
-        ts.simplify(empty_mesh(), tolerance, triangles)
+        from ...algorithms.simplification.simplifying import simplify
+
+        simplify(empty_mesh(), tolerance, triangles)
 
 
 def simplified(meshes: Meshes, tolerance: float | None, triangles: int | None) -> Meshes:
@@ -99,8 +110,10 @@ def simplified(meshes: Meshes, tolerance: float | None, triangles: int | None) -
                 "That is %s triangles. --tolerance 0.2 would make a far smaller file.", f"{count:,}"
             )
         return meshes
+    from ...algorithms.simplification.simplifying import simplify
+
     report("Simplify", f"from {count:,} triangles")
-    return ts.simplify(meshes, tolerance, triangles)
+    return simplify(meshes, tolerance, triangles)
 
 
 def write_meshes(
@@ -108,8 +121,8 @@ def write_meshes(
     path: Path,
     space: str,
     preview: Path | None,
-    camera: "ts.Camera",
-    uncertainty: "ts.Uncertainty | None" = None,
+    camera: Camera,
+    uncertainty: "Uncertainty | None" = None,
 ) -> None:
     """The file, its preview if one is wanted, and a line about each mesh.
 
@@ -141,11 +154,13 @@ def preview_kind(path: Path | None) -> str:
     return "animation" if path is not None and path.suffix.lower() == ".gif" else "picture"
 
 
-def preview_of(result: Meshes, camera: "ts.Camera", path: Path, **coloring: Any) -> object:
+def preview_of(result: Meshes, camera: Camera, path: Path, **coloring: Any) -> object:
     """A picture; or for a GIF, a time series in motion and anything else turning."""
+    from ...renderer.rendering import animate, render, turntable
+
     moving = preview_kind(path) == "animation"
     if isinstance(result, dict) and (loop := loop_of(result)):
         if moving:
-            return ts.animate(result, camera, seconds=loop.seconds, antialias=True)
+            return animate(result, camera, seconds=loop.seconds, antialias=True)
         result = next(filter(None, by_frame(result)))
-    return (ts.turntable if moving else ts.render)(result, camera, antialias=True, **coloring)
+    return (turntable if moving else render)(result, camera, antialias=True, **coloring)
