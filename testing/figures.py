@@ -74,7 +74,8 @@ def figures_of_scores(scores: ts.Scores) -> Figures:
     }
     if not figures:
         raise ts.InputError("The scores hold no figures to check.")
-    return figures | {_NSD_TOLERANCE: float(scores.tolerance)}
+    own = {f"{label}{_SEPARATOR}{_NSD_TOLERANCE}": mm for label, mm in scores.tolerances.items()}
+    return figures | own | {_NSD_TOLERANCE: float(scores.tolerance)}
 
 
 def _write_figures(figures: Figures, path: Path) -> None:
@@ -89,7 +90,7 @@ def _read_figures(path: Path) -> Figures:
 
 
 def _allowance_of_score(name: str, before: float, limits: Tolerances) -> tuple[str, float]:
-    if name == _NSD_TOLERANCE:
+    if name.endswith(_NSD_TOLERANCE):
         return "no tolerance", 0.0
     tolerance = _TOLERANCE_OF_MEASURE.get(name.rpartition(_SEPARATOR)[2], "overlap")
     return f"{tolerance}={limits[tolerance]:g}", limits[tolerance]

@@ -64,6 +64,9 @@ if TYPE_CHECKING:
     from .evaluation.metrics.surfaces import score_surface as score_surface
     from .evaluation.results import Results as Results
     from .evaluation.rows import Row as Row
+    from .evaluation.scoring.comparing import ScoreComparison as ScoreComparison
+    from .evaluation.scoring.comparing import compare_scores as compare_scores
+    from .evaluation.scoring.lesions import LesionRules as LesionRules
     from .evaluation.scoring.scores import Scores as Scores
     from .evaluation.scoring.scoring import score as score
     from .formats.files import load as load
@@ -114,6 +117,8 @@ _NAMES_BY_MODULE = {
     "evaluation.metrics.surfaces": "score_surface",
     "evaluation.results": "Results",
     "evaluation.rows": "Row",
+    "evaluation.scoring.comparing": "ScoreComparison compare_scores",
+    "evaluation.scoring.lesions": "LesionRules",
     "evaluation.scoring.scores": "Scores",
     "evaluation.scoring.scoring": "score",
     "formats.files": "load load_mesh load_meshes save load_contours",

@@ -16,8 +16,9 @@ from ..metrics import METRICS
 from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
 from ..metrics.volumes import Solid
+from ..scoring.label_sets import labels_of
 from ..scoring.measures import distance_measures, overlap_measures
-from ..scoring.regions import UNLABELLED_NAME, Region, regions_of
+from ..scoring.regions import Region
 from .table import NotePanel, Panel, PicturePanel, Row, SurfacePanel, Table
 
 _OF_A_MESH_ALONE = ("triangles", "components", "genus", "solid")
@@ -138,7 +139,8 @@ class Scorer:
 
 def _region(panel: SurfacePanel) -> Region:
     given = panel.surface.mesh if panel.voxels is None else panel.voxels
-    region = regions_of(given, None).regions[UNLABELLED_NAME]
+    labels = labels_of(given, None)
+    region = labels.region(labels.present)
     assert region is not None
     return region
 

@@ -1,12 +1,29 @@
 """`score`: a user's own results against the truth.
 
-regions    any kind of input as named regions
-pairing    which regions of the result and the truth belong together
-measures   overlap and surface distances of two regions
-overlap    the volume that two regions share
-fitted     the smooth surface of a region
-lesions    their connected components, matched and scored
-scores     what `score` returns, and its files
-page       its report, with error maps
-scoring    `score`
+From files to regions
+    request      the options, checked
+    dataset      nnU-Net's dataset.json
+    layouts      which files of two folders belong together
+    inputs       reading a case, and clearing what is not scored
+    label_sets   any kind of input as the labels that it holds
+    plain_masks  whether a map of one value is a label or a mask
+    pairing      which labels of the result and the truth belong together
+    regions      voxels or a mesh, in patient space
+From two regions to figures
+    measures     overlap and surface distances of two regions
+    overlap      the volume that two regions share
+    fitted       the smooth surface of a region
+    lesions      their connected components, matched and scored
+From cases to scores
+    cases        scoring one
+    cohorts      running many, and resuming
+    gathering    their outcomes as one `Scores`
+    scores       what `score` returns, and its files
+    summaries    means, quartiles and pooled lesions
+    tables       its tables of text
+    page         its report, with `strips` of cases and `overlays`
+    scoring      `score`
+Several methods
+    contests     their scores, paired by case
+    comparing    `compare_scores`
 """

@@ -3,156 +3,267 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Literal
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from ...algorithms.segmentation.labels import Label
-from ...core.arrays import finite_number
-from ...core.errors import InputError, TomosurfError, warn
-from ...core.image.structure import Structure
-from ...core.image.volume import TimeSeries, Volume
-from ...core.kernels.threads import parallel_map
-from ...core.mesh.mesh import Mesh
-from ...core.progress import track
+from ...core.arrays import finite_number, whole_number
+from ...core.errors import InputError, choose, log, warn
+from ...core.image.volume import TimeSeries
 from ...core.text import some_of
 from ...formats.atomic import check_destination, make_folder, write_text
-from ...formats.files import PathLike, is_mesh_file, load, load_meshes
-from ...formats.listing import cases_in
-from .measures import measures
-from .pairing import Pair, paired_regions
-from .regions import Given
+from ...formats.files import PathLike
+from ...formats.listing import is_picture
+from .cases import Job, score_case
+from .cohorts import Runner, score_cohort
+from .dataset import Dataset, dataset_beside, read_dataset
+from .gathering import BOTH_EMPTY, BothEmpty, gathered
+from .inputs import Input, read_input
+from .layouts import label_map_in, paired_files
+from .lesions import LesionRules
+from .measures import SURFACES, Surface
+from .plain_masks import reading_of
+from .request import (
+    Request,
+    checked_labels,
+    checked_lesions,
+    checked_regions,
+    checked_steps,
+    checked_tolerances,
+)
 from .scores import Scores
 
-Input = Given | TimeSeries | PathLike
-Pairs = dict[str, Pair]
+#: What becomes of a truth that has no result.
+MISSING = ("miss", "skip")
 
 _FILES = ("scores.csv", "scores.json", "index.html")
+_STORE = "finished"
+_MOST_NAMED_CASES = 10  # In a warning. The scores list them all.
 
 
 def score(
     found: Input,
     truth: Input,
-    tolerance: float = 1.0,
+    tolerance: float | Mapping[Any, float] = 1.0,
     *,
     label: Label = None,
+    regions: Mapping[str, Label] | None = None,
+    lesions: bool | LesionRules | Mapping[str, Any] = False,
+    surface: Surface = "voxels",
+    dataset: PathLike | bool = True,
+    ignore: int | None = None,
     level: float | None = None,
+    spacing: ArrayLike | None = None,
+    channel: int | None = None,
+    stacks: bool = False,
+    missing: Literal["miss", "skip"] = "miss",
+    both_empty: BothEmpty = "skip",
     output: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = True,
 ) -> Scores:
-    """For each label: dice, iou, volume_error (%), hd, hd95 and assd (mm), and nsd.
+    """Score a result against the truth, label by label; or a cohort of them.
 
     The two are compared in patient space, so their grids need not be alike. Labels are matched by
-    name if both have names in common, and else by number. One that either lacks is a miss.
+    name if both have names in common, and else by number. One that either lacks is a miss. A map
+    that holds one label keeps that number; only plain masks stored as 1 and as 255 are matched.
 
-    found, truth: masks, label maps, probability maps, meshes or dicts of meshes, in any mix, or
-        their paths. Two folders are a cohort, whose cases are paired by name; so are the frames
-        of two time series. Probabilities with a frame for each label count as their likeliest.
-    tolerance: the mm within which surface counts as right for `nsd`.
-    label: only these labels, as for `segment`. A plain mask is scored against their union.
-    level: where a probability or gray value counts as inside. For probabilities 0.5.
-    output: a .csv or .json file; or a folder, for both and a report with error maps.
+    Parameters
+    ----------
+    found, truth
+        Masks, label maps, probability maps, 2D images, meshes or dicts of meshes, in any mix, or
+        their paths. Two folders are a cohort, whose files are paired by name, less marks such as
+        `_seg` and `_pred`. So are the frames of two time series. Probabilities with a frame for
+        each label count as their likeliest.
+    tolerance
+        The mm within which surface counts as right for `nsd`. Or a dict from labels and regions to
+        their own, in which "*" stands for all others, by default 1.
+    label
+        Only these labels, as for `segment`. One that is absent is empty. A bool mask, a
+        probability map or a mesh is scored against their union.
+    regions
+        Unions of labels to score instead, by name, as in `{"whole": [1, 2]}`.
+    lesions
+        True adds lesion-wise detection and scores, such as "lesion_f1". `LesionRules`, or a dict
+        of its fields, also says what a lesion is and when it counts as detected.
+    surface
+        "smooth" measures distances between fitted surfaces, which resolve less than a voxel.
+    dataset
+        nnU-Net's `dataset.json`, for names, regions and the ignore label. True takes one that is
+        in the truth's folder or the folder above; False takes none.
+    ignore
+        The truth's label for voxels that are not scored. They become background in both.
+    level
+        Where a probability or gray value counts as inside. For probabilities 0.5. With a level, a
+        map of 0 and 1 is a plain mask when it meets a label map, and not its label 1.
+    spacing
+        (slice, row, column) in mm, or (row, column) for 2D images. It replaces the files' own.
+        Without one, a pixel of a 2D picture counts as 1 mm.
+    channel
+        Of pictures in color, the one that holds the labels, from 0.
+    stacks
+        Two folders of pictures are the slices of one volume each, and no cohort of 2D images.
+    missing
+        Whether a truth without a result counts as a miss, or is only listed.
+    both_empty
+        A label that neither has is left out of means, or counts as a perfect result.
+    output
+        A .csv or .json file; or a folder, for both, a report, and the finished cases.
+    workers
+        Local processes for a cohort. By default one for each core, if there are 16 cases or more.
+    scheduler
+        The address of a Dask scheduler, to run a cohort there instead.
+    resume
+        Whether to reuse the cases that were finished in the output folder, if their files and the
+        options are unchanged.
+
+    Returns
+    -------
+    Scores
+        For each label, or each case and label: dice, iou, volume_error (%), hd, hd95 and assd
+        (mm), and nsd. In a cohort, a case that fails is listed in `problems`, and the rest go on.
+
+    Raises
+    ------
+    InputError
+        If an option is unusable, files can be paired in several ways, or no case can be scored.
+    ReadError
+        If a file of a single pair cannot be read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import tomosurf as ts
+    >>> labels = np.zeros((8, 9, 10), "u1")
+    >>> labels[2:6, 2:7, 2:8] = 1
+    >>> labels[3:5, 3:5, 3:5] = 2
+    >>> found, truth = map(ts.Volume.from_array, (np.minimum(labels, 1), labels))
+    >>> scores = ts.score(found, truth, label=2, regions={"whole": [1, 2]})
+    >>> scores["whole"]["dice"], scores["label 2"]["dice"]
+    (1.0, 0.0)
     """
-    if finite_number(tolerance, "The tolerance") < 0:
-        raise InputError(f"The tolerance must not be negative, not {tolerance:g}.")
-    level = None if level is None else finite_number(level, "The level")
-    paths = [Path(each) for each in (found, truth) if isinstance(each, str | os.PathLike)]
-    if output is not None:
-        _check_output(Path(output), paths)
-    cases = _cases(found, truth, label, level)
-    entries = {}
-    for name in track(list(cases), "Scoring" if len(cases) > 1 else None):
-        pairs = cases[name]()
-        figures = parallel_map(
-            lambda pair: measures(pair.found, pair.truth, tolerance), pairs.values(), "Labels"
-        )
-        entries[name] = dict(zip(pairs, figures, strict=True))
-    if not any(entries.values()):
-        raise InputError("There is nothing to score: both are empty, or neither has that label.")
-    scores = Scores(entries.get("", entries), tolerance, is_cohort="" not in entries)
-    if output is not None:
-        _write(scores, Path(output), cases)
+    choose(dict.fromkeys(SURFACES), surface, "surface")
+    choose(dict.fromkeys(MISSING), missing, "treatment of missing results")
+    choose(dict.fromkeys(BOTH_EMPTY), both_empty, "treatment of empty labels")
+    described = _dataset(dataset, truth)
+    request = Request(
+        *checked_tolerances(tolerance),
+        label=None if label is None else checked_labels(label, "`label`"),
+        regions=checked_regions(regions),
+        dataset=described,
+        ignore=described.ignore if ignore is None else _checked_ignore(ignore),
+        level=None if level is None else finite_number(level, "The level"),
+        spacing=checked_steps(spacing),
+        channel=channel,
+        surface=surface,
+        lesions=checked_lesions(lesions),
+    )
+    count = None if workers is None else whole_number(workers, "The number of workers")
+    destination = None if output is None else Path(output)
+    if destination is not None:
+        paths = [Path(each) for each in (found, truth) if isinstance(each, str | os.PathLike)]
+        _check_output(destination, paths)
+
+    plan = _plan(found, truth, request, stacks=stacks, skips_missing=missing == "skip")
+    if plan.jobs[0].name:
+        runner = Runner(count, scheduler, _store_in(destination), resume)
+        outcomes, reading = score_cohort(plan.jobs, runner)
+    else:
+        outcomes = {"": score_case(plan.jobs[0])}
+        reading = reading_of([outcomes[""].found], [outcomes[""].truth], request)
+    scores, renamed = gathered(outcomes, reading, request, both_empty, plan.without_result)
+    scores.without_result = plan.without_result
+    scores.without_truth = plan.without_truth
+    if destination is not None:
+        _write(scores, destination, [replace(job, reading=reading) for job in plan.jobs], renamed)
     return scores
 
 
-def _cases(
-    found: Input, truth: Input, label: Label, level: float | None
-) -> dict[str, Callable[[], Pairs]]:
-    """For each case, how to get its regions. Outside a cohort there is one, called ""."""
-    ours, theirs = (
-        cases_in(Path(each)) if isinstance(each, str | os.PathLike) else {}
-        for each in (found, truth)
-    )
-    if not (ours and theirs):
-        first, second = _read(found), _read(truth)
-        if (
-            isinstance(first, TimeSeries)
-            and isinstance(second, TimeSeries)
-            and len(first) == len(second)
-        ):
-            pairs = enumerate(zip(first, second, strict=True))
-            return {
-                f"frame {n}": partial(paired_regions, a, b, label, level) for n, (a, b) in pairs
-            }
-        return {"": partial(paired_regions, _single(first), _single(second), label, level)}
-    if not ours.keys() & theirs.keys():
-        raise InputError(
-            f"No two files have the same name: one folder has {some_of(ours, 3)}, and the other "
-            f"{some_of(theirs, 3)}."
-        )
-    if extra := [name for name in ours if name not in theirs]:
-        warn(f"These have no truth, and were not scored: {some_of(extra, 10)}.")
-    if missing := [name for name in theirs if name not in ours]:
-        warn(f"These have no result, and count as misses: {some_of(missing, 10)}.")
+@dataclass(frozen=True)
+class _Plan:
+    """jobs: at least one. Outside a cohort there is only one, called ""."""
 
-    def regions(name: str) -> Pairs:
-        true = _single(_read(theirs[name]))
-        try:
-            result = _single(_read(ours[name])) if name in ours else None
-            return paired_regions(result, true, label, level)
-        except TomosurfError as error:
-            missed = paired_regions(None, true, label, level)
-            warn(f"{name} counts as a miss. {error}")
-            return missed
-
-    return {name: partial(regions, name) for name in theirs}
+    jobs: list[Job]
+    without_result: list[str] = field(default_factory=list)
+    without_truth: list[str] = field(default_factory=list)
 
 
-def _read(given: Input) -> Given | TimeSeries:
+def _absolute(path: PathLike) -> Path:
+    """A worker may have another working directory."""
+    return Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+
+
+def _dataset(given: PathLike | bool, truth: Input) -> Dataset:
     if isinstance(given, str | os.PathLike):
-        files = cases_in(path := Path(given))
-        if files and all(map(is_mesh_file, files.values())):
-            return {name: next(iter(load_meshes(each).values())) for name, each in files.items()}
-        if not is_mesh_file(path):
-            return load(path)
-        meshes = load_meshes(path)
-        return meshes if list(meshes) != [path.stem] else meshes[path.stem]
-    parts = given.values() if isinstance(given, Mapping) else ()
-    if not isinstance(given, Volume | Structure | Mesh | TimeSeries | Mapping) or not all(
-        isinstance(part, Mesh) for part in parts
+        return read_dataset(Path(given))
+    if given not in (True, False, None):
+        raise InputError(f"`dataset` is the path of a dataset.json, True or False; not {given!r}.")
+    if given and isinstance(truth, str | os.PathLike):
+        return dataset_beside(Path(truth))
+    return Dataset()
+
+
+def _checked_ignore(ignore: int) -> int:
+    number = finite_number(ignore, "The ignore label")
+    if not number or not number.is_integer():
+        raise InputError(f"The ignore label must be a whole number other than 0, not {ignore!r}.")
+    return int(number)
+
+
+def _plan(
+    found: Input, truth: Input, request: Request, *, stacks: bool, skips_missing: bool
+) -> _Plan:
+    layout = None
+    if isinstance(found, str | os.PathLike) and isinstance(truth, str | os.PathLike):
+        layout = paired_files(_absolute(found), _absolute(truth), stacks=stacks)
+    if layout is None:
+        return _Plan(_jobs_in_memory(found, truth, request))
+
+    without_result = [case for case, (result, _) in layout.pairs.items() if result is None]
+    if layout.without_truth:
+        names = some_of(layout.without_truth, _MOST_NAMED_CASES)
+        warn(f"These have no truth, and were not scored: {names}.")
+    if without_result:
+        fate = "were not scored" if skips_missing else "count as misses"
+        warn(f"These have no result, and {fate}: {some_of(without_result, _MOST_NAMED_CASES)}.")
+    jobs = [
+        Job(case, result, true, request)
+        for case, (result, true) in layout.pairs.items()
+        if result is not None or not skips_missing
+    ]
+    first = next(iter(layout.pairs.values()))[1]
+    if is_picture(first):
+        log.info("Each picture is a case. For the slices of one volume, give `--stacks`.")
+    return _Plan(jobs, without_result, layout.without_truth)
+
+
+def _jobs_in_memory(found: Input, truth: Input, request: Request) -> list[Job]:
+    """A single pair, or the frames of two time series."""
+    first, second = (
+        read_input(label_map_in(Path(x)) if isinstance(x, str | os.PathLike) else x, request)
+        for x in (found, truth)
+    )
+    if (
+        isinstance(first, TimeSeries)
+        and isinstance(second, TimeSeries)
+        and len(first) == len(second)
     ):
-        raise InputError(
-            f"Cannot score a {type(given).__name__}. Give a path, a Volume, a Mesh or a dict of "
-            "meshes. An array needs its spacing: use `Volume.from_array`."
-        )
-    return given
+        frames = enumerate(zip(first, second, strict=True))
+        return [Job(f"frame {n}", ours, theirs, request) for n, (ours, theirs) in frames]
+    return [Job("", first, second, request)]
 
 
-def _single(given: Given | TimeSeries) -> Given:
-    if not isinstance(given, TimeSeries):
-        return given
-    channels = np.stack([frame.data for frame in given])
-    if channels.min() < 0 or not np.allclose(channels.sum(axis=0), 1, atol=0.02):
-        raise InputError(
-            f"One of the two has {len(given)} frames, which are no probabilities that sum to 1. "
-            "Choose one frame, or give two series of one length."
-        )
-    return given[0].with_data(channels.argmax(axis=0).astype(np.min_scalar_type(len(given))))
+def _is_one_file(output: Path) -> bool:
+    return output.suffix.lower() in (".csv", ".json")
 
 
 def _check_output(path: Path, inputs: list[Path]) -> None:
-    if path.suffix.lower() in (".csv", ".json"):
+    if _is_one_file(path):
         check_destination(path, inputs)
         return
     make_folder(path)
@@ -160,12 +271,20 @@ def _check_output(path: Path, inputs: list[Path]) -> None:
         check_destination(path / name)
 
 
-def _write(scores: Scores, path: Path, cases: dict[str, Callable[[], Pairs]]) -> None:
-    if path.suffix.lower() in (".csv", ".json"):
+def _store_in(output: Path | None) -> Path | None:
+    if output is None or _is_one_file(output):
+        return None
+    make_folder(output / _STORE)
+    return output / _STORE
+
+
+def _write(scores: Scores, path: Path, jobs: Sequence[Job], renamed: Mapping[str, str]) -> None:
+    """The figures come first, so that nothing that goes wrong in the report can lose them."""
+    if _is_one_file(path):
         write_text(path, scores.to_csv() if path.suffix.lower() == ".csv" else scores.to_json())
         return
     from .page import score_page
 
-    texts = scores.to_csv(), scores.to_json(), score_page(scores, cases)
-    for name, text in zip(_FILES, texts, strict=True):
-        write_text(path / name, text)
+    write_text(path / "scores.csv", scores.to_csv())
+    write_text(path / "scores.json", scores.to_json())
+    write_text(path / "index.html", score_page(scores, {job.name: job for job in jobs}, renamed))

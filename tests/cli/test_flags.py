@@ -431,12 +431,38 @@ def compare_rows():
 
 
 def score_rows():
+    def passes(added, argument, value):
+        return Passes(job, added, "score", argument, [value])
+
     job = "score side-mask.nii labels.nii"
+    several = "score labels.nii unnamed.nii labels.nii"
     return [
         Passes(job, "--tolerance 0.4", "score", "tolerance", [0.4]),
         Passes(job, "--label knob --label 3", "score", "label", [["knob", 3]]),
         Passes(job, "--level 250", "score", "level", [250]),
         Passes(job, "--output a.csv", "score", "output", [Path("a.csv")]),
+        passes("--tolerance 2 --tolerance knob=0.4", "tolerance", {"*": 2, "knob": 0.4}),
+        passes("--region both=3,7 --region one=3", "regions", {"both": "3,7", "one": "3"}),
+        passes("--surface smooth", "surface", "smooth"),
+        passes("--lesions", "lesions", True),
+        passes("--lesion-matching overlap", "lesions", {"matching": "overlap"}),
+        passes("--lesion-threshold 0.2", "lesions", {"threshold": 0.2}),
+        passes("--lesion-connectivity 18", "lesions", {"connectivity": 18}),
+        passes("--lesion-min-volume 50", "lesions", {"min_volume": 50}),
+        passes("--dataset a.json", "dataset", Path("a.json")),
+        passes("--no-dataset", "dataset", False),
+        passes("--ignore 7", "ignore", 7),
+        passes("--spacing 0.4,0.7", "spacing", [0.4, 0.7]),
+        passes("--channel 1", "channel", 1),
+        passes("--stacks", "stacks", True),
+        passes("--missing skip", "missing", "skip"),
+        passes("--both-empty perfect", "both_empty", "perfect"),
+        passes("--workers 3", "workers", 3),
+        passes("--scheduler nowhere", "scheduler", "nowhere"),
+        passes("--no-resume", "resume", False),
+        Passes(f"{job} --no-resume", "--resume", "score", "resume", [True]),
+        Passes(several, "--metric nsd", "compare_scores", "metric", ["nsd"]),
+        Passes(several, "--test wilcoxon", "compare_scores", "test", ["wilcoxon"]),
     ]
 
 
