@@ -12,6 +12,10 @@ From files to regions
 From two regions to figures
     measures     overlap and surface distances of two regions
     overlap      the volume that two regions share
+    distances    from the boundary of one to that of the other
+    cell_search  the same, quickly, for masks on one grid
+    conventions  the same, as other libraries define it
+    planar       regions of 2D images
     fitted       the smooth surface of a region
     lesions      their connected components, matched and scored
 From cases to scores

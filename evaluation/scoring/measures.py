@@ -3,19 +3,16 @@
 import math
 from typing import Literal, get_args
 
-import numpy as np
-
-from ...core.errors import choose
-from ...core.mesh.bvh import Bvh, build_bvh
-from ...core.mesh.closest_points import closest_triangles
-from ...core.mesh.measures import face_areas
+from ...core.errors import InputError, choose
 from ...core.mesh.mesh import Mesh
 from ..metrics import METRICS
-from ..metrics.formulas import SurfaceDistances, dice, intersection_over_union, percent_error
-from ..metrics.surfaces import spread_points
+from ..metrics.formulas import dice, intersection_over_union, percent_error
+from .conventions import CONVENTIONS, summary_by_area
+from .distances import ON_THE_SURFACE, smooth_distances, voxel_distances
 from .fitted import fitted_surface
 from .lesions import LESION_MEASURES, LesionRules, lesion_measures
 from .overlap import overlap
+from .planar import flattened
 from .regions import Region, Voxels
 
 __all__ = [
@@ -33,15 +30,10 @@ __all__ = [
 #: The metrics that `score` always gives.
 MEASURES = ("dice", "iou", "volume_error", "hd", "hd95", "assd", "nsd")
 
-#: What stands for the boundary of a region of voxels.
-Surface = Literal["voxels", "smooth"]
+#: What stands for the boundary of a region of voxels: its marching-cubes surface, its fitted
+#: surface, or the points that another library takes.
+Surface = Literal["voxels", "smooth", "monai", "panoptica", "surface-distance"]
 SURFACES: tuple[Surface, ...] = get_args(Surface)
-
-# A given mesh is sampled at so many points, since its own vertices may be few or uneven.
-_SAMPLES = 100_000
-
-# In mm: float32 vertices that are nearer than this lie on each other.
-_ON_THE_SURFACE = 1e-4
 
 
 def measures(
@@ -58,6 +50,7 @@ def measures(
     are empty, and a ratio of lesions whose divisor is zero. Means should leave those out.
     """
     choose(dict.fromkeys(SURFACES), surface, "surface")
+    found, truth = flattened(found, truth)
     if found is None and truth is None:
         figures = dict.fromkeys(MEASURES, math.nan)
     elif found is None or truth is None:
@@ -72,6 +65,7 @@ def measures(
 
 def overlap_measures(found: Region, truth: Region) -> dict[str, float]:
     """Those of `MEASURES` that need an inside, so that a mesh must be closed."""
+    found, truth = flattened(found, truth)
     volumes = overlap(found, truth)
     return {
         "dice": dice(*volumes),
@@ -83,17 +77,23 @@ def overlap_measures(found: Region, truth: Region) -> dict[str, float]:
 def distance_measures(
     found: Region, truth: Region, tolerance: float, surface: Surface = "voxels"
 ) -> dict[str, float]:
-    found_mesh = mesh_of(found, surface)
-    true_mesh = mesh_of(truth, surface)
-    from_found = _one_way(found, found_mesh, true_mesh)
-    from_truth = _one_way(truth, true_mesh, found_mesh)
-    both_ways = from_found.pooled_with(from_truth)
-    return {
-        "hd": both_ways.maximum(),
-        "hd95": max(from_found.quantile(0.95), from_truth.quantile(0.95)),
-        "assd": both_ways.mean(),
-        "nsd": both_ways.fraction_within(tolerance + _ON_THE_SURFACE),
-    }
+    """Those of `MEASURES` that need only the boundaries."""
+    found, truth = flattened(found, truth)
+    tolerance += ON_THE_SURFACE
+    if surface == "voxels":
+        return summary_by_area(*voxel_distances(found, truth), tolerance)
+    if surface == "smooth":
+        return summary_by_area(*smooth_distances(found, truth), tolerance)
+
+    if isinstance(found, Mesh) or isinstance(truth, Mesh):
+        raise InputError(
+            f'The surface "{surface}" is defined on voxels only. Score a mesh with "voxels" or '
+            '"smooth".'
+        )
+    convention = CONVENTIONS[surface]
+    ours = convention.boundary(found)
+    theirs = convention.boundary(truth)
+    return convention.summary(ours.distances_to(theirs), theirs.distances_to(ours), tolerance)
 
 
 def _miss(*, is_invented: bool) -> dict[str, float]:
@@ -108,20 +108,7 @@ def _miss(*, is_invented: bool) -> dict[str, float]:
 
 
 def mesh_of(region: Region, surface: Surface = "voxels") -> Mesh:
-    """The surface from which distances are measured."""
+    """The surface on which a region's errors are shown."""
     if not isinstance(region, Voxels):
         return region
     return fitted_surface(region) if surface == "smooth" else region.mesh
-
-
-def _one_way(start: Region, mesh: Mesh, target: Mesh) -> SurfaceDistances:
-    """mesh: the surface of `start`."""
-    tree: Bvh = build_bvh(target)
-    thirds = np.repeat(face_areas(mesh.vertices, mesh.faces) / 3, 3)
-    points = mesh.vertices
-    areas = np.bincount(mesh.faces.ravel(), thirds, len(mesh.vertices))
-    if isinstance(start, Mesh):  # Its triangles may be large, so its vertices serve only `hd`.
-        points = np.vstack((spread_points(mesh, _SAMPLES, "mesh")[0], points[areas > 0]))
-        areas = np.pad(np.full(_SAMPLES, mesh.area / _SAMPLES), (0, len(points) - _SAMPLES))
-    distances = closest_triangles(tree, points, _ON_THE_SURFACE)[0]
-    return SurfaceDistances(distances * (distances >= _ON_THE_SURFACE), areas)

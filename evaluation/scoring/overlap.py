@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.image.geometry import Geometry
 from ...core.image.volume import Box, Volume
 from ...core.mesh.mesh import Mesh
-from .regions import Region, Voxels
+from .regions import Region, Voxels, volume_of
 
 # Meshes that come with no grid get one of so many cells along each side of their box.
 _CELLS_ALONG_A_SIDE = 200
@@ -22,7 +22,7 @@ _MOST_POINTS = 4_000_000
 # In voxels: two grids whose centres are nearer than this are one, since headers are rounded.
 _SAME_PLACE = 0.01
 
-# Two grids are compared so many rows and columns from their start, where a wrong step shows.
+# Two grids are compared so many rows and columns on, or more, so that a wrong step shows.
 _PROBE_REACH = 99
 
 
@@ -62,12 +62,20 @@ def grid_around(meshes: list[Mesh]) -> Volume:
 
 def index_offset(a: Voxels, b: Voxels) -> Array | None:
     """What to add to an index of `a` for the same voxel of `b`. None if their grids differ."""
+    if _are_identical(a.grid.geometry, b.grid.geometry):
+        return a.first_index - b.first_index
     own = a.structure.volume
-    corners = (0, 0), (_PROBE_REACH, 0), (0, _PROBE_REACH)
+    reach = max(_PROBE_REACH, *own.shape[1:])
+    corners = (0, 0), (reach, 0), (0, reach)
     probes = np.array([(k, j, i) for k in range(own.shape[0]) for j, i in corners])
     there = b.structure.volume.world_to_index(own.index_to_world(probes))
     offset = np.round(there[0] - probes[0]).astype(int)
     return offset if np.abs(there - probes - offset).max() < _SAME_PLACE else None
+
+
+def _are_identical(a: Geometry, b: Geometry) -> bool:
+    parts = "origins", "steps", "row_step", "column_step"
+    return all(np.array_equal(getattr(a, part), getattr(b, part)) for part in parts)
 
 
 def common_boxes(a: Voxels, b: Voxels, offset: Array) -> tuple[Box, Box]:
@@ -101,7 +109,7 @@ def _shared_volume(fine: Voxels, coarse: Voxels) -> float:
     if offset is not None:
         own, other = common_boxes(fine, coarse, offset)
         both = fine.inside[own] & coarse.inside[other]
-        return float(np.count_nonzero(both, axis=(1, 2)) @ fine.voxel_volumes[own[0]])
+        return volume_of(both, fine.voxel_volumes[own[0]])
     shared = 0.0
     for voxels, others, fraction in samples_across(fine, coarse):
         hits = coarse.inside[*others.T]

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...algorithms.surface.marching_cubes import marching_cubes
 from ...core.arrays import Array
-from ...core.image.geometry import regridded
-from ...core.image.structure import Structure
+from ...core.image.geometry import origins_at, regridded
+from ...core.image.structure import Structure, at_least
 from ...core.image.volume import Box, Volume
 from ...core.mesh.mesh import Mesh
 
@@ -19,33 +19,64 @@ class Voxels:
     """A structure on its own box of a grid, with one empty voxel all round.
 
     grid, box: the whole volume, and the part of it that is padded.
-    structure: on the padded box.
-    inside: its bool array.
+    values, level: those within the box, and where their inside starts. A mask's are bool.
+    outside: the value of the padding.
+    first_index: (3,) where the padded box starts in the grid.
+    inside: the bool array of the padded box.
     voxel_volumes: in mm³, for each of its slices.
     volume: in mm³, of the voxels that are inside.
     """
 
     def __init__(self, grid: Volume, box: Box, values: Array, level: float, outside: float) -> None:
-        """values: those within `box`. outside: the value of the padding."""
         assert outside <= level
+        inside = values if values.dtype == np.bool_ else at_least(values, level)
+        # Then the surface runs halfway between voxels everywhere.
+        self.is_mask = values is inside or (
+            level == 0.5 and outside == 0 and np.array_equal(values, inside)
+        )
         self.grid = grid
         self.box = box
-        padded = np.pad(values, 1, constant_values=outside)
-        first_index = np.array([side.start - 1 for side in box])
-        geometry = regridded(grid.geometry, first_index, (1, 1, 1), len(padded))
-        self.structure = Structure(Volume(padded, geometry), level)
-        self.inside = self.structure.mask.data
-        self.voxel_volumes = geometry.voxel_volumes
-        self.volume = float(np.count_nonzero(self.inside, axis=(1, 2)) @ self.voxel_volumes)
+        self.values = inside if self.is_mask else values
+        self.level = level
+        self.outside = outside
+        self.first_index = np.array([side.start - 1 for side in box])
+        self.inside = np.zeros(np.add(inside.shape, 2), dtype=np.bool_)
+        self.inside[1:-1, 1:-1, 1:-1] = inside
+
+        geometry = grid.geometry
+        faces = origins_at(geometry, self.first_index[0] - 0.5 + np.arange(len(self.inside) + 1))
+        pixel = np.cross(geometry.column_step, geometry.row_step)
+        self.voxel_volumes = np.abs(np.diff(faces, axis=0) @ pixel)
+        self.volume = volume_of(self.inside, self.voxel_volumes)
 
     @classmethod
     def from_mask(cls, grid: Volume, box: Box, inside: Array) -> "Voxels":
         """inside: a bool array of the box's shape."""
-        return cls(grid, box, inside.view(np.uint8), level=0.5, outside=0)
+        return cls(grid, box, inside, level=0.5, outside=0)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """On the padded box."""
+        if self.is_mask:
+            padded = self.inside.view(np.uint8)
+        else:
+            padded = np.pad(self.values, 1, constant_values=self.outside)
+        geometry = regridded(self.grid.geometry, self.first_index, (1, 1, 1), len(padded))
+        return Structure(Volume(padded, geometry), self.level)
 
     @cached_property
     def mesh(self) -> Mesh:
         return marching_cubes(self.structure)
+
+    def index_to_world(self, indices: Array) -> Array:
+        """indices: (n, 3) in the padded box."""
+        return self.grid.index_to_world(indices + self.first_index)
+
+
+def volume_of(inside: Array, voxel_volumes: Array) -> float:
+    """In mm³, of a bool array. voxel_volumes: for each of its slices."""
+    # Slice by slice, since NumPy counts along axes ten times slower.
+    return float(np.dot([np.count_nonzero(image) for image in inside], voxel_volumes))
 
 
 Region = Voxels | Mesh
