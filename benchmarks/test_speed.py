@@ -3,7 +3,6 @@
 import multiprocessing
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -99,24 +98,6 @@ def test_simplification(versus, data):
         rounds=3,
     )
     assert len(ours.faces) == pytest.approx(theirs.GetNumberOfCells(), rel=0.01)
-
-
-def test_scoring(versus, data):
-    deepmind = pytest.importorskip("surface_distance")
-    truth = ts.load(data / "ct-abdomen/labels.nii.gz")
-    found = replace(truth, data=np.roll(truth.data, 1, axis=2))
-
-    def theirs():
-        for label in np.unique(truth.data)[1:]:
-            masks = truth.data == label, found.data == label
-            distances = deepmind.compute_surface_distances(*masks, truth.spacing)
-            deepmind.compute_robust_hausdorff(distances, 95)
-            deepmind.compute_average_surface_distance(distances)
-            deepmind.compute_surface_dice_at_tolerance(distances, 1)
-            yield deepmind.compute_dice_coefficient(*masks)
-
-    scores, dices = versus(lambda: ts.score(found, truth), lambda: list(theirs()), rounds=5)
-    assert scores.summary()["all"]["dice"]["mean"] == pytest.approx(np.mean(dices))
 
 
 def test_surface_nets(versus, note, chest):

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 import tomosurf as ts
 from tomosurf.evaluation.scoring.measures import measures
-from tomosurf.evaluation.scoring.regions import _voxel_region as voxel_region
+from tomosurf.evaluation.scoring.regions import Voxels
 
 
 def surface_distance(found, truth, spacing, tolerance):
@@ -116,9 +116,8 @@ def figures_of(found, truth, tolerance=1.0, **options):
 def region_of(given):
     if isinstance(given, ts.Mesh):
         return given
-    if given.data.dtype != bool:
-        return voxel_region(ts.Structure(given, 0.5))
-    return voxel_region(ts.Structure.from_mask(given))
+    box = ts.Structure(given, 0.5).bounding_box(1)
+    return box and Voxels(given, box, given.data[box], level=0.5, outside=0)
 
 
 def label_by_label(peer, found, truth, tolerance):
