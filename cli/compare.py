@@ -96,7 +96,7 @@ def compare(
     subjects: Annotated[
         list[str],
         typer.Argument(
-            metavar="[[ROW:]NAME=]FILE...",
+            metavar="[[ROW:]NAME=]FILE",
             help="Meshes, volumes or pictures. Or for methods, one scan, mesh or phantom:NAME.",
         ),
     ],
