@@ -5,10 +5,13 @@ from functools import lru_cache
 import numpy as np
 
 from ..algorithms.surface.marching_cubes import marching_cubes
+from ..core.arrays import Array
 from ..core.colors import IVORY
 from ..core.image.structure import Structure
 from ..core.image.volume import Volume, first_slice_points
 from ..core.kernels.threads import parallel_map, parallel_ranges
+from ..core.mesh.bvh import Bvh, build_bvh
+from ..core.mesh.closest_points import closest_triangles
 from ..core.mesh.mesh import Mesh
 from ..phantoms import Phantom
 from ..phantoms.fields import DistanceField
@@ -17,6 +20,7 @@ from ..renderer.scene import Scene, rgba
 from ..renderer.view import Hits, View, no_hits, pixel_rays
 
 _SAMPLES_ACROSS = 96
+_ASTRAY_FACTOR = 3  # A phantom's distance is doubted if it is so many times its formula's value.
 
 
 def exact_scene(phantom: Phantom) -> Scene:
@@ -65,3 +69,25 @@ def exact_mesh(phantom: Phantom) -> Mesh:
     rough = marching_cubes(Structure(grid, 0.0))
     vertices = phantom.nearest(rough.vertices)
     return Mesh(vertices, rough.faces, normal_on_surface(phantom, vertices))
+
+
+def bounded_distances(phantom: Phantom, points: Array, found: Array) -> Array:
+    """The distances that a search has found from (n, 3) points, less where it went astray.
+
+    A blended shape's nearest point is found by iteration, which can leap out of a thin part. The
+    distance to its fine mesh bounds the true one.
+    """
+    if phantom.is_distance:
+        return found
+    least = np.abs(phantom.at(points))
+    is_astray = found > _ASTRAY_FACTOR * least
+    bounded = found.copy()
+    if is_astray.any():
+        to_mesh = closest_triangles(_exact_tree(phantom), points[is_astray])[0]
+        bounded[is_astray] = np.minimum(found[is_astray], np.maximum(to_mesh, least[is_astray]))
+    return bounded
+
+
+@lru_cache(2)
+def _exact_tree(phantom: Phantom) -> Bvh:
+    return build_bvh(exact_mesh(phantom))

@@ -1,11 +1,10 @@
 """Turning a mesh to face outwards, as far as its shape tells which side that is."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ...core.arrays import Array
 from ...core.mesh.mesh import Mesh
+from ...core.mesh.sheets import edge_numbers, sheets_of
 from ...core.mesh.validity import merge_equal_points
 from .signed_distance import MeshSurface
 
@@ -25,7 +24,7 @@ def facing_outwards(mesh: Mesh) -> Mesh:
     if mesh.validity.is_solid and not mesh.validity.cavities:
         return mesh
     vertices, faces = merge_equal_points(mesh.vertices, mesh.faces)
-    sheets, is_turned = _consistent_sheets(faces)
+    sheets, is_turned = sheets_of(faces, edge_numbers(faces))
     faces = _turned(faces, is_turned)
 
     # A mesher that winds the other way has done so throughout, in its cavities too.
@@ -52,36 +51,6 @@ def facing_outwards(mesh: Mesh) -> Mesh:
 
 def _turned(faces: Array, which: Array) -> Array:
     return np.where(which[:, None], faces[:, ::-1], faces)
-
-
-def _consistent_sheets(faces: Array) -> tuple[Array, Array]:
-    """For each face: the number of its sheet, and whether it is wound against most of that."""
-    count = len(faces)
-
-    # Find the two sides of each edge that has just two. Three times a face's number is its first.
-    edges = _edge_numbers(faces).ravel()
-    paired = np.flatnonzero(np.bincount(edges)[edges] == 2)
-    first, second = paired[np.argsort(edges[paired], kind="stable")].reshape(-1, 2).T
-    disagree = faces.ravel()[first] == faces.ravel()[second]  # Both run along it the same way.
-
-    # In a graph of every face's front and back, each side of a sheet is a connected component.
-    fronts = first // 3, second // 3 + count * disagree
-    backs = first // 3 + count, second // 3 + count * ~disagree
-    links = np.concatenate((fronts, backs), axis=1)
-    graph = coo_array((np.ones(links.shape[1], np.int8), tuple(links)), shape=(2 * count,) * 2)
-    front, back = connected_components(graph, directed=False)[1].reshape(2, count)
-
-    sheets = np.unique(np.minimum(front, back), return_inverse=True)[1]
-    on_second_side = front > back
-    most_are = 2 * np.bincount(sheets, on_second_side) > np.bincount(sheets)
-    return sheets, on_second_side != most_are[sheets]
-
-
-def _edge_numbers(faces: Array) -> Array:
-    """(m, 3): a number from 0 for each side of each face, the same for all that share the edge."""
-    following = np.roll(faces, -1, axis=1)
-    keys = np.minimum(faces, following).astype(np.int64) << 32 | np.maximum(faces, following)
-    return np.unique(keys.ravel(), return_inverse=True)[1].reshape(-1, 3)
 
 
 def _face_inwards(vertices: Array, faces: Array, sheets: Array) -> Array:

@@ -22,9 +22,7 @@ from ...core.mesh.measures import face_areas
 from ...core.mesh.mesh import Mesh
 from ...core.mesh.validity import merge_equal_points
 from ...phantoms import Phantom
-from ..exact import exact_mesh
-
-_ASTRAY_FACTOR = 3  # A phantom's distance is doubted if it is so many times its formula's value.
+from ..exact import bounded_distances, exact_mesh
 
 _TOUCHING = 1e-7  # A face touches a point within this fraction of its own size: over rounding.
 
@@ -49,19 +47,7 @@ class PhantomSurface:
 
     def signed_distances(self, points: Array) -> Array:
         distances = -self.phantom.distance(points)
-        if self.phantom.is_distance:
-            return distances
-        # A search for the nearest point can go astray within a thin part. The mesh bounds it.
-        least = np.abs(self.phantom.at(points))
-        astray = np.abs(distances) > _ASTRAY_FACTOR * least
-        if astray.any():
-            most = np.maximum(closest_triangles(self._tree, points[astray])[0], least[astray])
-            distances[astray] = np.clip(distances[astray], -most, most)
-        return distances
-
-    @cached_property
-    def _tree(self) -> Bvh:
-        return build_bvh(self.mesh)
+        return np.copysign(bounded_distances(self.phantom, points, np.abs(distances)), distances)
 
 
 class MeshSurface:

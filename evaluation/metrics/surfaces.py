@@ -13,7 +13,7 @@ from ...core.mesh.mesh import Mesh, checked
 from ...phantoms import Phantom
 from ...phantoms.meshes.solid import MeshField
 from ...phantoms.phantom import normal_on_surface
-from ..exact import exact_mesh
+from ..exact import bounded_distances, exact_mesh
 from .formulas import SurfaceDistances, percent_error
 from .topology import TrueTopology
 from .volumes import Solid, invented_and_lost, used_vertices
@@ -86,6 +86,7 @@ class Reference:
             distances = np.maximum(
                 np.linalg.norm(nearest - points, axis=1), np.abs(self.phantom.at(points))
             )
+            distances = bounded_distances(self.phantom, points, distances)
             return distances, normal_on_surface(self.phantom, nearest)
         distances, faces = closest_triangles(self._tree, points)
         normals = face_vectors(self.mesh.vertices, self._tree.faces[faces])

@@ -3,11 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import trimesh
+from skimage.measure import marching_cubes
 
 import tomosurf as ts
 from tomosurf.core.mesh.bvh import build_bvh
 from tomosurf.core.mesh.closest_points import closest_triangles
 from tomosurf.core.transforms import rigid
+from tomosurf.evaluation.exact import exact_mesh
 from tomosurf.evaluation.metrics.surfaces import Reference
 from tomosurf.phantoms import sphere
 
@@ -150,3 +152,12 @@ def test_score_masks_warns_of_labels():
     labels = np.arange(8).reshape(2, 2, 2)
     with pytest.warns(ts.TomosurfWarning, match="`score`"):
         assert ts.score_masks(labels, labels)["dice"] == 1
+
+
+def test_the_greatest_distance_to_a_blended_phantom_is_that_to_its_fine_mesh():
+    head = ts.phantoms.named("head")
+    scan = ts.phantoms.Scanner(0.8, 3, blur=0.5).scan(head)
+    indices, faces, *_ = marching_cubes(scan.data, 500)
+    mesh = ts.Mesh(scan.index_to_world(indices), faces)
+    by_formula, by_mesh = (ts.score_surface(mesh, truth) for truth in (head, exact_mesh(head)))
+    assert by_formula["max_distance"] == pytest.approx(by_mesh["max_distance"], abs=0.15)
