@@ -9,17 +9,29 @@ import tomosurf as ts
 
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.surface import SURFACES
+from ..evaluation.batches.patterns import is_pattern
 from . import options
+from .batches import BatchFlags, as_one_job, batch_form, summarise
 from .options import name_or_pair, option
 from .selection import SelectionFlags
 from .source import Source
 
 
 def mesh(
-    scan: Annotated[
-        Path, typer.Argument(metavar="SCAN", help="A scan, label map, time series or RTSTRUCT.")
+    scans: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="SCAN...",
+            help="A scan, label map, time series or RTSTRUCT. For a batch, many, or their folder.",
+        ),
     ],
-    output: options.MeshOutput,
+    output: Annotated[
+        Path,
+        options.output(
+            "The mesh: .stl, .ply, .obj, .vtp, .glb or .3mf. With {name} in it, as in "
+            "'out/{name}.stl', this is a batch: a mesh of each scan, a table and a contact sheet."
+        ),
+    ],
     *,
     selection: SelectionFlags,
     method: Annotated[str | None, option("By default the best.", "M", among=SURFACES)] = None,
@@ -48,12 +60,13 @@ def mesh(
     view: options.View = "anterior",
     space: options.Space = "LPS",
     source: Source,
+    batch: BatchFlags,
 ) -> None:
-    """Make a solid mesh of a structure in a scan."""
+    """Make a solid mesh of a structure in a scan, or in each of many."""
     from ..evaluation.recipes.mesh_recipe import MeshRecipe
 
     keywords: dict[str, Any] = {
-        **source.keywords(maybe_outlines=[scan]),
+        **source.keywords(maybe_outlines=scans),
         **selection.keywords(),
         "method": method,
         "interpolation": interpolation,
@@ -66,6 +79,14 @@ def mesh(
         "space": space,
     }
     takers = ts.surface, ts.segment, MeshRecipe.from_keywords, Source
-    keywords |= options.parse_settings(setting, *takers)
-    recipe = MeshRecipe.from_keywords(**keywords)
-    recipe.write(recipe.make(scan, output, preview), output, preview)
+    if is_pattern(output):
+        keywords |= options.parse_settings(setting, *takers, ts.mesh_scans)
+        summarise(ts.mesh_scans(scans, output, preview=preview, **batch.keywords(), **keywords))
+        return
+    if len(scans) > 1:
+        raise ts.InputError(f"Several scans need an output each. {batch_form(output, '.stl')}")
+    if preview is not None and is_pattern(preview):
+        raise ts.InputError(f"The preview is named as in a batch. {batch_form(output, '.stl')}")
+    recipe = MeshRecipe.from_keywords(**keywords, **options.parse_settings(setting, *takers))
+    with as_one_job(scans, output, ".stl", batch):
+        recipe.write(recipe.make(scans[0], output, preview), output, preview)

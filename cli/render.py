@@ -5,9 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
+import tomosurf as ts
+
 from ..core.errors import InputError
+from ..evaluation.batches.patterns import is_pattern
 from ..renderer import DISPLAYS, PROJECTIONS
 from . import options
+from .batches import BatchFlags, as_one_job, batch_form, summarise
 from .options import name_or_pair, numbers, option, parse_size
 from .selection import SelectionFlags
 from .source import Source
@@ -16,9 +20,18 @@ from .source import Source
 def render(
     subjects: Annotated[
         list[Path],
-        typer.Argument(metavar="SCAN|MESH...", help="A scan, meshes, or meshes in a scan."),
+        typer.Argument(
+            metavar="SCAN|MESH...",
+            help="A scan, meshes, or meshes in a scan. For a batch, many, or their folder.",
+        ),
     ],
-    output: Annotated[Path, options.output("The picture: .png, .jpg or .webp. A .gif moves.")],
+    output: Annotated[
+        Path,
+        options.output(
+            "The picture: .png, .jpg or .webp. A .gif moves. With {name} in it, as in "
+            "'out/{name}.png', this is a batch: a picture of each, a table and a contact sheet."
+        ),
+    ],
     *,
     selection: SelectionFlags,
     display: Annotated[
@@ -58,6 +71,7 @@ def render(
     ] = False,
     frames: Annotated[int, option("Pictures in the turn.", "N")] = 36,
     source: Source,
+    batch: BatchFlags,
 ) -> None:
     """Draw a scan or meshes. A time series plays in a .gif."""
     from ..evaluation.recipes.render_recipe import RenderRecipe
@@ -88,9 +102,13 @@ def render(
         "scale_bar": scale_bar,
         "orientation": orientation,
     }
+    if is_pattern(output):
+        summarise(ts.render_scans(subjects, output, **batch.keywords(), **keywords))
+        return
     if sum(not is_mesh_file(path) for path in subjects) > 1:
-        raise InputError("Give one scan, and any number of meshes.")
-    RenderRecipe.from_keywords(output.suffix, **keywords).run(subjects, output)
+        raise InputError(f"Give one scan, and any number of meshes. {batch_form(output, '.png')}")
+    with as_one_job(subjects, output, ".png", batch):
+        RenderRecipe.from_keywords(output.suffix, **keywords).run(subjects, output)
 
 
 def _opacity(texts: list[str] | None) -> list[float] | dict[str, float] | None:

@@ -33,8 +33,9 @@ class Source:
         """As the library takes them. Outlines need only the first number of a spacing."""
         from ..evaluation.recipes.reading import holds_outlines
 
-        if self.spacing is not None and any(map(holds_outlines, maybe_outlines)):
-            return asdict(self) | {"spacing": numbers(self.spacing, None, "--spacing")}
+        typed = None if self.spacing is None else numbers(self.spacing, None, "--spacing")
+        if typed and len(typed) != 3 and any(map(holds_outlines, maybe_outlines)):
+            return asdict(self) | {"spacing": typed}
         return asdict(self) | {"spacing": parse_spacing(self.spacing)}
 
     def read(self, path: Path, *outputs: Path | None) -> "Scan":

@@ -96,9 +96,14 @@ class FinishedCases:
 def file_stamps(path: Path) -> list[str] | None:
     """Of all the files of a scan, or None if they cannot be listed."""
     try:
-        return list(map(stamp, files_under(path) if path.is_dir() else _with_companions(path)))
+        return list(map(stamp, scan_files(path)))
     except (OSError, TomosurfError):
         return None
+
+
+def scan_files(path: Path) -> list[Path]:
+    """Those that a scan may be read from."""
+    return files_under(path) if path.is_dir() else _with_companions(path)
 
 
 def _with_companions(path: Path) -> list[Path]:

@@ -24,7 +24,7 @@ def case_files(folder: Path, *, pictures: bool) -> dict[str, Path]:
         return cases
     paths = [path for path in sorted(folder.iterdir(), key=natural_order) if path.name[0] != "."]
     for path in paths:
-        name = _case_name(path)
+        name = case_name(path)
         if name is None:
             return {}
         if name:
@@ -47,7 +47,7 @@ def is_picture(path: Path) -> bool:
     return path.suffix.lower() in _PICTURE_ENDINGS and not path.is_dir()
 
 
-def _case_name(path: Path) -> str | None:
+def case_name(path: Path) -> str | None:
     """It is "" for what is no case, and None for a DICOM slice."""
     if path.is_dir():
         return path.name if any(map(_may_hold_a_case, files_under(path))) else ""

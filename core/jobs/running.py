@@ -38,13 +38,21 @@ Finished = Generator[tuple[J, R | Lost], None, None]
 
 
 def run_jobs(
-    worker: Worker[J, R], jobs: Sequence[J], workers: int | None, scheduler: str | None
+    worker: Worker[J, R],
+    jobs: Sequence[J],
+    workers: int | None,
+    scheduler: str | None,
+    *,
+    apart: bool = False,
 ) -> Finished[J, R]:
-    """Each job with its result, as they finish. The results do not depend on where they ran."""
+    """Each job with its result, as they finish. The results do not depend on where they ran.
+
+    apart: use another process even where one is enough, so that its death is not the caller's.
+    """
     count = min(workers or thread_count(), len(jobs))
     if jobs and scheduler is not None:
         return _on_a_cluster(worker, jobs, scheduler)
-    if count > 1 and can_be_packed(jobs):
+    if (count > 1 or apart) and can_be_packed(jobs):
         return _in_processes(worker, jobs, count)
     return _in_this_process(worker, jobs)
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,19 @@ from ...formats.files import PathLike, load
 from ...formats.sniffing import sniff
 from .narration import report
 from .steps import describe
+
+_sources: ContextVar[list[Path] | None] = ContextVar("sources", default=None)
+
+
+@contextmanager
+def noted_sources() -> Iterator[list[Path]]:
+    """Gather the files that this thread's scans are read from. A header may name any."""
+    sources: list[Path] = []
+    token = _sources.set(sources)
+    try:
+        yield sources
+    finally:
+        _sources.reset(token)
 
 
 @dataclass(frozen=True)
@@ -49,6 +64,8 @@ class Reading:
             channel=self.channel,
         )
         frames = scan.frames if isinstance(scan, TimeSeries) else (scan,)
+        if (noted := _sources.get()) is not None:
+            noted += frames[0].sources
         for output in outputs:
             if output is not None and output.is_file():
                 check_destination(output, frames[0].sources)

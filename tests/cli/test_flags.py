@@ -66,6 +66,19 @@ def writing_a_mesh(job, mesh):
     ]
 
 
+def batching(command, ending):
+    job = f"{command} gray.nii thick.nii -o {{name}}{ending}"
+    function = f"{command}_scans"
+    return [
+        Passes(job, "--workers 3", function, "workers", [3]),
+        Passes(job, "--scheduler a-cluster", function, "scheduler", ["a-cluster"]),
+        Passes(job, "--no-resume", function, "resume", [False]),
+        Passes(f"{job} --no-resume", "--resume", function, "resume", [True]),
+        Passes(job, "--table a.csv", function, "table", [Path("a.csv")]),
+        Passes(job, "--sheet a.jpg", function, "sheet", [Path("a.jpg")]),
+    ]
+
+
 def simplifying(job, mesh):
     return [
         Writes(job, "--tolerance 0.3", lambda: ts.simplify(mesh(), tolerance=0.3)),
@@ -528,12 +541,14 @@ ROWS = [
     FillsTheDemoFolder("demo", "--output tour", str(Path("tour", "index.html"))),
     *info_rows(),
     *mesh_rows(),
+    *batching("mesh", ".stl"),
     *interpolate_rows(),
     *reconstruct_rows(),
     *fuse_rows(),
     *simplify_rows(),
     *voxelize_rows(),
     *render_rows(),
+    *batching("render", ".png"),
     *slice_rows(),
     *compare_rows(),
     *score_rows(),
