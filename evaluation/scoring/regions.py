@@ -75,8 +75,9 @@ class Voxels:
 
 def volume_of(inside: Array, voxel_volumes: Array) -> float:
     """In mm³, of a bool array. voxel_volumes: for each of its slices."""
-    # Slice by slice, since NumPy counts along axes ten times slower.
-    return float(np.dot([np.count_nonzero(image) for image in inside], voxel_volumes))
+    bits = np.packbits(inside.reshape(len(inside), inside[:1].size), axis=1)
+    # Counting bits is several times as fast as `count_nonzero` along axes.
+    return float(np.bitwise_count(bits).sum(axis=1) @ voxel_volumes)
 
 
 Region = Voxels | Mesh
