@@ -87,6 +87,21 @@ def test_empty_masks_beside_monai(sides):
     assert {name: own[name] for name in theirs} == pytest.approx(theirs, nan_ok=True)
 
 
+@pytest.mark.parametrize("sides", [(0, 1), (1, 0), (0, 0)], ids=["missed", "invented", "neither"])
+def test_empty_masks_beside_surface_distance(sides, monkeypatch):
+    pytest.importorskip("surface_distance")
+    for name, value in ("Inf", np.inf), ("NaN", np.nan):  # It needs these names of NumPy 1.
+        monkeypatch.setattr(np, name, value, raising=False)
+    masks = [mask & bool(side) for mask, side in zip(random_pair(0), sides, strict=True)]
+    with np.errstate(invalid="ignore"):
+        theirs = peers.surface_distance(*masks, SPACINGS[1], TOLERANCE)
+    assert math.isnan(theirs.pop("assd"))
+    if sides == (0, 0):
+        assert (theirs.pop("hd"), theirs.pop("hd95")) == (math.inf, math.inf)
+    own = ours(masks, SPACINGS[1])
+    assert {name: own[name] for name in theirs} == pytest.approx(theirs, nan_ok=True)
+
+
 @pytest.mark.parametrize("threshold", [0.1, 0.5, 0.7])
 @pytest.mark.parametrize("shape", [(22, 31, 37), (91, 113)], ids=["3D", "2D"])
 def test_lesions_agree_with_panoptica(shape, threshold):

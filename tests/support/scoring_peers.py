@@ -22,11 +22,12 @@ def surface_distance(found, truth, spacing, tolerance):
         both = peer.compute_surface_distances(truth, found, spacing)
     # It gives a mean for each direction. Pooled by their areas, they are the symmetric one.
     areas = both["surfel_areas_gt"].sum(), both["surfel_areas_pred"].sum()
+    means = peer.compute_average_surface_distance(both)
     return {
         "dice": peer.compute_dice_coefficient(truth, found),
         "hd": peer.compute_robust_hausdorff(both, 100),
         "hd95": peer.compute_robust_hausdorff(both, 95),
-        "assd": np.average(peer.compute_average_surface_distance(both), weights=areas),
+        "assd": np.dot(means, areas) / sum(areas),
         "nsd": peer.compute_surface_dice_at_tolerance(both, tolerance),
     }
 
