@@ -34,6 +34,7 @@ class MeshRecipe:
     @classmethod
     def from_keywords(
         cls,
+        /,
         *,
         method: str | None = None,
         interpolation: str | None = "auto",
