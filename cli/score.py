@@ -116,6 +116,8 @@ def score(
         "scheduler": scheduler,
         "resume": resume,
     }
+    if len(found) == 1 and (metric, test) != ("dice", "t"):
+        raise ts.InputError("--metric and --test compare several results. Give two or more.")
     if len(found) == 1:
         # Its notes have been logged, so only its tables are left to print.
         say(scores_text(ts.score(found[0], truth, output=output, **keywords)))

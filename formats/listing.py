@@ -18,7 +18,7 @@ def cases_in(folder: Path) -> dict[str, Path]:
 
 
 def case_files(folder: Path, *, pictures: bool) -> dict[str, Path]:
-    """As `cases_in`. pictures: if nothing else is a case, each picture is one, and no slice."""
+    """As `cases_in`. pictures: in a folder mostly of pictures, each is a case, and no slice."""
     cases: dict[str, Path] = {}
     if not folder.is_dir():
         return cases
@@ -29,8 +29,10 @@ def case_files(folder: Path, *, pictures: bool) -> dict[str, Path]:
             return {}
         if name:
             _add(cases, name, path)
-    if pictures and not cases:
-        for path in filter(is_picture, paths):
+    images = list(filter(is_picture, paths)) if pictures else []
+    if len(images) > len(cases) and all(path.is_dir() for path in cases.values()):
+        cases = {}
+        for path in images:
             _add(cases, path.stem, path)
     return cases
 

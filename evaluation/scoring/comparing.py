@@ -239,7 +239,10 @@ def _summary(contest: LabelContest) -> Table:
         # An overlap counts its misses as 0, and so has none to list.
         and (column.heading != "Failed" or not column.is_minor)
     ]
-    return table._replace(columns=columns)
+    note = table.note
+    if any(None in standing.means.values() for standing in contest.ranking.standings):
+        note += " A missed or invented label leaves a distance without a mean."
+    return table._replace(columns=columns, note=note)
 
 
 def _by_label(text: str) -> str:

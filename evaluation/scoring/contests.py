@@ -15,10 +15,7 @@ from .label_sets import UNLABELLED_NAME
 from .layouts import case_key
 from .pairing import LABEL_ONE
 from .scores import Scores, is_absent, perfect
-from .summaries import Figures, in_order, name_for_all
-
-# An absent label has no lesion of any kind.
-_NO_LESIONS = {"lesion_tp": 0.0, "lesion_fp": 0.0, "lesion_fn": 0.0}
+from .summaries import LESION_COUNTS, Figures, in_order, name_for_all
 
 #: A method's measures, by case and by label.
 Cases = dict[str, dict[str, Figures]]
@@ -65,7 +62,7 @@ def paired_rows(methods: Mapping[str, Scores]) -> list[Row]:
                 continue
             figures = own[case].get(label, template)
             if is_absent(figures):
-                counts = {name: count for name, count in _NO_LESIONS.items() if name in template}
+                counts = {name: 0.0 for name in LESION_COUNTS if name in template}
                 figures = perfect(template | counts)
             defined = {name: value for name, value in figures.items() if not math.isnan(value)}
             rows.append(Row("score", case, label, 0, method, defined))

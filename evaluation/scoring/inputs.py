@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.errors import InputError, ReadError, SeveralSeriesError, warn
-from ...core.image.content import is_two_valued
+from ...core.image.content import is_two_valued, looks_like_labels
 from ...core.image.structure import Structure
 from ...core.image.volume import TimeSeries, Volume, first_slice_points, labels_at, unmeasured
 from ...core.mesh.mesh import Mesh
@@ -175,7 +175,7 @@ def _without_unmeasured(scan: Volume, level: float | None, whose: str) -> Volume
 def _cleared(scan: Volume, where: Array, level: float | None) -> Volume:
     """With a value there that is no label, and below the level."""
     data = np.where(where, np.zeros((), scan.data.dtype), scan.data)
-    if level is not None and level <= 0 and scan.with_data(data).kind == "gray":
+    if level is not None and level <= 0 and not looks_like_labels(data):
         data = np.where(where, min(float(data.min()), level - 1), data)
     return replace(scan, data=data)
 

@@ -40,6 +40,9 @@ _FIRST_CHANNEL = "_0000"
 
 _FOLDERS_OF_TRUTHS = ("labelsTr", "labelsTs", "gt_segmentations")
 
+# Beside a case's image, TotalSegmentator keeps a mask for each organ in here.
+_FOLDER_OF_MASKS = "segmentations"
+
 #: Files or folders, by their names without an ending.
 Files = dict[str, Path]
 
@@ -134,19 +137,25 @@ def _is_one_stack(files: Files) -> bool:
 def _label_maps_beside_images(folder: Path) -> Files:
     """Its marked volumes, unless they are the masks of organs, as `liver_mask` would be."""
     volumes = volumes_in(folder)
-    if len(volumes) < 2:
-        return {}
-    images = {match[1] for name in volumes if (match := _IMAGE.fullmatch(name))}
-    return {
+    marked = {
         name: path
         for name, path in volumes.items()
-        if _ONLY_A_MARK.fullmatch(name)
-        or (case_key(name) != name and _is_a_cases(case_key(name), folder, {*images, *volumes}))
+        if case_key(name) != name or _ONLY_A_MARK.fullmatch(name)
     }
-
-
-def _is_a_cases(key: str, folder: Path, keys_of_images: set[str]) -> bool:
-    return key.startswith(folder.name) or key in keys_of_images
+    if volumes and not marked and (folder / _FOLDER_OF_MASKS).is_dir():
+        return {_FOLDER_OF_MASKS: folder / _FOLDER_OF_MASKS}
+    if len(volumes) < 2:
+        return {}
+    images = volumes.keys() - marked.keys()
+    if len(marked) == 1 and any(map(_IMAGE.fullmatch, images)):
+        return marked
+    is_named_for_a_case = (
+        _ONLY_A_MARK.fullmatch(name)
+        or case_key(name) in images
+        or re.match(rf"{re.escape(folder.name)}[_.-]", name)
+        for name in marked
+    )
+    return marked if all(is_named_for_a_case) else {}
 
 
 def _folder_of_truths(folder: Path, results: Files, stacks: bool) -> Path:

@@ -1,6 +1,7 @@
 """The report of `score`: each case as a point, the worst as overlays and error maps, and tables."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
@@ -45,7 +46,8 @@ def score_page(scores: Scores, jobs: Mapping[str, Job], renamed: Mapping[str, st
     """jobs: by case. renamed: the name in the scores of each row that its case calls otherwise."""
     rows = worst_first(scores)
     found = [row for row in rows if math.isfinite(row[2]["hd"])]
-    overlaid = _spread_out([row for row in rows if row[0] not in scores.problems], scores)
+    remarks = remarks_on_cases(scores)
+    overlaid = _spread_out([row for row in rows if row[0] not in remarks])
     mapped = found[:_MAPS_OF_A_COHORT] if scores.is_cohort else found
     overlays, maps = _pictures(overlaid, mapped, jobs, renamed)
     anchors = {(card["label"], card["case"]): card["anchor"] for card in overlays}
@@ -55,7 +57,7 @@ def score_page(scores: Scores, jobs: Mapping[str, Job], renamed: Mapping[str, st
         overall=list(scores.summary().values())[-1],
         misses=len(rows) - len(found),
         count=len(rows),
-        remarks=remarks_on_cases(scores),
+        remarks=remarks,
         charts=_charts(scores, anchors) if scores.is_cohort and rows else [],
         overlays=overlays,
         maps=maps,
@@ -64,13 +66,19 @@ def score_page(scores: Scores, jobs: Mapping[str, Job], renamed: Mapping[str, st
     )
 
 
-def _spread_out(rows: Sequence[ScoreRow], scores: Scores) -> list[ScoreRow]:
-    """The worst rows. Misses all look alike, so they get half the places unless more are free."""
-    rows = [row for row in rows if row[0] not in scores.without_result]
-    misses = [row for row in rows if math.isinf(row[2]["hd"])]
-    others = [row for row in rows if math.isfinite(row[2]["hd"])]
-    places = max(_MOST_OVERLAYS // 2, _MOST_OVERLAYS - len(others))
-    return [*misses[:places], *others][:_MOST_OVERLAYS]
+def _spread_out(rows: Sequence[ScoreRow]) -> list[ScoreRow]:
+    """Some of the worst rows, in their order, so that neither one label nor misses fill the page.
+
+    The labels take turns, and a label's misses take turns with its other rows.
+    """
+    seen = Counter[tuple[str, bool]]()
+    turns = []
+    for _, label, figures in rows:
+        group = label, math.isinf(figures["hd"])
+        turns.append(seen[group])
+        seen[group] += 1
+    chosen = np.argsort(turns, kind="stable")[:_MOST_OVERLAYS]
+    return [rows[n] for n in sorted(chosen)]
 
 
 def _charts(

@@ -216,6 +216,6 @@ def _tolerances(
                 specific |= chosen
             else:
                 broad |= chosen
-            if not term.entries:
+            if not term.entries and term.kind is not Kind.NUMBERS:
                 unknown.append(str(term.given))
     return broad | specific

@@ -10,6 +10,7 @@ from ..report.axes import Axis
 from ..report.charts import Point, Strip, StripChart
 
 _MOST_NAMED_POINTS = 5000  # In one chart. With more, only those with a picture have a name.
+_MOST_OF_THE_RANGE = 0.8  # Fractions that span more than this get all of it, with round ticks.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2  # Its multiples spread a strip's points evenly in height.
 
 
@@ -23,6 +24,8 @@ def case_strips(
     """
     everything = np.array([value for own in values.values() for value in own.values()])
     axis = Axis.covering(everything, may_be_log=metric.better == "lower")
+    if metric.ideal == 1 and axis.high - axis.low > _MOST_OF_THE_RANGE:
+        axis = Axis(0, 1, is_log=False)
 
     def percent(value: float) -> float:
         return round(100 * axis.fraction(value), 1)

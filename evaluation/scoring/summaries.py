@@ -13,7 +13,7 @@ Figures = dict[str, float]
 #: The statistics of a measure that are in its own unit.
 SPREAD = ("mean", "25%", "median", "75%", "worst")
 
-_LESION_COUNTS = ("lesion_tp", "lesion_fp", "lesion_fn")
+LESION_COUNTS = ("lesion_tp", "lesion_fp", "lesion_fn")
 
 
 def summary_of(
@@ -44,9 +44,9 @@ def in_order(labels: Sequence[str]) -> list[str]:
 def _summary(rows: Sequence[Figures]) -> dict[str, Figures]:
     names = dict.fromkeys(name for row in rows for name in row)
     summary = {name: _spread([row.get(name, math.nan) for row in rows], name) for name in names}
-    with_lesions = [row for row in rows if _LESION_COUNTS[0] in row]
+    with_lesions = [row for row in rows if LESION_COUNTS[0] in row]
     if with_lesions:
-        for name in _LESION_COUNTS:
+        for name in LESION_COUNTS:
             summary[name]["total"] = math.fsum(row[name] for row in with_lesions)
         for name, value in _pooled(with_lesions).items():
             summary[name]["pooled"] = value
@@ -72,11 +72,11 @@ def _spread(values: Sequence[float], name: str) -> Figures:
 
 def _pooled(rows: Sequence[Figures]) -> Figures:
     """The ratios as if all the rows' lesions lay in one image, so each lesion weighs the same."""
-    detected, false, missed = (math.fsum(row[name] for row in rows) for name in _LESION_COUNTS)
+    detected, false, missed = (math.fsum(row[name] for row in rows) for name in LESION_COUNTS)
     with_matches = [row for row in rows if row["lesion_tp"]]
     total_iou = math.fsum(row["segmentation_quality"] * row["lesion_tp"] for row in with_matches)
     total_dice = math.fsum(
-        row["lesion_dice"] * sum(row[name] for name in _LESION_COUNTS) for row in with_matches
+        row["lesion_dice"] * sum(row[name] for name in LESION_COUNTS) for row in with_matches
     )
     lesions = detected + false + missed
     return {

@@ -8,7 +8,7 @@ from ...core.text import counted, text_table
 from ..report.numbers import NOT_SCORED
 from ..tabulation import metric_named
 from .lesions import LESION_MEASURES
-from .summaries import SPREAD, Figures
+from .summaries import LESION_COUNTS, SPREAD, Figures
 
 #: The case, the label and its measures.
 ScoreRow = tuple[str, str, Figures]
@@ -76,10 +76,12 @@ def tables(scores: Scored) -> dict[str, Cells]:
         found = {f"Over {counted(len(scores), 'case')}": _spreads(summary, of_regions)}
         if of_lesions:
             found["Lesions"] = _pooled_lesions(summary, of_lesions)
+        listed_apart = remarks_on_cases(scores)
         lowest = [
             [case, label, *cells(figures, of_regions)]
-            for case, label, figures in worst_first(scores)[:_WORST_ROWS]
-        ]
+            for case, label, figures in worst_first(scores)
+            if case not in listed_apart
+        ][:_WORST_ROWS]
         found["The worst"] = [["Worst cases", "Label", *_headings(of_regions)], *lowest]
     else:
         found = {"Each label": _each_label(scores, summary, of_regions)}
@@ -109,6 +111,8 @@ def cells(figures: Figures, names: Sequence[str]) -> list[str]:
 def figure_text(value: float, name: str) -> str:
     if math.isnan(value):
         return NOT_SCORED
+    if name in LESION_COUNTS and float(value).is_integer():
+        return f"{value:.0f}"
     return metric_named(name).format(value) if math.isfinite(value) else "missed"
 
 
