@@ -1,6 +1,7 @@
 """`tomosurf score`."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,6 @@ import typer
 import tomosurf as ts
 
 from ..core.errors import choose
-from ..core.text import file_stem
 from . import options
 from .console import report, say
 from .options import numbers, option, parse_labels
@@ -151,10 +151,13 @@ def _compared(
 
 def _named(paths: Sequence[Path]) -> dict[str, Path]:
     """Each by its last part, with as many of its folders as tell them all apart."""
-    parts = [Path(os.path.abspath(path)).parts for path in paths]  # noqa: PTH100 (links keep names)
+    from ..formats.mask_folders import volume_stem
+
+    absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (links keep names)
+    parts = [(*path.parent.parts, volume_stem(path)) for path in absolute]
     for count in range(1, max(map(len, parts)) + 1):
-        names = [file_stem("-".join(each[-count:])) for each in parts]
-        if len({name.casefold() for name in names}) == len(paths):
+        names = [re.sub(r"[^\w.-]+", "_", "-".join(each[-count:])).strip("._-") for each in parts]
+        if all(names) and len({name.casefold() for name in names}) == len(paths):
             return dict(zip(names, paths, strict=True))
     raise ts.InputError("Two of the results cannot be told apart by their paths. Give each once.")
 

@@ -59,6 +59,8 @@ class ScoreComparison:
             raise InputError(f"`units` names {some_of(unknown)}, but there is no such case.")
         self._units = units_of(self._rows, units)
         shown = dict.fromkeys([metric, *(name for name in _SHOWN_MEASURES if name in present)])
+        if any(metric not in row.scores for row in self._rows):
+            shown = {metric: None}  # The others' means would lose the rows where it is undefined.
         self._contests = label_contests(self._rows, list(shown), self._units, test)
 
     def paired(

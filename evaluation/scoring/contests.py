@@ -16,6 +16,7 @@ from .layouts import case_key
 from .pairing import LABEL_ONE
 from .scores import Scores, is_absent, perfect
 from .summaries import LESION_COUNTS, Figures, in_order, name_for_all
+from .tables import remarks_on_cases
 
 #: A method's measures, by case and by label.
 Cases = dict[str, dict[str, Figures]]
@@ -57,10 +58,14 @@ def paired_rows(methods: Mapping[str, Scores]) -> list[Row]:
     }
     rows = []
     for method, own in cases.items():
+        # A result that is missing or unusable has left nothing out on purpose.
+        unearned = set(map(case_key, remarks_on_cases(methods[method])))
         for (case, label), template in templates.items():
             if case not in own:
                 continue
             figures = own[case].get(label, template)
+            if is_absent(figures) and case_key(case) in unearned:
+                continue
             if is_absent(figures):
                 counts = {name: 0.0 for name in LESION_COUNTS if name in template}
                 figures = perfect(template | counts)

@@ -229,7 +229,7 @@ def test_memory_does_not_grow_with_the_cases(tmp_path):
     for count in 2, 9, 18:  # The first run compiles. The second fills a cache of eight grids.
         folders = save_cohort(tmp_path, **{f"c{n}": (large, large) for n in range(count)})
         tracemalloc.start()
-        ts.score(*folders)
+        ts.score(*folders, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < large.data.nbytes / 2
@@ -330,6 +330,8 @@ def test_an_invented_label_counts_against_its_method(tmp_path):
     assert comparison.paired("right", "wrong").differences == (0.5, 0.5)
     with pytest.raises(ts.InputError, match="wilcoxon"):
         comparison.paired("right", "wrong", "hd95")
+    scores["right"].without_result = ["b"]
+    assert ts.compare_scores(scores).paired("right", "wrong", label=2).differences == (1,)
     scores["right"].tolerance = 2
     with pytest.warns(ts.TomosurfWarning, match="different settings: tolerance"):
         ts.compare_scores(scores)
