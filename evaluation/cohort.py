@@ -10,6 +10,7 @@ from ..core.errors import InputError, TomosurfError, collected_warnings
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
 from ..core.text import printable
+from ..formats.arrays import first_frame
 from ..formats.files import is_mesh_file
 from ..formats.listing import cases_in
 from ..formats.loading import Choice, read_scan
@@ -53,8 +54,10 @@ def _cohort(source: Source, settings: Settings) -> list[Source]:
     scans = [path for path in cases_in(source).values() if not is_mesh_file(path)]
     if len(scans) > 1 and all(path.is_dir() for path in scans):
         with suppress(TomosurfError), collected_warnings():
-            read_scan(source, Choice(spacing=settings.spacing))
-            return [source]  # One study, whose other series are scouts and reports.
+            whole = first_frame(read_scan(source, Choice(spacing=settings.spacing)))
+            # Masks that share a grid are read as one label map, but here each is a patient's.
+            if not whole.label_names:
+                return [source]  # One study, whose other series are scouts and reports.
     return [*scans] if len(scans) > 1 else [source]
 
 

@@ -149,7 +149,9 @@ def _run(jobs: list[Job], workers: int | None, scheduler: str | None) -> dict[st
         log.info("Resuming: %d of %d were finished before.", len(outcomes), len(jobs))
     remaining = [job for job in jobs if job.name not in outcomes]
     remaining.sort(key=lambda job: job.name != "head")  # The longest, so no worker ends alone.
-    with closing(run_jobs(worker, remaining, workers, scheduler)) as running:
+    # The one job that is left may be the one that killed its process before.
+    apart = len(jobs) > 1 and workers != 1
+    with closing(run_jobs(worker, remaining, workers, scheduler, apart=apart)) as running:
         # `track` counts a step when it is asked for the next, so it is asked first.
         for _, (job, result) in zip(track(remaining, "Evaluating"), running, strict=True):
             outcome = Outcome(problem=result.reason) if isinstance(result, Lost) else result

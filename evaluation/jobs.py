@@ -20,6 +20,7 @@ from ..phantoms import Phantom, named
 from .cohort import Loaded, Source
 from .experiments import EXPERIMENTS
 from .experiments.context import Moving, NotApplicableError, RunContext, Subject, built_in_name
+from .libraries import import_libraries_for_threads
 from .methods.fingerprints import fingerprint
 from .methods.host import MethodHost
 from .methods.kinds import KINDS
@@ -115,6 +116,7 @@ def job_for(
 @contextmanager
 def worker() -> Iterator[Callable[[Job], Outcome]]:
     """For `run_jobs`. Its jobs share one host, so that a method is loaded once."""
+    import_libraries_for_threads()
     with closing(MethodHost()) as host:
         yield partial(run_job, host=host)
 

@@ -293,3 +293,13 @@ def test_the_methods_notes_are_not_repeated_for_each_case(caplog):
         ts.surface(mask, method="fast-triangulation")
     assert "fast_triangulation" not in [record.module for record in caplog.records[:during]]
     assert "fast_triangulation" in [record.module for record in caplog.records[during:]]
+
+
+def test_masks_on_one_grid_in_a_folder_for_each_patient_are_a_cohort(tmp_path):
+    mask = Scanner(1, 1).mask(sphere(7))
+    for patient, first_column in ("p1", 8), ("p2", 12):
+        (tmp_path / patient).mkdir()
+        part = mask.data & (np.arange(mask.shape[2]) >= first_column)
+        ts.save(mask.with_data(part), tmp_path / patient / "mask.nii.gz")
+    results = ts.evaluate(tmp_path, methods=["nearest"], workers=1, **QUICK)
+    assert [record.unit for record in results.subjects.values()] == ["p1", "p2"]
