@@ -55,7 +55,9 @@ def surface_positions(scan: Volume) -> Array:
     step further on, half a given gap from the last given slice.
     """
     given, gaps = scan.slice_positions, scan.geometry.gaps
-    parts = np.maximum(np.round(gaps / min(scan.spacing[1:])), 1)
+    # A new slice must not be taken for a given one, as it could be between microscopy's sections.
+    step = max(min(scan.spacing[1:]), 2 * jitter_mm(scan.geometry))
+    parts = np.maximum(np.round(gaps / step), 1)
     check_limit("voxels", (parts.sum() + 3) * math.prod(scan.shape[1:]), "The interpolated field")
     between = [
         np.linspace(start, stop, int(count), endpoint=False)

@@ -88,3 +88,11 @@ def test_axis_order_and_mirroring_change_only_the_triangles(spacing):
         others.append(ts.Volume.from_array(np.flip(mask.data, axis), affine=affine))
     plain = ts.surface(mask)
     assert max(apart(ts.surface(other), plain) for other in others) < 0.025
+
+
+def test_sections_far_apart_with_microscopic_pixels():
+    inside = np.zeros((4, 14, 17), bool)
+    inside[1:3, 3:10, 4:15] = True
+    mesh = ts.surface(ts.Volume.from_array(inside, (0.04, 0.0005, 0.0006)), method="smooth")
+    assert mesh.validity.is_solid
+    assert mesh.volume == pytest.approx(inside.sum() * 0.04 * 0.0005 * 0.0006, rel=0.1)
