@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PEERS := $(abspath $(VENV))/scoring-peers
-LAYERS := algorithms cli core evaluation formats phantoms renderer testing
+LAYERS := algorithms cli core evaluation formats phantoms renderer testing workflows
 
 .PHONY: demo test test-slow test-bounds test-oldest test-peers test-training test-wheel lint types format bench bench-scoring baseline figures tables weights clean
 

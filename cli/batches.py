@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ..core.errors import InputError, ReadError, WriteError
 from ..core.text import counted, some_of
-from ..evaluation.batches.patterns import NAME, as_pattern
+from ..workflows.batches.patterns import NAME, as_pattern
 from .console import report, say
 from .options import option
 
 if TYPE_CHECKING:
-    from ..evaluation.batches.batch import Batch
+    from ..workflows.batches.batch import Batch
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def as_one_job(
     try:
         yield
     except (ReadError, WriteError) as error:
-        from ..evaluation.batches.scans import holds_several_scans
+        from ..workflows.batches.scans import holds_several_scans
 
         is_folder = isinstance(error, WriteError) and not output.suffix
         is_cohort = isinstance(error, ReadError) and any(map(holds_several_scans, paths))

@@ -130,7 +130,7 @@ def compare(
     source: Source,
 ) -> None:
     """Draw meshes, volumes, pictures or methods side by side, with their errors and scores."""
-    from ..evaluation.recipes import steps
+    from ..workflows.recipes import steps
 
     files = ComparedFiles(subjects, reference or [], scan or [])
     steps.check_outputs(files.paths, (output, "picture"), (save_errors, "mesh with values"))

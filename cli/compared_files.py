@@ -53,7 +53,7 @@ class ComparedFiles:
     def read(self, source: Source, selection: "Selection", output: Path) -> Inputs:
         """Scans are read here, since flags say how. The library reads all else."""
         from ..evaluation.grids.inputs import is_scan_file
-        from ..evaluation.recipes.choosing import structures
+        from ..workflows.recipes.choosing import structures
 
         read: dict[str, Any] = {}
 
@@ -89,7 +89,7 @@ class ComparedFiles:
 
     def check_error_outputs(self, path: Path) -> None:
         """Before any long work."""
-        from ..evaluation.recipes.steps import check_outputs
+        from ..workflows.recipes.steps import check_outputs
 
         outputs = self._error_outputs(path)
         if not outputs:
@@ -100,7 +100,7 @@ class ComparedFiles:
         from ..algorithms.pipeline.selection import Selection
         from ..evaluation.grids.inputs import PanelReader
         from ..evaluation.grids.table import SurfacePanel
-        from ..evaluation.recipes.steps import write
+        from ..workflows.recipes.steps import write
 
         reader = PanelReader(Selection(**inputs.options))
         for cell, output in self._error_outputs(path).items():

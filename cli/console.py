@@ -19,7 +19,7 @@ import typer
 from ..core.errors import TomosurfError, TomosurfWarning, log
 from ..core.progress import listening
 from ..core.text import printable
-from ..evaluation.recipes.narration import narrating
+from ..workflows.recipes.narration import narrating
 
 _QUIET_SECONDS = 0.5
 

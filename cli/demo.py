@@ -14,8 +14,8 @@ def demo(
     output: Annotated[Path, options.output("The folder to fill.", "DIR")] = Path("demo"),
 ) -> None:
     """Make meshes, grids and a report from phantoms."""
-    from ..evaluation.recipes import steps
     from ..formats.atomic import make_folder
+    from ..workflows.recipes import steps
 
     make_folder(output)
     scanner = ts.phantoms.Scanner(0.5, 1.0, blur=0.4, noise=10, tilt=10, inside=600)

@@ -37,8 +37,8 @@ def fuse(
     import numpy as np
 
     from ..core.transforms import degrees_turned, transformed
-    from ..evaluation.recipes import steps
-    from ..evaluation.recipes.choosing import nothing_left
+    from ..workflows.recipes import steps
+    from ..workflows.recipes.choosing import nothing_left
 
     steps.check_outputs(scans, (output, "mesh"), (preview, steps.preview_kind(preview)))
     steps.check_simplification(tolerance, triangles)

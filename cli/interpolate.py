@@ -51,8 +51,8 @@ def interpolate(
     from ..algorithms.interpolation.positions import default_gap, thick_first
     from ..algorithms.pipeline.choices import INTERPOLATION
     from ..core.image.volume import require_volume
-    from ..evaluation.recipes import steps
-    from ..evaluation.recipes.choosing import nothing_left, realigned
+    from ..workflows.recipes import steps
+    from ..workflows.recipes.choosing import nothing_left, realigned
 
     steps.check_outputs([scan], (output, "volume"))
     given = source.read(scan, output)
@@ -104,7 +104,7 @@ def _announced(scan: "Scan", selection: "Selection") -> dict[str, Any]:
     """Say what will be chosen, and give the keywords for that, with an automatic level settled."""
     from ..algorithms.pipeline.selecting import keeps_labels
     from ..algorithms.pipeline.stages import described
-    from ..evaluation.recipes.choosing import select
+    from ..workflows.recipes.choosing import select
 
     if keeps_labels(scan, selection):
         report("Selected", described("each label", [selection]))

@@ -9,7 +9,7 @@ import tomosurf as ts
 
 from ..algorithms.interpolation import INTERPOLATIONS
 from ..algorithms.surface import SURFACES
-from ..evaluation.batches.patterns import is_pattern
+from ..workflows.batches.patterns import is_pattern
 from . import options
 from .batches import BatchFlags, as_one_job, batch_form, summarise
 from .options import name_or_pair, option
@@ -63,7 +63,7 @@ def mesh(
     batch: BatchFlags,
 ) -> None:
     """Make a solid mesh of a structure in a scan, or in each of many."""
-    from ..evaluation.recipes.mesh_recipe import MeshRecipe
+    from ..workflows.recipes.mesh_recipe import MeshRecipe
 
     keywords: dict[str, Any] = {
         **source.keywords(maybe_outlines=scans),

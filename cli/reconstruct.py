@@ -30,7 +30,7 @@ def reconstruct(
     sources: Sources,
 ) -> None:
     """Make thin gray slices from thick ones. Detail within a slab is an estimate."""
-    from ..evaluation.recipes import steps
+    from ..workflows.recipes import steps
 
     inputs = [*scans, *filter(None, [like])]
     steps.check_outputs(inputs, (output, "volume"), (uncertainty, "volume"))

@@ -8,8 +8,8 @@ import typer
 import tomosurf as ts
 
 from ..core.errors import InputError
-from ..evaluation.batches.patterns import is_pattern
 from ..renderer import DISPLAYS, PROJECTIONS
+from ..workflows.batches.patterns import is_pattern
 from . import options
 from .batches import BatchFlags, as_one_job, batch_form, summarise
 from .options import name_or_pair, numbers, option, parse_size
@@ -74,8 +74,8 @@ def render(
     batch: BatchFlags,
 ) -> None:
     """Draw a scan or meshes. A time series plays in a .gif."""
-    from ..evaluation.recipes.render_recipe import RenderRecipe
     from ..formats.files import is_mesh_file
+    from ..workflows.recipes.render_recipe import RenderRecipe
 
     plane = None if cut is None else numbers(cut, 6, "--cut")
     keywords: dict[str, Any] = {

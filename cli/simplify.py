@@ -25,7 +25,7 @@ def simplify(
 ) -> None:
     """Make a mesh smaller, and keep it a solid. An animation stays one."""
     from ..core.labels.frames import loop_of
-    from ..evaluation.recipes import steps
+    from ..workflows.recipes import steps
 
     if tolerance is None and triangles is None:
         raise ts.InputError("Give --tolerance in mm, or --triangles.")

@@ -45,8 +45,8 @@ def slice(
 ) -> None:
     """Draw planes through a scan, with meshes, masks and label maps over them."""
     from ..core.image.volume import require_volume
-    from ..evaluation.recipes import steps
     from ..formats.mask_folders import volume_stem
+    from ..workflows.recipes import steps
 
     moves = output.suffix.lower() == ".gif"
     inputs = [scan, *(outline or ()), *(overlay or ())]

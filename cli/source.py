@@ -31,7 +31,7 @@ class Source:
 
     def keywords(self, maybe_outlines: Iterable[Path] = ()) -> dict[str, Any]:
         """As the library takes them. Outlines need only the first number of a spacing."""
-        from ..evaluation.recipes.reading import holds_outlines
+        from ..workflows.recipes.reading import holds_outlines
 
         typed = None if self.spacing is None else numbers(self.spacing, None, "--spacing")
         if typed and len(typed) != 3 and any(map(holds_outlines, maybe_outlines)):
@@ -40,7 +40,7 @@ class Source:
 
     def read(self, path: Path, *outputs: Path | None) -> "Scan":
         """Load and describe the scan. Refuse `outputs` that are among the files it came from."""
-        from ..evaluation.recipes.reading import Reading
+        from ..workflows.recipes.reading import Reading
 
         return Reading(**self.keywords()).read(path, *outputs)
 

@@ -30,10 +30,10 @@ def voxelize(
     """Turn meshes or outlines into a mask, a label map or partial volumes."""
     from ..core.labels.naming import chosen_parts
     from ..core.text import millilitres
-    from ..evaluation.recipes import steps
-    from ..evaluation.recipes.reading import holds_outlines
     from ..formats.arrays import first_frame
     from ..formats.files import is_mesh_file
+    from ..workflows.recipes import steps
+    from ..workflows.recipes.reading import holds_outlines
 
     steps.check_outputs([*shapes, like], (output, "volume"))
     grid = first_frame(source.read(like, output))

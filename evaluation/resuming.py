@@ -119,10 +119,10 @@ def digest_of(*parts: object) -> str:
 
 
 @cache
-def source_digest() -> str:
-    """Of Tomosurf's own code and weights."""
+def source_digest(*higher_layers: str) -> str:
+    """Of Tomosurf's own code and weights, up to this layer and in those that are named."""
     digest = hashlib.sha256()
-    for layer in _LAYERS:
+    for layer in *_LAYERS, *higher_layers:
         root = Path(import_module(f"tomosurf.{layer}").__path__[0])
         for path in sorted([*root.rglob("*.py"), *root.rglob("*.npz")]):
             digest.update(path.read_bytes())

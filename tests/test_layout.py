@@ -16,6 +16,7 @@ PACKAGES = (
     "renderer",
     "testing",
     "training",
+    "workflows",
 )
 
 

@@ -55,9 +55,6 @@ if TYPE_CHECKING:
     from .core.pictures import Animation as Animation
     from .core.pictures import Picture as Picture
     from .evaluation.baseline import regressions as regressions
-    from .evaluation.batches.batch import Batch as Batch
-    from .evaluation.batches.many_scans import mesh_scans as mesh_scans
-    from .evaluation.batches.many_scans import render_scans as render_scans
     from .evaluation.grids import compare as compare
     from .evaluation.grids import signed_errors as signed_errors
     from .evaluation.harness import evaluate as evaluate
@@ -84,6 +81,9 @@ if TYPE_CHECKING:
     from .renderer.rendering import turntable as turntable
     from .renderer.slices import render_slice as render_slice
     from .renderer.slices import render_slices as render_slices
+    from .workflows.batches.batch import Batch as Batch
+    from .workflows.batches.many_scans import mesh_scans as mesh_scans
+    from .workflows.batches.many_scans import render_scans as render_scans
 
 _NAMES_BY_MODULE = {
     "algorithms.pipeline.facts": "describe",
@@ -112,8 +112,8 @@ _NAMES_BY_MODULE = {
     "core.mesh.validity": "Validity",
     "core.image.volume": "TimeSeries Volume",
     "evaluation.baseline": "regressions",
-    "evaluation.batches.batch": "Batch",
-    "evaluation.batches.many_scans": "mesh_scans render_scans",
+    "workflows.batches.batch": "Batch",
+    "workflows.batches.many_scans": "mesh_scans render_scans",
     "evaluation.grids": "compare signed_errors",
     "evaluation.harness": "evaluate",
     "evaluation.methods.method": "Method",

@@ -20,10 +20,10 @@ from support.input_files import write_inputs
 from support.lopsided import LEVEL
 from tomosurf.core.errors import log, warn
 from tomosurf.core.kernels.threads import parallel_map
-from tomosurf.evaluation.batches import finished, running
-from tomosurf.evaluation.batches.names import named
-from tomosurf.evaluation.batches.remarks import collected_remarks
 from tomosurf.renderer.contact_sheets import Mark
+from tomosurf.workflows.batches import finished, running
+from tomosurf.workflows.batches.names import named
+from tomosurf.workflows.batches.remarks import collected_remarks
 
 QUICK = {"method": "marching-cubes", "workers": 1}
 

@@ -4,7 +4,7 @@ import os
 import signal
 from contextlib import contextmanager
 
-from tomosurf.evaluation.batches.jobs import run_job
+from tomosurf.workflows.batches.jobs import run_job
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from pathlib import Path
 import pytest
 
 import tomosurf as ts
-from tomosurf.evaluation.recipes import reading
+from tomosurf.workflows.recipes import reading
 
 from .commands import attempt, run
 

@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import TomosurfError
+from ...evaluation.methods.fingerprints import stamp
+from ...evaluation.resuming import UNREADABLE, digest_of, scan_files, source_digest
+from ...evaluation.settings import versions
 from ...formats.atomic import write_text
 from ...formats.files import is_mesh_file
 from ...formats.mask_folders import volume_stem
 from ...formats.sniffing import sniff
-from ..methods.fingerprints import stamp
 from ..recipes.reading import holds_outlines
-from ..resuming import UNREADABLE, digest_of, scan_files, source_digest
-from ..settings import versions
 from .destinations import STORE, Destinations
 from .jobs import Job
 from .outcomes import Outcome
@@ -34,7 +34,7 @@ class FinishedScans:
     def __init__(self, jobs: Iterable[Job], destinations: Destinations) -> None:
         """The inputs are stamped now, so that one which changes during the work is done again."""
         self._destinations = destinations
-        code = source_digest(), versions()
+        code = source_digest("workflows"), versions()
         self._causes = {job.name: self._cause(job, code) for job in jobs}
 
     def get(self, job: Job) -> Outcome | None:

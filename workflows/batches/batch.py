@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.text import counted, millilitres, text_table
-from ..report.spreadsheet import inert
+from ...evaluation.report.spreadsheet import inert
 from .outcomes import MeshFacts, Outcome
 
 _LONGEST_CHOICE = 40  # Characters of what was selected, in the terminal's table.

@@ -15,10 +15,10 @@ from ...core.limits import Limits, limits
 from ...core.pictures import Animation
 from ...core.progress import listening
 from ...core.text import without_paths
+from ...evaluation.libraries import import_libraries_for_threads
 from ...formats.atomic import make_folder
 from ...renderer.contact_sheets import TILE, thumbnail_of
 from ...renderer.rendering import render
-from ..libraries import import_libraries_for_threads
 from ..recipes import steps
 from ..recipes.mesh_recipe import MeshRecipe
 from ..recipes.narration import narrating
