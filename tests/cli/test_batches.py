@@ -146,7 +146,7 @@ def test_a_rerun_does_only_what_has_changed(monkeypatch):
     assert rerun()[0] == ["mask"]
     assert len(rerun(resume=False)[0]) == 3
     assert len(rerun(largest=1)[0]) == 3
-    monkeypatch.setattr(finished, "source_digest", lambda: "other code")
+    monkeypatch.setattr(finished, "source_digest", lambda *_: "other code")
     assert len(rerun(largest=1)[0]) == 3
 
 
