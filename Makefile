@@ -9,11 +9,11 @@ LAYERS := algorithms cli core evaluation formats phantoms renderer testing workf
 demo: $(VENV)/.product  ## phantom -> meshes, pictures and a report in demo/
 	$(BIN)/tomosurf demo -o demo
 
-test: $(VENV)/.everything  ## set TOMOSURF_DATA to include the real scans
-	$(BIN)/pytest --numprocesses 2 -m "not slow"
+test: $(VENV)/.everything  ## all but the tests of `test-slow`
+	$(BIN)/pytest --numprocesses 2 -m "not slow and not scans"
 
-test-slow: $(VENV)/.everything  ## the longest tests: clusters, peers and large real scans
-	$(BIN)/pytest --numprocesses 2 -m slow
+test-slow: $(VENV)/.everything  ## clusters, peers, and with TOMOSURF_DATA the real scans
+	$(BIN)/pytest --numprocesses 2 -m "slow or scans"
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer \

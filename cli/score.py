@@ -15,6 +15,8 @@ from . import options
 from .console import report, say
 from .options import numbers, option, parse_labels
 
+_SURFACES = "voxels", "smooth", "monai", "panoptica", "surface-distance"
+
 
 def score(
     found: Annotated[
@@ -41,7 +43,7 @@ def score(
         list[str] | None, option("A union of labels to score, as in whole=1,2.", "NAME=LABELS")
     ] = None,
     surface: Annotated[
-        str, option("What distances are measured between.", "S", among=("voxels", "smooth"))
+        str, option("What distances are measured between.", "S", among=_SURFACES)
     ] = "voxels",
     lesions: Annotated[bool, option("Also score lesion by lesion.", None, "--lesions")] = False,
     lesion_matching: Annotated[

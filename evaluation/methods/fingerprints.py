@@ -12,9 +12,10 @@ import os
 import sys
 import sysconfig
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...core.jobs.packing import Packer, is_kernel, spec_of
 from ...core.mesh.mesh import Mesh
@@ -24,6 +25,7 @@ from .importing import Imported
 _DIGITS = 24
 _LARGEST_READ = 1_000_000  # Bytes. A larger file is known by its size and its time.
 _LONGEST_PATH = 1024
+_SOURCES_KEPT = 2048  # Every method of a sweep has the same files, which are parsed once.
 _CLASS_CACHES = ("_abc_impl", "__slotnames__")
 _CODE_ENDINGS = (".py", ".so", ".pyd")
 _LOG_ENDINGS = ("", ".log", ".txt")  # A method is more likely to write these than to read them.
@@ -179,29 +181,45 @@ class _Dependencies:
 
     def add_source(self, path: Path) -> None:
         self.files.add(path)
-        for node in _syntax_nodes(path):
-            if isinstance(node, ast.Constant) and isinstance(node.value, str):
-                self.add_text(node.value)
-                self.add_text(os.path.join(path.parent, node.value))  # noqa: PTH118 (any text)
+        for text in _mentions_in(path).texts:
+            self.add_text(text)
+            self.add_text(os.path.join(path.parent, text))  # noqa: PTH118 (it may be any text)
         self.add_imports_of(path)
 
     def add_imports_of(self, path: Path) -> None:
         if path in self._scripts or _is_installed(path):
             return
         self._scripts.add(path)
-        for node in _syntax_nodes(path):
-            if isinstance(node, ast.Import):
-                for alias in node.names:
-                    self.add_module(alias.name)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                self.add_module(node.module)
+        for module in _mentions_in(path).modules:
+            self.add_module(module)
 
 
-def _syntax_nodes(path: Path) -> list[ast.AST]:
+class _Mentions(NamedTuple):
+    """The strings in a source file, and the modules that it imports."""
+
+    texts: frozenset[str] = frozenset()
+    modules: frozenset[str] = frozenset()
+
+
+def _mentions_in(path: Path) -> _Mentions:
     if path.suffix == ".py":
         with suppress(OSError, SyntaxError, ValueError):
-            return list(ast.walk(ast.parse(path.read_bytes())))
-    return []
+            return _parsed(path.read_bytes())
+    return _Mentions()
+
+
+@lru_cache(_SOURCES_KEPT)
+def _parsed(source: bytes) -> _Mentions:
+    texts = set()
+    modules: set[str] = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            texts.add(node.value)
+        elif isinstance(node, ast.Import):
+            modules.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            modules.add(node.module)
+    return _Mentions(frozenset(texts), frozenset(modules))
 
 
 def _is_installed(path: Path) -> bool:

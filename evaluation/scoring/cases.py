@@ -11,6 +11,7 @@ from ...core.image.volume import Volume
 from ...core.kernels.threads import parallel_map
 from ...core.mesh.mesh import Mesh
 from ...core.text import printable, some_of, without_paths
+from ..libraries import import_libraries_for_threads
 from .inputs import (
     Input,
     check_headers,
@@ -141,6 +142,7 @@ def score_case(job: Job) -> Outcome:
 @contextmanager
 def worker() -> Iterator[Callable[[Job], Outcome]]:
     """For `run_jobs`."""
+    import_libraries_for_threads()
     yield _score_in_a_cohort
 
 

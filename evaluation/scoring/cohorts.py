@@ -71,7 +71,10 @@ def _run(jobs: Sequence[Job], runner: Runner, stage: str) -> dict[str, Outcome]:
     remaining = [job for job in jobs if job.name not in outcomes]
     if remaining:
         workers = runner.workers or _usual_workers(remaining)
-        with closing(run_jobs(worker, remaining, workers, runner.scheduler)) as running:
+        # The one case that is left may be the one that killed its process before.
+        apart = len(jobs) > 1 and (runner.workers or _usual_workers(jobs)) != 1
+        running = run_jobs(worker, remaining, workers, runner.scheduler, apart=apart)
+        with closing(running):
             # `track` counts a step when it is asked for the next, so it is asked first.
             for _, (job, result) in zip(track(remaining, stage), running, strict=True):
                 outcome = Outcome(problem=result.reason) if isinstance(result, Lost) else result

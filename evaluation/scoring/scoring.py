@@ -93,6 +93,7 @@ def score(
         of its fields, also says what a lesion is and when it counts as detected.
     surface
         "smooth" measures distances between fitted surfaces, which resolve less than a voxel.
+        "monai", "panoptica" and "surface-distance" give those libraries' own figures.
     dataset
         nnU-Net's `dataset.json`, for names, regions and the ignore label. True takes one that is
         in the truth's folder or the folder above; False takes none.

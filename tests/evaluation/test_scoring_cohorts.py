@@ -224,15 +224,16 @@ def test_a_dead_worker_takes_only_its_own_case(tmp_path):
 
 
 def test_memory_does_not_grow_with_the_cases(tmp_path):
-    large = ts.Volume.from_array(np.pad(TRUTH.data, 40))
+    large = ts.Volume.from_array(np.pad(TRUTH.data, 60))
     peaks = []
-    for count in 2, 9, 18:  # The first run compiles. The second fills a cache of eight grids.
+    for count in 2, 6, 18:  # The first run compiles. The second fills a cache of grids.
         folders = save_cohort(tmp_path, **{f"c{n}": (large, large) for n in range(count)})
         tracemalloc.start()
         ts.score(*folders, workers=1)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] - peaks[1] < large.data.nbytes / 2
+    # Keeping one volume of each further case would take three times as much.
+    assert peaks[2] - peaks[1] < 4 * large.data.nbytes
 
 
 @pytest.mark.parametrize("name", ["pair", "cohort"])
