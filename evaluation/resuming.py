@@ -40,9 +40,12 @@ class Sketch:
 
 
 class Case(NamedTuple):
+    """conditions: what decided its figures, beyond its row's key and the settings of all cases."""
+
     row: Row
     sketch: Sketch | None
     warnings: list[str]
+    conditions: str = ""
 
 
 class FinishedCases:
@@ -56,7 +59,7 @@ class FinishedCases:
     ) -> None:
         self._path = path
         self._fingerprints = fingerprints
-        self._cases: dict[Key, Case] = {}
+        self._cases: dict[tuple[Key, str], Case] = {}
         self.reused = 0
         if path is not None and resume:
             with suppress(OSError):
@@ -64,8 +67,8 @@ class FinishedCases:
                     with suppress(*UNREADABLE):  # A run may have been killed in mid-line.
                         self._take(line)
 
-    def get(self, key: Key, needs_sketch: bool) -> Case | None:
-        case = self._cases.get(key)
+    def get(self, key: Key, conditions: str, needs_sketch: bool) -> Case | None:
+        case = self._cases.get((key, conditions))
         if case is None or (needs_sketch and case.sketch is None):
             return None
         self.reused += 1
@@ -80,6 +83,7 @@ class FinishedCases:
             "row": asdict(case.row),
             "sketch": case.sketch and asdict(case.sketch),
             "warnings": case.warnings,
+            "conditions": case.conditions,
         }
         # A cluster's workers may not see the folder. Then only whole subjects are kept.
         with suppress(OSError), self._path.open("a", encoding="ascii") as file:
@@ -90,7 +94,8 @@ class FinishedCases:
         row = row_from_json(stored["row"])
         if stored["fingerprint"] == self._fingerprints.get(row.method, ""):
             sketch = stored["sketch"] and Sketch(**stored["sketch"])
-            self._cases[row.key] = Case(row, sketch, stored["warnings"])
+            case = Case(row, sketch, stored["warnings"], stored["conditions"])
+            self._cases[row.key, case.conditions] = case
 
 
 def file_stamps(path: Path) -> list[str] | None:

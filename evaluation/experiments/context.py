@@ -83,18 +83,22 @@ class RunContext:
         run: Callable[[], T],
         score: Callable[[T], dict[str, Any]],
         sketch: Callable[[T], Sketch] | None = None,
+        conditions: str = "",
     ) -> Sketch | None:
         """Time `run`, and record its scores or failure for (experiment, input, setting, method).
 
         A case that an earlier run finished is not run again. The sketch of the result is returned,
         if it has not failed and the run makes pictures.
+
+        conditions: anything else that decides the figures, and can differ between two runs with the
+            same `Settings.of_each_case`.
         """
         experiment, given, setting, method = case
         key = experiment, self.subject, given, setting, method
         sketch = sketch if self.pictures else None
-        done = self.finished.get(key, needs_sketch=sketch is not None)
+        done = self.finished.get(key, conditions, needs_sketch=sketch is not None)
         if done is None:
-            done = self._attempt(key, run, score, sketch)
+            done = self._attempt(key, run, score, sketch)._replace(conditions=conditions)
             self.finished.keep(done)
         self.rows.append(done.row)
         for warning in done.warnings:

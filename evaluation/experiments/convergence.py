@@ -47,4 +47,7 @@ def convergence(subject: Subject, context: RunContext) -> None:
                 if context.under_test.own_name(name) == "reconstruct" and given.is_mask:
                     continue  # It would be `smooth` again.
                 case = "convergence", input_kind(given), gap, name
-                context.trial(case, partial(method, given), reference.score)
+                # Another smallest gap can give this same gap with another pixel.
+                context.trial(
+                    case, partial(method, given), reference.score, conditions=f"pixel {pixel!r}"
+                )
