@@ -24,6 +24,7 @@ from .surfaces import reference_for
 _FACTOR = 4
 _TURN = (3.0, 0.0, 4.0)  # Between a phantom's two scans, in degrees: 5 in all.
 _SHIFT = (2.0, -1.5, 1.7)  # Likewise, in mm: 3 in all, and along no axis of either grid.
+_NEAR_ORIGIN_MM = 10.0  # The turn moves a point this far from its axis by under a pixel.
 _NODES_MEASURED = 4000
 _NETS = ("axial", "sagittal")
 
@@ -35,8 +36,8 @@ def fusion(subject: Subject, context: RunContext) -> None:
         return
     subject = still(subject)
     if isinstance(subject, Phantom):
-        motion = rigid(_TURN, _SHIFT)
-        second = Scanner(1, 5, orientation="sagittal").mask(subject.posed(_TURN, _SHIFT))
+        motion = rigid(_TURN, _SHIFT, _pivot(subject))
+        second = Scanner(1, 5, orientation="sagittal").mask(subject.posed(_TURN, motion[:3, 3]))
         scans = [Structure.from_mask(each) for each in (Scanner(1, _FACTOR).mask(subject), second)]
     else:
         motion = np.eye(4)
@@ -89,6 +90,15 @@ def fusion(subject: Subject, context: RunContext) -> None:
     if is_plotted and (drawn := {name: each for name, each in sketches.items() if each}):
         caption = "The fraction of the nodes within each distance"
         context.add_figure(group, caption, _plot(drawn), "png")
+
+
+def _pivot(phantom: Phantom) -> Array:
+    """The point that the turn leaves in place: the origin, if the phantom was laid out around it.
+
+    An organ lies up to a metre from the origin, and would be carried far off by a turn about that.
+    """
+    centre = phantom.corners.mean(axis=0)
+    return np.zeros(3) if np.linalg.norm(centre) <= _NEAR_ORIGIN_MM else centre
 
 
 def _some(points: Array) -> Array:
