@@ -2,35 +2,39 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+
+import numpy as np
 
 from ..core.errors import InputError, TomosurfError, collected_warnings
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
+from ..core.mesh.mesh import Mesh
 from ..core.text import printable
 from ..formats.arrays import first_frame
 from ..formats.files import is_mesh_file
 from ..formats.listing import cases_in
 from ..formats.loading import Choice, read_scan
+from ..formats.objects import library_of
 from ..phantoms import PHANTOMS, Phantom
 from .phantom_names import phantom_called
 from .settings import Settings
 
 Loaded = Phantom | Volume | Structure | TimeSeries
 Given = str | os.PathLike[str] | Loaded
+Subjects = Given | Iterable[Given] | Mapping[str, Given]
 
 #: A path, a phantom's name, or the thing itself.
 Source = Path | str | Loaded
 
 
-def named_sources(subjects: Given | Sequence[Given], settings: Settings) -> dict[str, Source]:
+def named_sources(subjects: Subjects, settings: Settings) -> dict[str, Source]:
     """Each scan or phantom once, under a name of its own. With no subjects, all the phantoms."""
-    listed = (
-        [subjects] if isinstance(subjects, str) or not isinstance(subjects, Sequence) else subjects
-    )
-    found = (each for subject in listed for each in _cohort(_source(subject), settings))
+    if isinstance(subjects, Mapping):
+        return _under_their_names(subjects, settings)
+    found = (each for subject in _listed(subjects) for each in _cohort(_source(subject), settings))
     sources = list(dict.fromkeys(found)) or list[Source](PHANTOMS)
     paths = [source for source in sources if isinstance(source, Path)]
     named = {}
@@ -44,6 +48,29 @@ def named_sources(subjects: Given | Sequence[Given], settings: Settings) -> dict
         while (numbered := name if seen[name] == 1 else f"{name} ({seen[name]})") in named:
             seen[name] += 1
         named[numbered] = source
+    return named
+
+
+def _listed(subjects: Any) -> list[Any]:
+    """Whatever is no collection of subjects is one, which `_source` may then refuse."""
+    if isinstance(subjects, str | Loaded | np.ndarray) or not isinstance(subjects, Iterable):
+        return [subjects]
+    if isinstance(subjects, Sequence):
+        return list(subjects)
+    listed = list(subjects)
+    if not listed:  # As from a `glob` that matched nothing, which does not mean all the phantoms.
+        raise InputError(f"The {type(subjects).__name__} of subjects is empty.")
+    is_paths = all(isinstance(each, str | os.PathLike) for each in listed)
+    return sorted(listed, key=str) if is_paths else listed  # A set or a glob has no fixed order.
+
+
+def _under_their_names(subjects: Mapping[str, Given], settings: Settings) -> dict[str, Source]:
+    named = {printable(str(name)): _source(subject) for name, subject in subjects.items()}
+    if not named or len(named) < len(subjects):
+        raise InputError("A dict of subjects needs at least one, and names that read differently.")
+    for name, source in named.items():
+        if len(_cohort(source, settings)) > 1:
+            raise InputError(f"{name} is a folder of several scans. Name each, or give a list.")
     return named
 
 
@@ -67,6 +94,8 @@ def _source(subject: Given) -> Source:
         return name if name in PHANTOMS else phantom_called(name)
     if isinstance(subject, str | os.PathLike):
         return Path(os.path.abspath(subject))  # noqa: PTH100 (a link keeps its own name)
+    if isinstance(subject, Mesh) or library_of(subject) in ("trimesh", "pyvista"):
+        raise InputError("A mesh is evaluated as a phantom. Give `ts.phantoms.from_mesh(mesh)`.")
     if not isinstance(subject, Phantom | Volume | Structure | TimeSeries):
         raise InputError(f"Cannot evaluate a {type(subject).__name__}. Give a path or a Volume.")
     return subject

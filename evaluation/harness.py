@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +20,7 @@ from ..core.progress import track
 from ..core.text import counted, some_of
 from ..formats.arrays import checked_spacing
 from ..formats.atomic import make_folder, write_text
-from .cohort import Given, named_sources
+from .cohort import Subjects, named_sources
 from .experiments import EXPERIMENTS
 from .jobs import Job, Outcome, job_for, worker
 from .methods.entrants import entrants_from
@@ -30,21 +30,21 @@ from .methods.under_test import MethodsUnderTest
 from .outputs import prepare_folder, write_outputs
 from .results import Results
 from .resuming import UNREADABLE
-from .settings import Settings, versions
+from .settings import USUAL_EVERY, Settings, versions
 from .subject_records import SubjectRecord
 
 _GREATEST_SEED = 2**32 - 1  # NumPy's global generator takes no more.
 
 
 def evaluate(
-    subjects: Given | Sequence[Given] = (),
+    subjects: Subjects = (),
     output: str | os.PathLike[str] | None = None,
     *,
     level: Level = None,
     label: Label = None,
-    methods: MethodSpec = (),
+    methods: MethodSpec | Mapping[str, MethodSpec] = (),
     experiments: Sequence[str] | None = None,
-    every: Sequence[int] = (2, 3, 4, 5),
+    every: Sequence[int] = USUAL_EVERY,
     gaps: Sequence[float] = (1.0, 2.0, 4.0),
     pixel: float = 1.0,
     series: int | str | None = None,
@@ -62,13 +62,15 @@ def evaluate(
     `Results.problems`. Either way the rest go on.
 
     subjects: paths of scans or of folders of them, "phantom:NAME", or `Volume`, `Structure` and
-        `Phantom` objects. By default, all the phantoms.
+        `Phantom` objects; or a dict of names to those. By default, all the phantoms.
     output: a folder for the report, the tables and results.json.
     level, label: as for `segment`. With neither, each label of a label map is scored by itself.
     methods: your own, to score beside Tomosurf's: `Method`s, their sweeps, functions, or
-        "module:function". If some of Tomosurf's are named too, the rest of those are left out.
+        "module:function"; or a dict of names to those. If some of Tomosurf's are named too, the
+        rest of those are left out.
     experiments: a list of names, or "a,b". By default, those that suit each subject and method.
-    every: every nth slice is kept, for each n.
+    every: every nth slice is kept, or n are averaged, for each n. Of the default, `thick` and
+        `thick-fusion` take only 3 and 5.
     gaps: the slice gaps in mm at which phantoms are scanned for their surfaces.
     pixel: the pixel size in mm at which phantoms are scanned for dropped slices and surfaces.
     series, spacing: as for `load`.
@@ -122,6 +124,8 @@ def evaluate(
     idle = set(settings.method_names) - {row.method for row in results.rows}
     if results.rows and idle:
         warn(f"No experiment that was run takes {some_of(sorted(idle))}.")
+    if not results.rows and not results.problems:
+        warn("Nothing was scored: no chosen experiment takes these subjects and methods.")
     for name, outcome in outcomes.items():
         for warning in outcome.warnings:
             warn(f"{name}: {warning}")

@@ -15,6 +15,7 @@ from ..core.errors import InputError, TomosurfError, collected_warnings
 from ..core.image.structure import Structure
 from ..core.image.volume import TimeSeries, Volume
 from ..core.text import without_paths
+from ..formats.files import is_mesh_file
 from ..formats.loading import Choice, read_scan
 from ..phantoms import Phantom, named
 from .cohort import Loaded, Source
@@ -188,6 +189,8 @@ def _opened(job: Job) -> Loaded:
     if isinstance(job.source, str):
         return named(job.source)
     if isinstance(job.source, Path):
+        if is_mesh_file(job.source):
+            raise InputError(f"A mesh is evaluated as a phantom. Give phantom:{job.name}.")
         return read_scan(job.source, Choice(job.settings.series, job.settings.spacing))
     return job.source
 
@@ -207,11 +210,12 @@ def _subjects(job: Job, source: Loaded) -> Iterator[tuple[str, Subject, tuple[st
         frames = segment_frames(source, settings.selection)
         yield job.name, Moving(frames, source.times), ("time",)
     elif isinstance(source, Volume) and unchosen and source.kind == "labels":
+        has_mesher = any(each.kind == "surface" for each in settings.entrants)
         for name, structure in each_label(source):
             yield (
                 f"{job.name}: {name}",
                 _cropped(as_structure(structure, settings.selection)),
-                ("slices",),
+                ("slices", "surfaces") if has_mesher else ("slices",),
             )
     else:
         structure = as_structure(source, settings.selection)

@@ -11,6 +11,9 @@ from ..algorithms.pipeline.selection import Selection
 from ..formats.arrays import Spacing
 from .methods.entrants import Entrant
 
+#: The default of `every`.
+USUAL_EVERY = (2, 3, 4, 5)
+
 # Ours, and those that outside methods are most often built on. Any that is installed is recorded.
 _LIBRARIES = (
     "tomosurf",

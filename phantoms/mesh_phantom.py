@@ -27,7 +27,7 @@ def from_mesh(mesh: Mesh | Any, name: str = "mesh") -> Phantom:
 
     Parameters
     ----------
-    mesh : Mesh, trimesh.Trimesh or pyvista.PolyData
+    mesh : Mesh, trimesh.Trimesh, pyvista.PolyData or (vertices, faces)
         In mm. `load_mesh` reads one from a file. Equal points count as one, and faces that are
         wound against their neighbours are turned over.
     name : str
@@ -86,6 +86,8 @@ def _as_mesh(thing: Any) -> tuple[Mesh, Array]:
         vertices, faces = surface.points, surface.faces.reshape(-1, 4)[:, 1:]
     elif hasattr(thing, "vertices") and hasattr(thing, "faces"):
         vertices, faces = thing.vertices, thing.faces
+    elif isinstance(thing, tuple) and len(thing) >= 2:  # More may follow, as from scikit-image.
+        vertices, faces = thing[:2]
     else:
         raise InputError(
             f"Expected a mesh, not {type(thing).__name__}. `load_mesh` reads one from a file, and "

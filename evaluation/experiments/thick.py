@@ -26,14 +26,15 @@ from ..methods.under_test import ZOOM
 from ..metrics.formulas import psnr
 from ..metrics.surfaces import Reference
 from ..sampling import averaged, zoomed
-from .context import Group, RunContext, Subject, scanned, still
+from ..settings import USUAL_EVERY
+from .context import Group, NotApplicableError, RunContext, Subject, scanned, still
 from .error_maps import ERROR_RANGE_IN_GAPS, ErrorMaps
 
 PROFILES = ("box", "triangular")
 BASELINE = ZOOM
 
 _USUAL_METHODS = ("reconstruct", "smooth")  # The other meshers were not made for slabs.
-_USUAL_FACTORS = (3, 5)  # Routine 3 and 5 mm slices from a thin scan. Each factor takes long.
+_USUAL_FACTORS = (3, 5)  # For the default `every`: routine 3 and 5 mm slices. Each takes long.
 _LEAST_SLABS = 3  # With fewer, no slab has a neighbour on both sides.
 _SAMPLES = 20_000  # Points on each surface, which fix a mean distance to about 1%.
 _SSIM_PLANES = 24  # Across the slices. SSIM of the whole volume would take longer than the method.
@@ -121,18 +122,31 @@ def _cases(subject: Subject, context: RunContext) -> list[tuple[int, Volume, Cho
     subject = still(subject)
     if isinstance(subject, Phantom):
         subject = scanned(subject, context.pixel, 1.0, context.random_seed)[1]
-    return thin_scans(subject, [n for n in context.every if n in _USUAL_FACTORS] or context.every)
+    factors = _USUAL_FACTORS if context.every == USUAL_EVERY else context.every
+    cases = thin_scans(subject, factors)
+    if not cases and (context.is_chosen or context.under_test.reconstructors):
+        needed = _LEAST_SLABS * min(factors)
+        reason = _unfit_for_slabs(subject) or f"has fewer than the {needed} slices that this takes"
+        raise NotApplicableError(
+            f"Thick slices are simulated from a thin gray scan, and this one {reason}."
+        )
+    return cases
+
+
+def _unfit_for_slabs(whole: Structure) -> str:
+    """Why it cannot be averaged into slabs, as the end of a sentence; or "" if it can."""
+    if not select(whole, Selection()).is_gray:
+        return "is a mask or a label map"
+    if has_thick_slices(whole.volume):
+        return f"has thick slices already, {max(whole.volume.spacing):.3g} mm apart"
+    return "" if whole.volume.geometry.is_regular else "has uneven gaps"
 
 
 def thin_scans(whole: Structure, factors: Sequence[int]) -> list[tuple[int, Volume, Chooser]]:
     """Each factor, the thin scan cut to a whole number of slabs, and how to find its structure."""
-    selected = select(whole, Selection())
-    if (
-        not selected.is_gray
-        or has_thick_slices(whole.volume)
-        or not whole.volume.geometry.is_regular
-    ):
+    if _unfit_for_slabs(whole):
         return []
+    selected = select(whole, Selection())
     scan = selected.values.measured().transposed(thick_first(selected.values))
     choose = partial(segmented_from, selected)
     count = scan.shape[0]

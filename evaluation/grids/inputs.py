@@ -15,6 +15,7 @@ from ...algorithms.pipeline.label_meshing import label_surfaces
 from ...algorithms.pipeline.meshing import surface
 from ...algorithms.pipeline.segmenting import as_structure
 from ...algorithms.pipeline.selection import Role, Selection
+from ...algorithms.surface import SURFACES
 from ...core.arrays import Array
 from ...core.errors import InputError, ReadError
 from ...core.image.structure import Structure
@@ -68,6 +69,11 @@ def _is_picture_file(path: Path) -> bool:
 def _read(path: Path) -> Any:
     if str(path) in PHANTOMS and not path.exists():
         raise ReadError(f"There is no file or folder {path}. Is it {PHANTOM_PREFIX}{path}?")
+    if str(path) in SURFACES and not path.exists():
+        raise ReadError(
+            f"There is no file or folder {path}. For the method, give `ts.Method({str(path)!r})`, "
+            "or name it in `methods`."
+        )
     if is_mesh_file(path):
         parts = load_meshes(path)
         return parts if len(parts) > 1 else join(list(parts.values()))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from ...core.jobs.packing import is_importable, packed
 from .fingerprints import fingerprint
 from .method import Method, bound_keywords, innermost, missing_parameter, shown
 from .own import OwnMethod
-from .specs import MethodSpec, flattened, methods_from
+from .specs import MethodSpec, flattened, methods_from, under_their_names
 
 
 @dataclass(frozen=True)
@@ -45,17 +46,20 @@ class Entrant:
         return {"kind": self.kind, "parameters": self.parameters, "fingerprint": self.fingerprint}
 
 
-def entrants_from(specs: MethodSpec, workers: int | None, has_timeout: bool) -> list[str | Entrant]:
+def entrants_from(
+    specs: MethodSpec | Mapping[str, MethodSpec], workers: int | None, has_timeout: bool
+) -> list[str | Entrant]:
     """Tomosurf's own methods stay names.
 
     A bare function, which is no `Method`, may count on sharing the caller's variables. It stays in
     the caller's process if one worker was asked for, or if no other could import it. A timeout
     needs another process, and overrules that.
     """
-    specs = list(flattened(specs))
-    bare = [spec for spec in specs if callable(spec) and not isinstance(spec, Method)]
+    named = dict(specs) if isinstance(specs, Mapping) and not callable(specs) else {}
+    listed = list(flattened([*named.values()] if named else specs))
+    bare = [spec for spec in listed if callable(spec) and not isinstance(spec, Method)]
     entrants: list[str | Entrant] = []
-    for method in methods_from(specs):
+    for method in methods_from(under_their_names(named) or listed):
         if isinstance(method, str):
             entrants.append(method)
             continue

@@ -24,6 +24,21 @@ def flattened(specs: Any) -> Iterator[Any]:
             yield spec
 
 
+def under_their_names(specs: Mapping[str, MethodSpec]) -> list[MethodSpec]:
+    """Each method, called after its key. One of a sweep keeps its own name after the key."""
+    renamed: list[MethodSpec] = []
+    for key, spec in specs.items():
+        group = methods_from(spec)
+        for given in group:
+            if given == key:
+                renamed.append(key)
+                continue
+            method = Method(given) if isinstance(given, str) else given
+            name = str(key) if len(group) == 1 else f"{key}; {method.name}"
+            renamed.append(Method(method, name=name, isolated=method.isolated))
+    return renamed
+
+
 def methods_from(specs: MethodSpec) -> list[str | Method]:
     """In the order given. Tomosurf's own stay names. No two `Method`s have one name."""
     distinct = {spec if isinstance(spec, str) else id(spec): spec for spec in flattened(specs)}
