@@ -10,13 +10,13 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...core.errors import log
+from ...core.errors import TomosurfError, log
 from ...core.jobs.running import Lost, run_jobs
 from ...core.progress import track
 from ...formats.atomic import write_text
 from ...formats.mask_folders import volume_stem
 from ..methods.fingerprints import stamp
-from ..resuming import UNREADABLE, digest_of, file_stamps, source_digest
+from ..resuming import UNREADABLE, digest_of, scan_files, source_digest
 from .cases import Job, Outcome, worker
 from .inputs import Input
 from .plain_masks import Reading, effect_on, reading_of
@@ -115,11 +115,17 @@ def _stamps(given: Input | None) -> list[str] | None:
         return []
     if not isinstance(given, Path):
         return None
-    if given.suffix.lower() not in _WHOLE_FILES or given.is_dir():
-        return file_stamps(given)
-    # Listing the folder for each of its thousands of files would take longer than scoring them.
-    color_table = given.with_name(f"{volume_stem(given)}.ctbl")
     try:
-        return [stamp(given), *([stamp(color_table)] if color_table.exists() else [])]
-    except OSError:
+        # An archive may give every submission one date, and files of one grid have one size. The
+        # time of the last change of status is the one that unpacking cannot set.
+        return [f"{stamp(file)} {file.stat().st_ctime_ns}" for file in _files_of(given)]
+    except (OSError, TomosurfError):
         return None
+
+
+def _files_of(path: Path) -> list[Path]:
+    if path.suffix.lower() not in _WHOLE_FILES or path.is_dir():
+        return scan_files(path)
+    # Listing the folder for each of its thousands of files would take longer than scoring them.
+    color_table = path.with_name(f"{volume_stem(path)}.ctbl")
+    return [path, color_table] if color_table.exists() else [path]

@@ -15,6 +15,7 @@ from pydicom.data import get_testdata_file
 
 import tomosurf as ts
 from support.batch_workers import dying_on_thick
+from support.cohorts import label_map
 from support.commands import run
 from support.input_files import write_inputs
 from support.lopsided import LEVEL
@@ -324,3 +325,14 @@ def test_a_cluster_with_threads_gives_the_same():
         row | {"seconds": 0} for row in here.rows
     ]
     assert {row["scan"] for row in there.rows if row["warnings"]} == {"void"}
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no time of status change.")
+def test_a_scan_replaced_by_one_of_the_same_size_and_date_is_meshed_again(tmp_path):
+    volumes = []
+    for stop in 6, 12:
+        ts.save(label_map((1, 2, stop)), scan := tmp_path / "a.nii")
+        os.utime(scan, (0, 0))
+        batch = ts.mesh_scans([scan], str(tmp_path / "out/{name}.stl"), workers=1)
+        volumes.append(batch.rows[0]["volume_mm3"])
+    assert volumes[1] > 2 * volumes[0]

@@ -336,3 +336,12 @@ def test_an_invented_label_counts_against_its_method(tmp_path):
     scores["right"].tolerance = 2
     with pytest.warns(ts.TomosurfWarning, match="different settings: tolerance"):
         ts.compare_scores(scores)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no time of status change.")
+def test_a_result_replaced_by_one_of_the_same_size_and_date_is_scored_again(tmp_path):
+    for n in 1, 2:
+        found, truth = save_cohort(tmp_path, a=(result(n), TRUTH))
+        os.utime(found / "a.nii", (0, 0))
+        scores = ts.score(found, truth, label=1, output=tmp_path / "scores")
+        assert dices(scores) == {("a", "label 1"): dice_of(n)}
