@@ -214,6 +214,8 @@ def test_a_folder_with_no_scan_is_not_left_out_in_silence():
         {"a-1-ct": "a/1/ct.nii", "b-1-ct": "b/1/ct.nii", "2-ct": "b/2/ct.nii"},
         {"ct": "ct.nii", "deep-ct": "deep/ct.nii"},
         {"a": "a.nii", "A_2": "A.nrrd", "a_3": "a.zip"},
+        {"a_b_2": "a b.nii", "a_b": "a_b.nii"},
+        {"a": "a.nii", "a_3": "a.nrrd", "a_2": "a_2.nii"},
         {"cmd_x": "=cmd; x.nii", "unnamed": "...nii", "1.2.840.7": "1.2.840.7.mhd"},
     ],
 )

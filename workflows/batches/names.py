@@ -22,18 +22,22 @@ def named(scans: Sequence[Path]) -> dict[str, Path]:
     for group in namesakes.values():
         folders |= _telling_folders(group, 0)
 
-    by_name: dict[str, Path] = {}
+    plain = {scan: "-".join((*folders[scan], _stem(scan))) for scan in scans}
+    wanted = [_safe(plain[scan]) for scan in scans]
+    reserved = {name.casefold() for name in wanted}
+
+    # A name that needs no change chooses first, so that no result goes by another scan's name.
+    names: dict[int, str] = {}
     taken = set()
-    for scan in scans:
-        wanted = _safe("-".join((*folders[scan], _stem(scan))))
-        name = wanted
+    for index in sorted(range(len(scans)), key=lambda n: wanted[n] != plain[scans[n]]):
+        name = wanted[index]
         number = 1
-        while name.casefold() in taken:
+        while name.casefold() in taken or (number > 1 and name.casefold() in reserved):
             number += 1
-            name = f"{wanted}_{number}"
+            name = f"{wanted[index]}_{number}"
         taken.add(name.casefold())
-        by_name[name] = scan
-    return by_name
+        names[index] = name
+    return {names[index]: scan for index, scan in enumerate(scans)}
 
 
 def _telling_folders(scans: list[Path], height: int) -> dict[Path, tuple[str, ...]]:
