@@ -60,6 +60,7 @@ def gathered(
         _reward_agreement(cases, absent, unearned={*problems, *without_result})
 
     _pass_on_warnings(outcomes)
+    _warn_of_stray_masks(scored, cases)
     scores = Scores(cases.get("", cases), request.tolerance, is_cohort="" not in cases)
     scores.tolerances = {
         renamed.get(name, name): tolerance
@@ -138,6 +139,23 @@ def _pass_on_warnings(outcomes: Mapping[str, Outcome]) -> None:
             warn(f"{case} {fate}. {outcome.problem}")
 
 
+def _warn_of_stray_masks(
+    outcomes: Mapping[str, Outcome], cases: Mapping[str, Mapping[str, Figures]]
+) -> None:
+    """An input without labels has one row, so its case is missing from the labels' means."""
+    strays = [
+        case
+        for case, each in outcomes.items()
+        if Content.UNLABELLED in (each.found, each.truth) and UNLABELLED_NAME in cases[case]
+    ]
+    if strays and any(rows.keys() - {UNLABELLED_NAME} for rows in cases.values()):
+        warn(
+            f"{some_of(strays, _MOST_NAMED_CASES)}: A mask, probability map or mesh without labels "
+            f"is scored in the row `{UNLABELLED_NAME}`, and counts in no label's mean. Store it as "
+            "a label map, or give one `--label` or `--region`."
+        )
+
+
 def _notes_on_masks(
     outcomes: Mapping[str, Outcome], reading: Reading, request: Request
 ) -> list[str]:
@@ -150,6 +168,8 @@ def _notes_on_masks(
         is_plain = bool(own & {Content.ONES, Content.WHITE})
         if treatment is Treatment.AS_MASK and is_plain and other & LABELLED:
             notes.append(f"No {side} holds more than one value, so each is read as a plain mask.")
+        elif treatment is Treatment.AS_LABEL_ONE and Content.UNLABELLED in own:
+            notes.append("Neither side has label maps, so a mask is read as label 1.")
         elif treatment is Treatment.AS_LABEL_ONE and Content.WHITE in own:
             if Content.ONES in own | other or request.names_its_rows:
                 notes.append("All maps are plain masks, so the value 255 is matched with 1.")

@@ -9,6 +9,9 @@ for each side of a cohort as a whole, from what all its maps hold. A pair is a c
     only 1                label maps             label 1; with a level, a mask
     only white            label maps             a mask, unless white is one of their labels
     probabilities, meshes anything               a mask
+
+Where neither side has label maps, probabilities and meshes are label 1 too if the request needs a
+number for them.
 """
 
 from collections.abc import Collection
@@ -74,6 +77,8 @@ def effect_on(content: Content, treatment: Treatment) -> Treatment:
     """The treatment, or `AS_STORED` where it would change nothing."""
     if treatment is Treatment.AS_MASK and content in (Content.NOTHING, Content.ONES):
         return treatment
+    if treatment is Treatment.AS_LABEL_ONE and content is Content.UNLABELLED:
+        return treatment
     return treatment if content is Content.WHITE else Treatment.AS_STORED
 
 
@@ -96,7 +101,7 @@ def _treatment(own: set[Content], other: set[Content], request: Request) -> Trea
     if own & LABELLED:
         return Treatment.AS_STORED
     if Content.UNLABELLED in own:
-        return Treatment.AS_MASK
+        return Treatment.AS_LABEL_ONE if _needs_a_number(other, request) else Treatment.AS_MASK
     if not other & LABELLED:
         return Treatment.AS_STORED if white_is_label else Treatment.AS_LABEL_ONE
     if Content.ONES in own:
@@ -105,3 +110,13 @@ def _treatment(own: set[Content], other: set[Content], request: Request) -> Trea
     else:
         is_mask = Content.WHITE in own and not white_is_label
     return Treatment.AS_MASK if is_mask else Treatment.AS_STORED
+
+
+def _needs_a_number(other: set[Content], request: Request) -> bool:
+    """Whether the request makes no sense of a mask without a label, given the other side."""
+    if other & LABELLED:
+        return False
+    if Content.UNLABELLED not in other:
+        return len(request.regions) > 1
+    numbers = request.chosen_numbers
+    return bool(request.regions) or (bool(numbers) and numbers.isdisjoint({1, *WHITES}))

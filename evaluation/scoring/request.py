@@ -45,10 +45,15 @@ class Request:
     lesions: LesionRules | None = None
 
     @property
-    def listed_numbers(self) -> set[int]:
-        """The labels that the caller or the dataset gives by number."""
+    def chosen_numbers(self) -> set[int]:
+        """The labels that the caller gives by number."""
         members = (item for region in self.regions.values() for item in region)
-        return _numbers_in([*(self.label or ()), *members]) | self.dataset.numbers
+        return _numbers_in([*(self.label or ()), *members])
+
+    @property
+    def listed_numbers(self) -> set[int]:
+        """Those, and the dataset's."""
+        return self.chosen_numbers | self.dataset.numbers
 
     @property
     def names_its_rows(self) -> bool:

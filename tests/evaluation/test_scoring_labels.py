@@ -251,3 +251,21 @@ def test_the_command_equals_the_call(tmp_path):
     assert ts.Scores.load(tmp_path / "a.json") == scores
     assert scores["a"]["core"]["lesion_f1"] == 1
     assert str(scores) in said
+
+
+def test_two_masks_without_labels_are_label_one_and_no_other():
+    mask = ORGAN.with_data(ORGAN.data > 0)
+    for truth in mask, ORGAN, WHITE:
+        scores = ts.score(mask, truth, regions={"whole": [1, 2], "core": [2]})
+        assert dices(scores) == {"whole": 1, "core": math.nan}
+        assert any("read as label 1" in note for note in scores.notes)
+    assert dices(ts.score(mask, mask, label=1)) == {"mask": 1}
+    with pytest.warns(UserWarning, match="neither has that label"):
+        assert dices(ts.score(mask, mask, label=2)) == {"label 2": math.nan}
+
+
+def test_probabilities_among_label_maps_do_not_leave_the_means_without_a_word(tmp_path):
+    likely = ORGAN.with_data(ORGAN.data * np.float32(0.9))
+    folders = save_cohort(tmp_path, a=(BOTH, BOTH), b=(likely, BOTH))
+    with pytest.warns(UserWarning, match="b: A mask.*no label's mean"):
+        ts.score(*folders)
