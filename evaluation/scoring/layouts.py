@@ -3,6 +3,7 @@
     nnU-Net           labelsTr/liver_7.nii.gz       predictions/liver_7.nii.gz
     BraTS, KiTS       case_7/case_7-seg.nii.gz, with the images beside it
     marked names      case_7_gt.png                 pred_case_7.png
+    a method's name   case_7.nii.gz                 case_7_unet.nii.gz
 
 A file's *key* is its name without the marks that only say what kind of file it is.
 """
@@ -75,7 +76,7 @@ def paired_files(found: Path, truth: Path, *, stacks: bool) -> Layout | None:
     results = _without_images(results, truths)
     truths = _without_images(truths, results)
 
-    partners = _partners(results, truths)
+    partners = _pairs_of(results, truths)
     if not partners:
         raise InputError(
             f"No two files have the same name: one folder has {some_of(results, 3)}, and the other "
@@ -163,7 +164,7 @@ def _folder_of_truths(folder: Path, results: Files, stacks: bool) -> Path:
     candidates = [folder / name for name in _FOLDERS_OF_TRUTHS if (folder / name).is_dir()]
     if not candidates or not (folder / FILE_NAME).is_file():
         return folder
-    fitting = [each for each in candidates if _partners(results, _files_in(each, stacks))]
+    fitting = [each for each in candidates if _pairs_of(results, _files_in(each, stacks))]
     if len(fitting) > 1:
         raise InputError(
             f"The results fit both {fitting[0].name} and {fitting[1].name} in {folder}. "
@@ -195,8 +196,42 @@ def _is_image(name: str, keys: set[str]) -> bool:
     return match is not None and match[1] in keys
 
 
-def _partners(results: Files, truths: Files) -> dict[str, str]:
+def _pairs_of(results: Files, truths: Files) -> dict[str, str]:
     """The name of the result of each truth that has one."""
+    if partners := _partners(results, truths):
+        return partners
+    ours = _without_shared_words(results, truths)
+    if partners := _partners({short: results[name] for short, name in ours.items()}, truths):
+        return {truth: ours[short] for truth, short in partners.items()}
+    theirs = _without_shared_words(truths, results)
+    partners = _partners(results, {short: truths[name] for short, name in theirs.items()})
+    return {theirs[short]: result for short, result in partners.items()}
+
+
+def _without_shared_words(files: Files, others: Files) -> dict[str, str]:
+    """Each name by what is left of it without a word that all have, such as a method's name.
+
+    It is empty unless that leaves the key of one of the others. A word starts with a letter, since
+    a number may be a visit's or a slice's.
+    """
+    keys = {case_key(name) for name in others}
+    names = {case_key(name): name for name in files}
+    if not names or len(names) < len(files):
+        return {}
+    first = next(iter(names))
+    cuts = [match.start() for match in re.finditer(r"[_.-]", first)]
+    suffixes = [("", first[cut:]) for cut in reversed(cuts) if first[cut + 1 : cut + 2].isalpha()]
+    prefixes = [(first[: cut + 1], "") for cut in cuts if first[0].isalpha()]
+    for prefix, suffix in suffixes + prefixes:
+        if all(key.startswith(prefix) and key.endswith(suffix) for key in names):
+            short = {k.removeprefix(prefix).removesuffix(suffix): n for k, n in names.items()}
+            if not keys.isdisjoint(short):
+                return short
+    return {}
+
+
+def _partners(results: Files, truths: Files) -> dict[str, str]:
+    """As `_pairs_of`, by keys alone."""
     theirs = _by_key(truths, {})
     ours = _by_key(results, theirs)
     partners = {}

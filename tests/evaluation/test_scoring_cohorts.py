@@ -345,3 +345,22 @@ def test_a_result_replaced_by_one_of_the_same_size_and_date_is_scored_again(tmp_
         os.utime(found / "a.nii", (0, 0))
         scores = ts.score(found, truth, label=1, output=tmp_path / "scores")
         assert dices(scores) == {("a", "label 1"): dice_of(n)}
+
+
+@pytest.mark.parametrize(
+    ("found", "truth"),
+    [("{}_unet_v2", "{}_seg"), ("team-{}_pred", "{}"), ("{}", "{}_GTV"), ("{}_flair_seg", "{}")],
+)
+def test_a_word_that_all_of_one_side_have_does_not_keep_files_apart(tmp_path, found, truth):
+    files = {f"found/{found.format(f'c_{n}')}.nii": result(n % 4) for n in (1, 11)}
+    files |= {f"truth/{truth.format(f'c_{n}')}.nii": TRUTH for n in (1, 11)}
+    save_files(tmp_path, files)
+    scores = ts.score(tmp_path / "found", tmp_path / "truth", label=1)
+    assert list(dices(scores).values()) == [dice_of(1), dice_of(3)]
+
+
+@pytest.mark.parametrize(("found", "truth"), [("c_1_2", "c_1"), ("c_1_liver", "c_1_spleen")])
+def test_another_number_or_organ_is_another_case(tmp_path, found, truth):
+    save_files(tmp_path, {f"found/{found}.nii": TRUTH, f"truth/{truth}.nii": TRUTH})
+    with pytest.raises(ts.InputError, match="No two files"):
+        ts.score(tmp_path / "found", tmp_path / "truth")
