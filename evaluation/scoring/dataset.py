@@ -75,6 +75,8 @@ def _entries(labels: Mapping[str, object]) -> list[tuple[str, tuple[int, ...]]]:
 
 
 def _label_number(value: object) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     if not str(value).isdecimal():
         raise ValueError(f"{value!r} is no label's number")
     return int(str(value))

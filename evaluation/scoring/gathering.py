@@ -110,7 +110,13 @@ def _check_names(outcomes: Collection[Outcome], request: Request) -> None:
             raise InputError(
                 f"The region {name} names {some_of(lacking)}, but no label is so called."
             )
-    if unknown and rows:
+    if unknown and not rows:
+        listed = dict.fromkeys((*request.dataset.regions, *request.dataset.names.values()))
+        advice = f"dataset.json has: {some_of(listed, 20)}" if listed else "Give its number"
+        raise InputError(
+            f"There is nothing to score: no label is called {some_of(sorted(unknown))}. {advice}."
+        )
+    if unknown:
         warn(f"No label is called {some_of(sorted(unknown))}. There are: {some_of(rows, 20)}.")
 
 

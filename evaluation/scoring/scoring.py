@@ -164,6 +164,10 @@ def score(
         surface=surface,
         lesions=checked_lesions(lesions),
     )
+    if spacing is not None and not any(isinstance(x, str | os.PathLike) for x in (found, truth)):
+        raise InputError(
+            "`spacing` is for files. Give that of an array to `Volume.from_array` instead."
+        )
     count = None if workers is None else whole_number(workers, "The number of workers")
     destination = None if output is None else Path(output)
     if destination is not None:

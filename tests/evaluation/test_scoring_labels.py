@@ -269,3 +269,15 @@ def test_probabilities_among_label_maps_do_not_leave_the_means_without_a_word(tm
     folders = save_cohort(tmp_path, a=(BOTH, BOTH), b=(likely, BOTH))
     with pytest.warns(UserWarning, match="b: A mask.*no label's mean"):
         ts.score(*folders)
+
+
+def test_a_spacing_that_would_change_nothing_is_refused():
+    with pytest.raises(ts.InputError, match="is for files"):
+        ts.score(BOTH, BOTH, spacing=(5, 1, 1))
+
+
+def test_a_misspelt_label_is_named_beside_those_of_the_dataset(tmp_path):
+    file = tmp_path / "dataset.json"
+    file.write_text(json.dumps({"labels": {"background": 0.0, "organ": 1.0, "tumour": 2.0}}))
+    with pytest.raises(ts.InputError, match=r"called tumor\..*organ, tumour"):
+        ts.score(BOTH, BOTH, label="tumor", dataset=file)
