@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,7 @@ Allowance = Callable[[str, float, Tolerances], tuple[str, float]]
 
 _SEPARATOR = ": "  # Between a case, a label and a measure.
 _NSD_TOLERANCE = "tolerance of nsd"
+_LEVELS_TO_THE_TEST = 4  # From `checked_results`, through `_kind_of` and `check`.
 
 # Each measure of `score` that is no fraction from 0 to 1, and the tolerance that is in its unit.
 _TOLERANCE_OF_MEASURE = {
@@ -34,6 +36,12 @@ def checked_results(results: ts.Results) -> ts.Results:
     if not any(row.scores for row in results.rows):
         reasons = [*results.problems.values(), *(row.error for row in results.rows)]
         raise ts.InputError(f"The results hold no figures to check. {' '.join(reasons[:1])}")
+    # A failure that is stored in the reference would otherwise pass unseen from then on.
+    failures = [f"{row}: {row.error}" for row in results.rows if row.error]
+    failures += [f"{subject}: {problem}" for subject, problem in results.problems.items()]
+    if failures:
+        message = f"No figure guards a failure. Of {len(failures)}, the first: {failures[0]}"
+        warnings.warn(message, ts.TomosurfWarning, stacklevel=_LEVELS_TO_THE_TEST)
     return results
 
 

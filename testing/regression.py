@@ -48,8 +48,9 @@ class Regression:
         Parameters
         ----------
         thing
-            A `Mesh`, or a dict or list of them; a `Volume`, `Structure` or `TimeSeries`; a
-            `Picture`, such as a frame or a grid; `Results`; `Scores`, or a dict of figures.
+            A mesh (also trimesh's, PyVista's or `(vertices, faces)`), or a dict or list of them; a
+            `Volume`, `Structure` or `TimeSeries`; a `Picture`, such as a frame or a grid;
+            `Results`; `Scores`, or a dict of figures.
         name : str, optional
             Tells the checks of one test apart. Those without a name are numbered in their order.
         **tolerances
@@ -135,6 +136,7 @@ def _difference(kind: Kind[Any], obtained: Any, path: Path, limits: Tolerances) 
 
 def _kind_of(thing: object) -> tuple[Kind[Any], Any]:
     """Its kind, and the form in which that stores and compares it."""
+    thing = _as_ours(thing)
     if isinstance(thing, ts.Mesh):
         return meshes.MESH, meshes.parts_of({meshes.WHOLE: thing})
     if isinstance(thing, ts.Volume | ts.Structure | ts.TimeSeries):
@@ -155,14 +157,24 @@ def _kind_of(thing: object) -> tuple[Kind[Any], Any]:
             raise ts.InputError(f"This {type(thing).__name__} is empty: there is nothing to check.")
         if len(set(map(str, members))) < len(members):
             raise ts.InputError(f"The names {list(members)} are not all different as texts.")
-        named = {str(name): member for name, member in members.items()}
+        named = {str(name): _as_ours(member) for name, member in members.items()}
         if all(isinstance(member, ts.Mesh) for member in named.values()):
             return meshes.MESHES, meshes.parts_of(named)
         if isinstance(thing, Mapping) and all(isinstance(each, Real) for each in named.values()):
             return figures.FIGURES, {name: float(figure) for name, figure in named.items()}
     raise ts.InputError(
         f"Cannot check this {type(thing).__name__}. Give a Mesh or a dict of them, a Volume, "
-        "Structure or TimeSeries, a Picture, Results, Scores or a dict of figures. For arrays, use "
-        "`Mesh(vertices, faces)` or `Volume.from_array(data, spacing)`; for another library's "
-        "objects, `load_mesh` or `load`."
+        "Structure or TimeSeries, a Picture, Results, Scores or a dict of figures. For an array, "
+        "use `Volume.from_array(data, spacing)`; for another library's image, `load`."
     )
+
+
+def _as_ours(thing: Any) -> Any:
+    """Any mesh that a `Method` may return, as a `Mesh`. The rest passes through."""
+    homes = {kind.__module__.partition(".")[0] for kind in type(thing).__mro__}
+    if homes & {"trimesh", "pyvista"}:
+        return ts.load_mesh(thing)
+    is_pair = isinstance(thing, tuple) and len(thing) == 2
+    if is_pair and all(isinstance(each, np.ndarray) and each.shape[1:] == (3,) for each in thing):
+        return ts.Mesh(*thing)
+    return thing

@@ -121,6 +121,19 @@ def test_another_diagonal_fails_although_every_vertex_is_in_place(verdict):
     assert "greatest distance: 0.19" in verdict(one, other)
 
 
+def test_a_mesh_is_taken_in_the_forms_that_a_method_may_return(verdict):
+    assert not verdict(BLOCK.to_trimesh(), BLOCK)
+    assert not verdict({"a": (BLOCK.vertices, BLOCK.faces)}, {"a": BLOCK})
+    assert "greatest distance" in verdict((BLOCK.vertices + 1, BLOCK.faces), BLOCK)
+
+
+def test_a_failure_in_the_reference_is_warned_of(verdict):
+    case = "slices", "tube", "mask", 2
+    rows = [ts.Row(*case, "nearest", {"dice": 0.9}, 0), ts.Row(*case, "mine", {}, 0, "It crashed.")]
+    with pytest.warns(ts.TomosurfWarning, match="mine on tube.*It crashed"):
+        assert not verdict(ts.Results(rows), ts.Results(rows))
+
+
 def test_the_tolerances_of_a_mesh(verdict):
     moved = shifted(BLOCK, 0.3)
     assert not verdict(moved, BLOCK, distance_mm=0.31, mean_distance_mm=0.08)
@@ -283,7 +296,6 @@ def test_a_miss_another_nsd_and_a_plain_dict_of_figures(verdict):
         (BLOCK, {"topology": "no"}, "True or False"),
         (BLOCK, {"name": 0.1}, "Tolerances are keywords"),
         (GRAY.data, {}, "Volume.from_array"),
-        ((BLOCK.vertices, BLOCK.faces), {}, r"Mesh\(vertices, faces\)"),
         ({}, {}, "nothing to check"),
         ({1: BLOCK, "1": BLOCK}, {}, "not all different"),
         (ts.Results([], {"a": "It is unreadable."}), {}, "no figures to check. It is unreadable"),
