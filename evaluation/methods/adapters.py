@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...algorithms.fusion.result import Fusion
+from ...algorithms.interpolation.sweep import on_new_slices
 from ...core.arrays import Array
 from ...core.colors import as_rgb
 from ...core.errors import InputError
@@ -21,6 +22,7 @@ from ...formats.objects import library_of, mesh_from, scan_from
 from ...renderer.camera import Camera
 from ...renderer.frame import Frame
 from ...renderer.scene import BACKGROUND
+from .axes import in_axis_order_of
 
 Function = Callable[..., Any]
 
@@ -30,8 +32,12 @@ _TRIANGLE_ALLOWANCE = 1.1
 
 def interpolate_with(function: Function, structure: Structure, positions: Array) -> Array:
     """(positions, rows, columns): the inside."""
-    result = function(_own_copy(structure.volume), structure.level, positions.copy())
-    inside = _voxels(result, (len(positions), *structure.volume.shape[1:]))
+    scan = structure.volume
+    shape = len(positions), *scan.shape[1:]
+    result = _from_library(function(_own_copy(scan), structure.level, positions.copy()))
+    if isinstance(result, Volume):
+        result = in_axis_order_of(on_new_slices(scan, positions, np.zeros(shape, np.bool_)), result)
+    inside = _voxels(result, shape)
     if inside.dtype != np.bool_ and not np.isin(inside, (0, 1)).all():
         raise InputError("The result is no mask: it must be bool, or 0 and 1.")
     return inside.astype(np.bool_, copy=False)
@@ -46,6 +52,8 @@ def reconstruct_with(function: Function, slabs: Volume, like: Volume) -> Volume:
     """float32 gray values on the grid of `like`, of whose own values the method sees none."""
     empty = on_grid_of(like, slabs, np.zeros(like.shape, np.float32))
     result = _from_library(function(_own_copy(slabs), empty))
+    if isinstance(result, Volume):
+        result = in_axis_order_of(like, result)
     values = _finite(_voxels(result, like.shape))
     if isinstance(result, Volume) and not on_one_grid(result, like):
         raise InputError("The result does not lie where `like` does. Use `like.with_data(values)`.")
@@ -111,7 +119,7 @@ def _voxels(result: Any, shape: tuple[int, ...]) -> Array:
         raise InputError(f"The result is {type(result).__name__}, not a Volume or an array.")
     if voxels.shape != shape:
         raise InputError(f"The result has shape {voxels.shape}, where {shape} was expected.")
-    return voxels
+    return np.ascontiguousarray(voxels)
 
 
 def _finite(values: Array) -> Array:

@@ -23,6 +23,7 @@ from ...core.image.volume import Volume, on_one_grid
 from ...core.jobs.running import how_it_ended
 from ...formats.files import is_mesh_file, load, load_mesh, save
 from ...renderer.camera import Camera
+from .axes import in_axis_order_of
 from .kinds import KINDS
 
 # A name in braces, and the ending that chooses a file's format. "/" is a DICOM folder.
@@ -101,6 +102,8 @@ class Command:
             result = files.read_output()
         if self.kind != "interpolation":
             return result
+        if isinstance(result, Volume):
+            result = in_axis_order_of(given["like"], result)
         if not isinstance(result, Volume) or not on_one_grid(result, given["like"]):
             raise InputError(f"The command wrote {result}, which is not on the grid of {{like}}.")
         return result.data[wanted]

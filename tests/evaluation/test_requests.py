@@ -6,6 +6,7 @@ import trimesh
 
 import tomosurf as ts
 from support.lopsided import LEVEL, pebble, pebble_labels
+from tomosurf.evaluation.methods.adapters import reconstruct_with
 
 QUICK = {"experiments": ["slices"], "every": [4], "level": LEVEL, "workers": 1}
 
@@ -102,3 +103,19 @@ def test_a_mesh_as_a_subject_is_pointed_to_phantoms(tmp_path):
 def test_a_methods_name_in_a_cell_is_pointed_to_method():
     with pytest.raises(ts.ReadError, match=r"ts.Method\('smooth'\)"):
         ts.compare({"ours": "smooth"}, scan=pebble())
+
+
+def test_a_volume_in_another_axis_order_is_scored_where_it_lies():
+    def copied(scan, level, positions):
+        like = ts.interpolate_gray(scan, positions=positions)
+        return like.with_data(like.data >= level)
+
+    def flipped(scan, level, positions):
+        return copied(scan, level, positions)[:, ::-1, ::-1]
+
+    plain, turned = ts.evaluate(pebble(), methods=[copied, flipped, "nearest"], **QUICK).rows[1:]
+    assert turned.scores == plain.scores
+
+    thin = pebble()
+    found = reconstruct_with(lambda *_: thin.transposed((2, 0, 1))[::-1], thin[::3], thin)
+    assert np.array_equal(found.data, thin.data)
