@@ -241,7 +241,7 @@ def compare(
         from .stages import stage_figure
 
         whole = subject_of(subject, what, selection).whole
-        return stage_figure(every_nth(whole, factors_of(every or 1)[0]), panel.shape[0])
+        return stage_figure(every_nth(whole, factors_of(every, [1])[0]), panel.shape[0])
 
     with closing(calls):
         if things is None:

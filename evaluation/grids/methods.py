@@ -258,8 +258,9 @@ def subject_of(given: Any, what: str, selection: Selection) -> Subject:
     return Subject(Structure(scanner.scan(given), scanner.level_for(given)))
 
 
-def factors_of(every: Any) -> list[int]:
-    return list(dict.fromkeys(whole_number(nth, "every") for nth in several(every)))
+def factors_of(every: Any, default: Sequence[int]) -> list[int]:
+    given = [] if every is None else several(every)
+    return list(dict.fromkeys(whole_number(nth, "every") for nth in given or default))
 
 
 def table_of_methods(
@@ -273,7 +274,7 @@ def table_of_methods(
 ) -> Table:
     """methods: none stands for all of ours. reference: in the place of the subject's own."""
     comparison = COMPARISONS[what]
-    factors = factors_of(every or comparison.every)
+    factors = factors_of(every, comparison.every)
     subject = subject_of(given, what, selection)
     if what == "thick" and not select(subject.whole, Selection()).is_gray:
         raise InputError("Only gray values can be averaged into thick slices. Give a scan.")

@@ -119,3 +119,9 @@ def test_a_volume_in_another_axis_order_is_scored_where_it_lies():
     thin = pebble()
     found = reconstruct_with(lambda *_: thin.transposed((2, 0, 1))[::-1], thin[::3], thin)
     assert np.array_equal(found.data, thin.data)
+
+
+def test_a_grid_takes_its_factors_as_an_array():
+    job = {"level": LEVEL, "methods": ["cuberille"], "what": "surfaces", "size": 20}
+    grids = [ts.compare(pebble(), every=every, **job) for every in ([2, 3], np.arange(2, 4))]
+    assert np.array_equal(grids[0].image, grids[1].image)
