@@ -17,7 +17,9 @@ test-slow: $(VENV)/.everything  ## clusters, peers, and with TOMOSURF_DATA the r
 
 test-bounds: $(VENV)/.everything  ## the kernel tests again, with every array index checked
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -m "not scans" tests/core tests/algorithms tests/renderer \
-	    tests/pipeline/test_shaping.py tests/pipeline/test_carried.py
+	    tests/pipeline/test_shaping.py tests/pipeline/test_carried.py \
+	    tests/phantoms/test_from_mesh.py tests/phantoms/test_own_formulas.py \
+	    tests/evaluation/test_distances.py tests/evaluation/test_signed_errors.py
 
 test-oldest:  ## the kernel and format tests, with each dependency at its floor
 	bash .ci/check-oldest $(PYTHON)

@@ -136,12 +136,17 @@ def _push_children(
     x, y, z = max(below[0], above[0]), max(below[1], above[1]), max(below[2], above[2])
     apart = max(x, 0.0), max(y, 0.0), max(z, 0.0)
     squared = dot(apart, apart)
+    return push_nearest_last(squared, true_lanes(squared < best), node, stack, pending)
+
+
+@inline
+def push_nearest_last(keys: float, chosen: int, node: int, stack: Array, pending: int) -> int:
+    """Stack the `chosen` lanes of a node's children with their keys, the least key on top."""
     start = pending
-    near = true_lanes(squared < best)
-    (listed,) = as_lists((squared,))
-    while near:
-        lane = lowest_one(near)
-        near &= near - 1
+    (listed,) = as_lists((keys,))
+    while chosen:
+        lane = lowest_one(chosen)
+        chosen &= chosen - 1
         slot = pending
         while slot > start and stack[1, slot - 1] < listed[lane]:
             stack[0, slot] = stack[0, slot - 1]

@@ -49,8 +49,9 @@ def fingerprint(thing: object) -> str | None:
 
 
 def stamp(path: Path) -> str:
+    """An archive may give all its files one date, but unpacking cannot set the time of status."""
     status = path.stat()
-    return ascii((str(path), status.st_size, status.st_mtime_ns))
+    return ascii((str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns))
 
 
 class _Digest:

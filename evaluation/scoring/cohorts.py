@@ -116,9 +116,7 @@ def _stamps(given: Input | None) -> list[str] | None:
     if not isinstance(given, Path):
         return None
     try:
-        # An archive may give every submission one date, and files of one grid have one size. The
-        # time of the last change of status is the one that unpacking cannot set.
-        return [f"{stamp(file)} {file.stat().st_ctime_ns}" for file in _files_of(given)]
+        return list(map(stamp, _files_of(given)))
     except (OSError, TomosurfError):
         return None
 

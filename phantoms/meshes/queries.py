@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, frozen
-from ...core.kernels.intrinsics.lanes import LANES, as_lists, true_lanes, where
+from ...core.kernels.intrinsics.lanes import LANES, true_lanes, where
 from ...core.kernels.intrinsics.reductions import lane_min
 from ...core.kernels.intrinsics.scalars import lowest_one
 from ...core.kernels.jit import inline, jit
 from ...core.kernels.threads import parallel_ranges
 from ...core.kernels.vectors import Vec, cross, dot, get, in_double, length, put, sub
 from ...core.mesh.bvh import STACK, Bvh, corners_of, rows_of
-from ...core.mesh.closest_points import squared_to_triangle, way_to_face
+from ...core.mesh.closest_points import push_nearest_last, squared_to_triangle, way_to_face
 from ...core.mesh.self_intersections import bounds_of
 
 # A search starts from the last point's leaf, but afresh after so many, however threads share them.
@@ -88,25 +88,6 @@ def _seen_from(point: Vec, table: Array, node: int, first: int) -> Vec:
     return sub(in_double(rows_of(table, node, first)), point)
 
 
-@inline
-def _push_nearest_last(keys: float, chosen: int, node: int, stack: Array, pending: int) -> int:
-    """Stack the `chosen` lanes of a node's children with their keys, the least key on top."""
-    start = pending
-    (listed,) = as_lists((keys,))
-    while chosen:
-        lane = lowest_one(chosen)
-        chosen &= chosen - 1
-        slot = pending
-        while slot > start and stack[1, slot - 1] < listed[lane]:
-            stack[0, slot] = stack[0, slot - 1]
-            stack[1, slot] = stack[1, slot - 1]
-            slot -= 1
-        stack[0, slot] = LANES * node + 1 + lane
-        stack[1, slot] = listed[lane]
-        pending += 1
-    return pending
-
-
 @jit
 def _find_ways(tree: Bvh, points: Array, stack: Array, ways: Array, faces: Array) -> None:
     for n in range(len(points)):
@@ -137,7 +118,7 @@ def _find_ways(tree: Bvh, points: Array, stack: Array, ways: Array, faces: Array
                 )
                 to_boxes = dot(apart, apart)
                 nearer = true_lanes(to_boxes < best)
-                pending = _push_nearest_last(to_boxes, nearer, node, stack, pending)
+                pending = push_nearest_last(to_boxes, nearer, node, stack, pending)
                 continue
             to_faces = squared_to_triangle(
                 _seen_from(point, tree.corners, leaf, 0),
@@ -280,5 +261,5 @@ def _cast(tree: Bvh, starts: Array, steps: Array, stack: Array, depths: Array) -
             enters = max(max(enters_x, enters_y), max(enters_z, 0.0))
             leaves = min(min(leaves_x, leaves_y), leaves_z)
             met = true_lanes((enters <= leaves * (1 + _EDGE_SLACK)) & (enters < best))
-            pending = _push_nearest_last(enters, met, node, stack, pending)
+            pending = push_nearest_last(enters, met, node, stack, pending)
         depths[n] = best

@@ -69,8 +69,7 @@ class FinishedScans:
     def _cause(self, job: Job, code: object) -> str | None:
         """None if the scan's files cannot be listed."""
         try:
-            # Unpacking an archive can put another scan in place with the same size and date.
-            stamps = [(stamp(file), file.stat().st_ctime_ns) for file in self._inputs(job)]
+            stamps = list(map(stamp, self._inputs(job)))
         except (OSError, TomosurfError):
             return None
         with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
