@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, ttfFontProperty
+from matplotlib.font_manager import FontProperties, ttfFontProperty, weight_dict
 from matplotlib.ft2font import FT2Font
 from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path as Polyline
@@ -65,8 +65,11 @@ def _font_in(path: Path) -> FontProperties:
     """A PDF embeds the file. An SVG describes the font, and names what may stand in for it."""
     own: Any = ttfFontProperty(FT2Font(str(path)))
     family: Any = [own.name, "sans-serif"]
+    # Matplotlib 3.8 writes a weight into an SVG only from its name, and these names are CSS's too.
+    number = weight_dict.get(own.weight, own.weight)
+    weight: Any = min(("normal", "bold"), key=lambda name: abs(weight_dict[name] - number))
     return FontProperties(
-        family=family, style=own.style, weight=own.weight, stretch=own.stretch, fname=path
+        family=family, style=own.style, weight=weight, stretch=own.stretch, fname=path
     )
 
 
