@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.errors import ReadError, WriteError
+from ..core.errors import InputError, ReadError, WriteError
 from ..core.limits import check_limit
 from ..core.pages import Figure, page_of
 from ..core.pictures import Picture
@@ -32,6 +32,20 @@ def read_picture(path: Path) -> Array:
         raise ReadError(f"There is no file {path}.") from None
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise ReadError(f"Cannot read {path} as a picture: {error}.") from error
+
+
+def rgba_fractions(image: Array) -> Array:
+    """(height, width, 4) from 0 to 1, of a gray, RGB or RGBA array.
+
+    Its values are integers to 255, floats to 1, or bool.
+    """
+    fractions = image / (255 if image.dtype.kind in "iu" else 1)
+    if not ((fractions >= 0) & (fractions <= 1)).all():
+        raise InputError("A picture's values must be integers to 255, or floats from 0 to 1.")
+    rgba = np.ones((*image.shape[:2], 4), fractions.dtype)
+    channels = 3 if image.ndim == 2 else image.shape[2]
+    rgba[..., :channels] = np.atleast_3d(fractions)
+    return rgba
 
 
 def write_picture(picture: Picture, path: Path) -> None:

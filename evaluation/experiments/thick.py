@@ -31,7 +31,6 @@ from .context import Group, NotApplicableError, RunContext, Subject, scanned, st
 from .error_maps import ERROR_RANGE_IN_GAPS, ErrorMaps
 
 PROFILES = ("box", "triangular")
-BASELINE = ZOOM
 
 _USUAL_METHODS = ("reconstruct", "smooth")  # The other meshers were not made for slabs.
 _USUAL_FACTORS = (3, 5)  # For the default `every`: routine 3 and 5 mm slices. Each takes long.
@@ -72,7 +71,7 @@ def thick(subject: Subject, context: RunContext) -> None:
         case = ThickCase(thin, choose)
         for profile in PROFILES:
             slabs = averaged(thin, factor, profile)
-            trials = {BASELINE: partial(case.zoom, slabs)}
+            trials = {ZOOM: partial(case.zoom, slabs)}
             for name in names:
                 trials[name] = partial(case.mesh, under_test.meshers[name], slabs)
             if "reconstruct" in names:
@@ -91,7 +90,7 @@ def thick_fusion(subject: Subject, context: RunContext) -> None:
             return
         case = ThickCase(cut_to_whole_slabs(whole, factor), choose)
         for profile, scans in crossed_slabs(case.thin, factor, context.random_seed):
-            trials = {BASELINE: partial(case.zoom, scans[0])}
+            trials = {ZOOM: partial(case.zoom, scans[0])}
             for name, count in counts.items():
                 trials[name] = partial(case.fused, scans[:count])
             for name, method in under_test.fusers.items():

@@ -24,7 +24,7 @@ from ...core.mesh.mesh import Mesh, checked, join
 from ...core.pictures import Picture
 from ...formats.files import is_mesh_file, load, load_mesh, load_meshes
 from ...formats.objects import library_of
-from ...formats.pictures import PICTURE_FORMATS, read_picture
+from ...formats.pictures import PICTURE_FORMATS, read_picture, rgba_fractions
 from ...phantoms import PHANTOMS, Phantom
 from ..phantom_names import phantom_called
 from .table import Panel, PicturePanel, SurfacePanel
@@ -198,10 +198,4 @@ def _as_rgba(image: Array) -> Array:
             f"An array of {image.dtype} and shape {image.shape} is no picture. For voxels, give "
             "`Volume.from_array(array, spacing)`, which says where they lie."
         )
-    fractions = image / (255 if image.dtype.kind in "iu" else 1)
-    if not ((fractions >= 0) & (fractions <= 1)).all():
-        raise InputError("A picture's values must be integers to 255, or floats from 0 to 1.")
-    pixels = np.full((*image.shape[:2], 4), 255, dtype=np.uint8)
-    channels = 3 if image.ndim == 2 else image.shape[2]
-    pixels[..., :channels] = np.round(255 * np.atleast_3d(fractions))
-    return pixels
+    return np.round(255 * rgba_fractions(image)).astype(np.uint8)

@@ -29,9 +29,9 @@ from ...phantoms import Phantom, Scanner
 from ...renderer import DISPLAYS
 from ...renderer.camera import Direction
 from ...renderer.scene import rgba
-from ..experiments.thick import BASELINE
 from ..methods.method import Method, missing_parameter
 from ..methods.specs import flattened, methods_from, name_clash
+from ..methods.under_test import ZOOM
 from ..sampling import averaged, crossed_scans, every_nth, zoomed
 from .calls import FAILURES, Calls, failure_note
 from .inputs import PanelReader, gray_values
@@ -111,7 +111,7 @@ def _thick(method: str | Method, case: Case) -> Panel:
     slabs = averaged(thin, case.nth, "box")
     if isinstance(method, Method) and method.kind == "surface":
         return SurfacePanel(case.call(method, segmented_from(selected, slabs)), gray=slabs)
-    if isinstance(method, Method) or method == BASELINE:
+    if isinstance(method, Method) or method == ZOOM:
         values = zoomed(slabs, thin) if isinstance(method, str) else case.call(method, slabs, thin)
         return SurfacePanel(_cubes(segmented_from(selected, values)), gray=values)
     return SurfacePanel(surface(segmented_from(selected, slabs), None, method, None), gray=slabs)
@@ -174,7 +174,7 @@ COMPARISONS = {
     "thick": Comparison(
         _thick,
         ["reconstruction", "surface"],
-        ["marching-cubes", BASELINE, "reconstruct"],
+        ["marching-cubes", ZOOM, "reconstruct"],
         every=[3, 5],
         others=list(SURFACES),
     ),

@@ -19,6 +19,7 @@ from ...core.image.volume import Volume, on_grid_of, on_one_grid
 from ...core.mesh.mesh import Mesh
 from ...core.pictures import Picture
 from ...formats.objects import library_of, mesh_from, scan_from
+from ...formats.pictures import rgba_fractions
 from ...renderer.camera import Camera
 from ...renderer.frame import Frame
 from ...renderer.scene import BACKGROUND
@@ -164,11 +165,7 @@ def _as_rgb_image(result: Any, camera: Camera) -> Array:
     if image.shape[:2] != camera.shape or image.shape[2:] not in ((), (3,), (4,)):
         expected = (*camera.shape, 3)
         raise InputError(f"The picture has shape {image.shape}, where {expected} was expected.")
-    fractions = image / (1 if image.dtype.kind == "f" else 255)
-    if not ((fractions >= 0) & (fractions <= 1)).all():
-        raise InputError("A picture's values must be integers to 255, or floats from 0 to 1.")
-    if fractions.ndim == 2:
-        fractions = np.repeat(fractions[..., None], 3, axis=2)
-    opacity = fractions[..., 3:] if fractions.shape[2] == 4 else 1
+    fractions = rgba_fractions(image)
+    opacity = fractions[..., 3:]
     blended = opacity * fractions[..., :3] + (1 - opacity) * np.array(as_rgb(BACKGROUND))
     return np.round(255 * blended).astype(np.uint8)

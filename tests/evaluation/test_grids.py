@@ -7,7 +7,7 @@ import tomosurf as ts
 from support.figures import covered, panels, redness, words
 from support.lopsided import LEVEL, SIZE, VIEW, pebble, pebble_labels
 from support.pictures import places_of, written_text
-from tomosurf.evaluation.experiments.thick import BASELINE
+from tomosurf.evaluation.methods.under_test import ZOOM
 from tomosurf.evaluation.sampling import zoomed
 
 SCAN = pebble()
@@ -101,7 +101,7 @@ def test_errors_are_gray_for_the_reference_red_outside_it_and_blue_inside():
     [
         ("surface", "cuberille", lambda scan, level: ts.surface(scan, level, "cuberille")),
         ("simplification", "simplify", lambda mesh, count: ts.simplify(mesh, triangles=count)),
-        ("reconstruction", BASELINE, zoomed),
+        ("reconstruction", ZOOM, zoomed),
         ("fusion", "first scan alone", lambda scans, level: ts.surface(scans[0], level)),
         (
             "display",
